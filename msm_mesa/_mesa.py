@@ -1,0 +1,113 @@
+"""Everything that depends on Mesa's internals, or differs between Mesa 3.3 and 3.5."""
+
+from collections.abc import Callable
+from typing import Any
+
+import mesa
+from mesa.agent import AgentSet
+
+try:
+    from mesa.agentset import _HardKeyAgentSet as _ModelAgentSet
+except ImportError:
+    _ModelAgentSet = AgentSet
+
+
+def synced(attribute: str) -> Any:
+    """A stand-in for an attribute that Mesa reads directly, which first updates the agents."""
+
+    def read(self: Any) -> Any:
+        if self._model is not None and self._model._stale:
+            self._model._sync()
+        return getattr(self, attribute)
+
+    return property(read, lambda self, value: setattr(self, attribute, value))
+
+
+class LiveAgentSet(_ModelAgentSet):
+    """A model's own set of agents. It stays current even if a user holds on to it over steps."""
+
+    _model: Any = None  # a copy is a snapshot, and has none
+    _agents = synced("_members")
+
+    def __init__(self, agents: Any, random: Any = None, model: Any = None) -> None:
+        super().__init__(agents, random=random)
+        self._model = model
+
+
+class LazyModel(mesa.Model):
+    """A Mesa model whose agents may lag behind it until somebody looks.
+
+    It never writes `time` or `steps`, which belong to Mesa.
+    """
+
+    _stale = False  # the run has moved on since the agents were updated
+    _edited = False  # the agents have changed since the run last read them
+    _next_id = 1
+    _in_step = False
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(rng=seed)
+        self._all_agents = LiveAgentSet([], self.random, self)
+
+    def _sync(self) -> None:
+        """Bring the agents up to date, and clear `_stale`."""
+        raise NotImplementedError
+
+    @property
+    def agents_by_type(self) -> dict[type, Any]:
+        self._sync()
+        return self._agents_by_type
+
+    @property
+    def agent_types(self) -> list[type]:
+        return list(self.agents_by_type)
+
+    def remove_all_agents(self) -> None:
+        self._sync()
+        super().remove_all_agents()
+
+    def register_agent(self, agent: Any) -> None:
+        self._sync()
+        self._track(type(agent))
+        super().register_agent(agent)
+        # Mesa 3.3 counts ids in a table that keeps each model alive, and forgets them on pickling.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        agent.unique_id = self._next_id
+        self._next_id += 1
+        self._edited = True
+
+    def _track(self, agent_type: type) -> None:
+        if agent_type not in self._agents_by_type:
+            self._agents_by_type[agent_type] = LiveAgentSet([], self.random, self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        for agents in (self._all_agents, *self._agents_by_type.values()):
+            agents._model = self  # Mesa 3.3 pickles a set's members only
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._all_agents._members:  # pickling reads them, and must not change them midway
+            self._sync()
+        return {**self.__dict__}
+
+    # After an exception in a step, the run is between two records, and Mesa 3.5 would silently
+    # skip every later step. `_wrapped_step` is the way in on 3.3, and `_advance_time` on 3.5.
+
+    if hasattr(mesa.Model, "_advance_time"):
+
+        def _advance_time(self, until: float) -> None:
+            self._guarded(super()._advance_time, until)
+    else:
+
+        def _wrapped_step(self) -> None:
+            self._guarded(super()._wrapped_step)
+
+    def _guarded(self, step: Callable[..., None], *arguments: Any) -> None:
+        if self._in_step:
+            raise RuntimeError(
+                "an earlier step was interrupted or failed, so this model cannot go on; "
+                "its records up to that step are intact"
+            )
+        self._in_step = True
+        step(*arguments)
+        self._in_step = False

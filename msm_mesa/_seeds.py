@@ -1,0 +1,34 @@
+"""Seeds: one whole number stands for all the randomness of a run."""
+
+import secrets
+from typing import Any
+
+import numpy as np
+
+from ._checks import Integer
+
+# The seeds that we draw have at most 15 digits, which a spreadsheet keeps.
+_BITS = 49
+SEED = Integer(0, 2**63 - 1)
+
+
+def as_seed(rng: Any = None, seed: Any = None) -> int:
+    """The seed given under either name, in any form that Mesa or Solara sends; else a new one."""
+    if rng is not None and seed is not None and as_seed(rng) != as_seed(seed=seed):
+        raise ValueError(f"give rng or seed, not both: got rng={rng!r} and seed={seed!r}")
+    name, value = ("seed", seed) if rng is None else ("rng", rng)
+    if isinstance(value, str):
+        value = int(value) if value.strip().isdecimal() else value.strip() or None
+    if value is None:
+        return secrets.randbits(_BITS)
+    if isinstance(value, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(value).integers(2**_BITS))
+    return SEED(name, value)
+
+
+def replicate_seed(seed: int, replicate: int) -> int:
+    """The seed of one replicate. Replicate 0 keeps `seed`, so it is `CellModel(rng=seed)`."""
+    if replicate == 0:
+        return seed
+    word = np.random.SeedSequence(seed, spawn_key=(replicate,)).generate_state(1, np.uint64)[0]
+    return int(word) >> (64 - _BITS)

@@ -1,0 +1,145 @@
+"""The Mesa model."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._checks import refuse
+from ._collector import Collector
+from ._grid import Grid
+from ._mesa import LazyModel
+from ._options import check_counts, check_engine, check_flag, check_records
+from ._seeds import as_seed
+from .agents import Cell
+from .parameters import Parameters
+from .scheduler import AgentScheduler, CompiledScheduler, Scheduler
+from .seeding import first_lattice
+
+
+class Snapshot(NamedTuple):
+    time: float
+    lattice: np.ndarray
+
+
+class CellModel(LazyModel):
+    """Cells that move and divide on a lattice. One `step()` advances to the next record.
+
+    Args:
+        engine: "compiled", "agents", or "auto", which is compiled unless `cell_class` is given.
+        cell_class: A subclass of `Cell` with rules of your own.
+        lattices: Whether each record holds the lattice.
+        at_counts: Counts of cells. `snapshots[n]` will hold the time and lattice of the moment
+            at which the population first passes n.
+        model_reporters, agent_reporters: More for the DataCollector, in Mesa's usual form.
+        rng, seed: The seed, under either of Mesa's names. Without one, `seed` holds the one drawn.
+        scenario: Passed by Mesa's SolaraViz. Only its seed is used.
+        **kwargs: Any keyword of `Parameters`.
+    """
+
+    def __init__(
+        self,
+        *,
+        engine: str = "auto",
+        cell_class: type[Cell] | None = None,
+        lattices: bool = False,
+        at_counts: Iterable[int] = (),
+        model_reporters: Mapping[str, Any] | None = None,
+        agent_reporters: Mapping[str, Any] | None = None,
+        rng: Any = None,
+        seed: Any = None,
+        scenario: Any = None,
+        **kwargs: Any,
+    ) -> None:
+        p = self._parameters = Parameters(**kwargs)
+        self.engine = check_engine(engine, cell_class)
+        self.cell_class = cell_class or Cell
+        check_records(p, check_flag("lattices", lattices))
+        self._counts_ahead = check_counts(at_counts)
+        if rng is None and seed is None:
+            rng = getattr(scenario, "rng", None)
+        self.seed = as_seed(rng, seed)
+        super().__init__(self.seed)
+
+        self.snapshots: dict[int, Snapshot] = {}
+        self._record = 0
+        self._grid: Grid | None = None
+        self._track(self.cell_class)
+        scheduler = CompiledScheduler if self.engine == "compiled" else AgentScheduler
+        self._scheduler: Scheduler = scheduler(self, first_lattice(p, self.rng))
+        self._stale = True
+        self._take_snapshots(0.0)
+
+        reporters = {"lattice": "lattice"} if lattices else {}
+        self.datacollector = Collector(
+            p.stages, reporters | dict(model_reporters or {}), agent_reporters or {}
+        )
+        self.datacollector.collect(self)
+
+    def step(self) -> None:
+        """Run every event up to the next record, and record. Past `t_end`, stop running."""
+        times = self._parameters.times
+        if self._record + 1 == len(times):
+            # One call late, because Mesa 3.3's batch_run drops the step that stops a model.
+            self.running = False
+            return
+        time, end = times[self._record], times[self._record + 1]
+        while time < end:
+            self._take_snapshots(time)
+            limit = self._counts_ahead[0] if self._counts_ahead else math.inf
+            time = self._scheduler.advance(time, end, limit)
+        self._take_snapshots(end)
+        self._record += 1
+        self.datacollector.collect(self)
+
+    @property
+    def parameters(self) -> Parameters:
+        return self._parameters
+
+    @property
+    def sim_time(self) -> float:
+        """The simulated time. Mesa's own `time` and `steps` count records."""
+        return self._parameters.times[self._record]
+
+    @property
+    def grid(self) -> Grid:
+        """A `SingleGrid` that also has `neighbor_site` and `neighbor_sites`."""
+        if self._grid is None:
+            self._grid = Grid(self)
+        if self._stale:
+            self._sync()
+        return self._grid
+
+    @property
+    def lattice(self) -> np.ndarray:
+        """A new array [x, y]: 0 for an empty site, and 1..K for a cell's stage."""
+        return self._scheduler.lattice()
+
+    @property
+    def profile(self) -> np.ndarray:
+        """The mean occupancy of each column."""
+        return self._scheduler.profile()
+
+    @property
+    def stage_counts(self) -> np.ndarray:
+        """The number of cells in each stage, from stage 1."""
+        return np.array(self._scheduler.counts().stages)
+
+    @property
+    def density(self) -> float:
+        """The occupied share of the sites."""
+        return sum(self._scheduler.counts().stages) / self._parameters.sites
+
+    def _take_snapshots(self, time: float) -> None:
+        while self._counts_ahead and self.stage_counts.sum() > self._counts_ahead[0]:
+            self.snapshots[self._counts_ahead.pop(0)] = Snapshot(time, self.lattice)
+
+    def _sync(self) -> None:
+        if self._stale:
+            self._stale = False
+            self._scheduler.sync()
+
+    def _check_cell_class(self, cell_class: type) -> None:
+        if self.engine == "compiled" and cell_class is not Cell:
+            refuse("engine", "compiled", f"'agents' to run the rules of {cell_class.__name__}")
