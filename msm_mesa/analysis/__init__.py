@@ -1,0 +1,1 @@
+"""Pure functions of lattices and results."""
