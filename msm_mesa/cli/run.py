@@ -1,0 +1,127 @@
+"""Run the models, and compare each with its continuum limit.
+
+With no flags: all six variants, 100 replicates each. Earlier results are never overwritten; a
+second run goes into a subfolder. With --initial-columns it is an invasion, which has walls along x
+unless --boundary-x says otherwise.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any
+
+from .._files import unused_folder, write_csv
+from .._seeds import as_seed
+from .._variants import VARIANTS
+from ..parameters import Parameters
+from .options import Settings, add_flags, assume_walls, read_settings, run_options
+
+_OPTIONS = run_options(replicates=100, out="results")
+_PICTURES = ("growth.png", "lattices.png", "fronts.png")
+_SPEED_SPAN = 1 / 3  # speeds are measured over this last share of the run
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_flags(parser, _OPTIONS, several=["variant"])
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    settings, keywords = read_settings(arguments, _OPTIONS, several=["variant"])
+    assume_walls(keywords)
+    variants = keywords.pop("variant", None) or list(VARIANTS)
+    listed = variants if isinstance(variants, list) else [variants]
+    models = list(dict.fromkeys(Parameters(variant=name, **keywords) for name in listed))
+    settings["seed"] = as_seed(seed=settings["seed"])
+    saved = [f"{variant}{kind}.nc" for variant in VARIANTS for kind in ("", "-continuum")]
+    folder = unused_folder(settings.pop("out"), ["summary.csv", *_PICTURES, *saved])
+
+    from ..experiments.ensemble import Plan
+
+    for p in models:
+        Plan(p, settings["engine"]).check_size(settings["replicates"])
+    pairs = [_run_and_save(p, settings, folder) for p in models]
+    rows = [_summary(p, *pair) for p, pair in zip(models, pairs, strict=True)]
+    _write(models, pairs, rows, folder)
+    _print(models[0], settings, rows)
+    print(f"\nFigures, summary.csv and the saved results are in {folder}")
+
+
+def _run_and_save(p: Parameters, settings: Settings, folder: Path) -> tuple[Any, Any]:
+    """The ensemble, and the continuum solution if there is one."""
+    from .. import save, simulate, solve_continuum
+
+    continuum = None
+    try:
+        continuum = solve_continuum(**p.keywords())
+        save(continuum, folder / f"{p.variant}-continuum.nc")
+    except ValueError as error:  # the lattice model still stands where the PDE does not
+        warnings.warn(f"there is no continuum solution: {error}", stacklevel=1)
+    abm = simulate(lattices="example", **settings, **p.keywords())
+    save(abm, folder / f"{p.variant}.nc")
+    return abm, continuum
+
+
+def _summary(p: Parameters, abm: Any, continuum: Any) -> dict[str, Any]:
+    from .. import minimum_wave_speed, wave_speed
+
+    def final_speed(result: Any) -> Any:
+        # The window is centred, so at the last record half of it is left.
+        return wave_speed(result, window=2 * _SPEED_SPAN * p.t_end).isel(time=-1)
+
+    missing = float("nan")
+    density = abm["density"].isel(time=-1).to_series()
+    row = {
+        "variant": p.variant,
+        "replicates": len(density),
+        "seed": abm.attrs["seed"],
+        "time": p.t_end,
+        "abm_density": density.mean(),
+        "abm_density_sd": density.std(),
+        "continuum_density": float(continuum["density"][-1]) if continuum else missing,
+    }
+    if p.initial_columns is not None and p.t_end:
+        speed = final_speed(abm).to_series()
+        row["abm_speed"], row["abm_speed_se"] = speed.mean(), speed.sem()
+        row["continuum_speed"] = float(final_speed(continuum)) if continuum else missing
+        row["minimum_speed"] = minimum_wave_speed(**p.keywords())
+    return row
+
+
+def _write(models: list[Parameters], pairs: list[Any], rows: list[Any], folder: Path) -> None:
+    import pandas as pd
+
+    from .. import plots
+    from ..plots.style import save_figure
+    from ..seeding import start_varies
+
+    write_csv(pd.DataFrame(rows), folder / "summary.csv")
+    results = [result for pair in pairs for result in pair if result is not None]
+    finals = {abm.attrs["variant"]: abm["example_lattice"] for abm, _ in pairs}
+    figures = [
+        plots.growth(results),
+        plots.lattices(finals, max(p.stages for p in models), models[0].spacing),
+    ]
+    figures[1].suptitle(f"One run of each model at t = {models[0].t_end:g}")
+    if start_varies(models[0])[0]:
+        figures.append(plots.fronts(results))
+    for figure, name in zip(figures, _PICTURES, strict=False):
+        save_figure(figure, folder / name)
+
+
+def _print(p: Parameters, settings: Settings, rows: list[dict[str, Any]]) -> None:
+    def shown(value: float, spread: float = float("nan")) -> str:
+        text = f"{value:.3f}" + (f" ± {spread:.3f}" if spread >= 0 else "")
+        return text.replace("nan", "none")
+
+    print(f"{settings['replicates']} replicates, seed {settings['seed']}")
+    print(f"\nDensity at t = {p.t_end:g}\n{'variant':<20}{'ABM (± SD)':>16}{'continuum':>11}")
+    for row in rows:
+        abm = shown(row["abm_density"], row["abm_density_sd"])
+        print(f"{row['variant']:<20}{abm:>16}{shown(row['continuum_density']):>11}")
+    if "abm_speed" in rows[0]:
+        start = (1 - _SPEED_SPAN) * p.t_end
+        print(f"\nFront speed from t = {start:.4g} to {p.t_end:g}, with x {p.boundary_x}")
+        print(f"{'variant':<20}{'ABM (± SE)':>16}{'PDE':>11}{'v*':>9}")
+        for row in rows:
+            abm, pde = shown(row["abm_speed"], row["abm_speed_se"]), shown(row["continuum_speed"])
+            print(f"{row['variant']:<20}{abm:>16}{pde:>11}{shown(row['minimum_speed']):>9}")

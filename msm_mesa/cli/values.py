@@ -1,0 +1,81 @@
+"""Turning what a user typed, or a file that they named, into a keyword's value."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as kinds
+from .._files import read_text
+
+METAVARS = {
+    kinds.Number: "X",
+    kinds.Integer: "N",
+    kinds.Choice: "NAME",
+    kinds.Rates: "X,X,...",
+    kinds.Phases: "NAME:STAGES:DURATION,...",
+    kinds.StageOrPhase: "STAGE",
+    kinds.Lattice: "FILE",
+    kinds.Profile: "FILE",
+}
+
+
+def parse(name: str, kind: Any, text: str, folder: Path = Path()) -> Any:
+    """The value that `text` stands for. What cannot be read is left for `kind` to refuse."""
+    if isinstance(kind, kinds.Choice):
+        return text
+    if text.lower() == "none":
+        return None
+    if isinstance(kind, kinds.Lattice | kinds.Profile):
+        array = _read_array(folder / text)
+        return np.atleast_1d(array.squeeze()) if isinstance(kind, kinds.Profile) else array
+    if isinstance(kind, kinds.Rates):
+        return tuple(_number(part) for part in text.split(",") if part)
+    if isinstance(kind, kinds.Phases):
+        parts = [part.strip().rsplit(":", 2) for part in text.split(",") if part]
+        if {len(part) for part in parts} != {3} or len({part[0] for part in parts}) < len(parts):
+            kinds.refuse(name, text, "distinct phases like G1:3:11.2,S/G2/M:26:11.8")
+        return {phase: (_number(stages), _number(duration)) for phase, stages, duration in parts}
+    return _number(text)
+
+
+def _number(text: str) -> Any:
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _read_array(path: Path) -> np.ndarray:
+    """A .npy file, or a table of numbers as text with one line for each first index."""
+    if path.suffix.lower() == ".npy":
+        try:
+            return np.asarray(np.load(path, mmap_mode="r"))
+        except (ValueError, EOFError):
+            raise ValueError(f"{path} is not a whole .npy file of numbers") from None
+
+    lines = read_text(path).replace('"', "").splitlines()
+    numbered = [
+        (number, line)
+        for number, line in enumerate(lines, 1)
+        if line.strip(" \t,;\xa0\x1a") and not line.lstrip().startswith(("#", "sep="))
+    ]
+    body = "\n".join(line for _, line in numbered)
+    # Beside another separator, a comma is a decimal mark.
+    separator = next((mark for mark in ";\t|," if mark in body), None)
+    rows = []
+    for number, line in numbered:
+        fields = line.rstrip().rstrip(separator).split(separator)
+        try:
+            rows.append([float(field.replace(",", ".")) for field in fields])
+        except ValueError:
+            raise ValueError(
+                f"{path}, line {number}: every field must be a number, with no header or gap"
+            ) from None
+        if len(rows[-1]) != len(rows[0]):
+            raise ValueError(f"{path}, line {number}: {len(fields)} values, not {len(rows[0])}")
+    if not rows:
+        raise ValueError(f"{path} holds no numbers")
+    return np.array(rows)

@@ -1,0 +1,1 @@
+"""Many runs at once: ensembles, sweeps and comparisons, and keeping their results."""

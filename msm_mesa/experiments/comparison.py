@@ -1,0 +1,135 @@
+"""Does the continuum limit hold for these cells?"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._checks import Integer
+from .._limits import MAX_REPLICATES
+from .._options import TOLERANCE
+from .._results import make_result
+from .._seeds import as_seed
+from ..analysis.waves import column_error
+from ..continuum.solver import solve_continuum
+from ..parameters import Parameters
+from ..seeding import seeded_density
+from .ensemble import simulate
+
+_REACHED = 0.01  # a column counts once it holds this share of the densest column's cells
+
+
+def compare(
+    *,
+    tolerance: float = 0.05,
+    replicates: int = 20,
+    rng: Any = None,
+    seed: Any = None,
+    engine: str = "auto",
+    cell_class: type | None = None,
+    dx: float | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+    **keywords: Any,
+) -> xr.Dataset:
+    """Run an ensemble and the continuum limit, and judge whether they agree.
+
+    The error is the gap between the ensemble's mean density and the continuum's. If the solution
+    varies in space, it is taken in each column that cells have reached, and averaged. The verdict
+    is "yes" if the error stays two standard errors under `tolerance` at all times, "no" if it is
+    ever that far over, and otherwise "not resolved".
+
+    Args:
+        tolerance: The greatest acceptable error, as a share of the sites.
+        dx: As for `solve_continuum`. The other arguments are those of `simulate`.
+
+    Returns:
+        A Dataset with `error`, `error_noise`, `pcf_bias` and more over time; `docs/analysis.md`
+        lists them. `attrs["verdict"]` is the verdict, and `attrs["report"]` explains it.
+    """
+    p = Parameters(**keywords)
+    tolerance = TOLERANCE("tolerance", tolerance)
+    replicates = Integer(2, MAX_REPLICATES)("replicates", replicates)
+    seed = as_seed(rng, seed)
+    # The continuum starts from the whole number of cells that the lattice does.
+    same_start: dict[str, Any] = keywords | {"initial_density": seeded_density(p)}
+    continuum = solve_continuum(dx=dx, **same_start)
+    abm = simulate(
+        replicates=replicates,
+        rng=seed,
+        engine=engine,
+        cell_class=cell_class,
+        pcf_distance=1,
+        workers=workers,
+        executor=executor,
+        progress=progress,
+        **keywords,
+    )
+
+    uniform = continuum.attrs["dimensions"] == 0
+    runs, limit = abm["profile"].to_numpy(), continuum["profile"].to_numpy()
+    if uniform:  # every column is a sample of the same density
+        runs, limit = runs.mean(axis=-1, keepdims=True), limit[:, :1]
+    mean, noise = _mean_and_noise(runs)
+    either = np.maximum(mean, limit)
+    reached = either >= _REACHED * either.max(axis=-1, keepdims=True)
+    pcf, pcf_noise = _mean_and_noise(abm["pcf"].to_numpy()[..., 0])
+    over_time = {
+        "error": abs(mean - limit).mean(axis=-1, where=reached),
+        "error_noise": noise.mean(axis=-1, where=reached),
+        "column_error": column_error(abm, continuum).mean("replicate").to_numpy(),
+        "density": abm["density"].mean("replicate").to_numpy(),
+        "density_sd": abm["density"].std("replicate", ddof=1).to_numpy(),
+        "continuum_density": continuum["density"].to_numpy(),
+        "pcf": pcf,
+        "pcf_noise": pcf_noise,
+        "pcf_bias": abs(pcf - 1),
+    }
+    variables: dict[str, Any] = {name: ("time", values) for name, values in over_time.items()}
+    variables["profile"] = abm["profile"].mean("replicate").variable
+    variables["continuum_profile"] = continuum["profile"].variable
+    provenance = abm.attrs | {name: continuum.attrs[name] for name in ("dimensions", "dx")}
+    result = make_result(p, variables, "comparison")
+    result.attrs = provenance | result.attrs | {"replicates": replicates, "tolerance": tolerance}
+    result.attrs["verdict"] = _verdict(result)
+    result.attrs["report"] = _report(result)
+    return result
+
+
+def _mean_and_noise(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the first axis and its standard error, leaving out NaN."""
+    known = np.ma.masked_invalid(runs)
+    noise = known.std(axis=0, ddof=1) / np.ma.sqrt(known.count(axis=0))
+    return known.mean(axis=0).filled(np.nan), noise.filled(np.nan)
+
+
+def _verdict(result: xr.Dataset) -> str:
+    error, margin, tolerance = result["error"], 2 * result["error_noise"], result.attrs["tolerance"]
+    if (error - margin > tolerance).any():
+        return "no"
+    return "yes" if (error + margin <= tolerance).all() else "not resolved"
+
+
+_MEANING = {
+    "yes": "Yes: the continuum limit holds for these cells",
+    "no": "No: the continuum limit does not hold for these cells",
+    "not resolved": "Not resolved: the error is too close to call without more replicates",
+}
+
+
+def _report(result: xr.Dataset) -> str:
+    worst = result.isel(time=int(np.argmax(result["error"].to_numpy())))
+    at = {str(name): float(value) for name, value in worst.variables.items() if not value.ndim}
+    lines = [
+        f"{_MEANING[result.attrs['verdict']]}, at a tolerance of {result.attrs['tolerance']:g}.",
+        f"The largest error in density is {at['error']:.3f} ± {at['error_noise']:.3f} "
+        f"(standard error, {result.attrs['replicates']} replicates), at t = {at['time']:g}.",
+        f"The mean density is then {at['density']:.3f}, and the continuum's is "
+        f"{at['continuum_density']:.3f}.",
+        f"The PCF bias |f(1) − 1| is then {at['pcf_bias']:.3f} ± {at['pcf_noise']:.3f}; "
+        "well-mixed cells give 0.",
+    ]
+    if result.attrs["dimensions"]:
+        lines.append("The density varies in space, which raises the PCF even for well-mixed cells.")
+    return "\n".join(lines)

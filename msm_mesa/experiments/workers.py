@@ -1,0 +1,184 @@
+"""Carrying out many independent runs: here, on local processes, or on a user's executor."""
+
+import math
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import closing
+from typing import Any, NamedTuple
+
+import loky
+from tqdm.auto import tqdm
+
+from .._checks import refuse
+from .._cycle import growth_rate
+from .._options import WORKERS
+from .._worker import follow_parent
+from ..parameters import Parameters
+
+_BATCH_SECONDS = 0.2  # of work in one task: enough to hide the cost of sending it
+_START_SECONDS = 2.0  # of work, below which starting processes does not pay
+
+
+class Job(NamedTuple):
+    key: Any
+    seconds: float  # a rough estimate
+    run: Callable[[], Any]
+
+
+Outcome = tuple[Any, Any]  # a job's key, and its result or the exception that it raised
+
+
+def estimate_seconds(p: Parameters, engine: str) -> float:
+    """The rough cost of one run, from growth without crowding until the lattice is full.
+
+    It only sizes batches and paces the progress bar. No result depends on it.
+    """
+    if p.initial is not None:
+        cells = float((p.initial > 0).sum())
+    elif p.initial_profile is not None:
+        cells = p.initial_profile.sum() * p.height
+    else:
+        cells = p.initial_density * (p.initial_columns or p.width) * p.height
+    growth = growth_rate(p.rates)
+    lived = cells * p.t_end
+    if cells and growth:
+        filled = min(p.t_end, max(0, math.log(p.sites / cells)) / growth)
+        lived = cells * math.expm1(growth * filled) / growth + p.sites * (p.t_end - filled)
+    moves, others = p.motility_rate * lived, (max(p.rates) + p.death_rate) * lived
+    events = 3e-9 * moves + 7e-9 * others if engine == "compiled" else 2e-6 * (moves + others)
+    return events + 5e-4 + 2e-5 * len(p.times)
+
+
+class Runner:
+    """Where jobs run. With neither `workers` nor `executor`, on all cores if there is work enough.
+
+    `reuse` keeps local processes for the next call. It is off for a user's own rules, which a kept
+    process would not reload after an edit.
+    """
+
+    def __init__(self, workers: int | None, executor: Any, progress: bool, reuse: bool) -> None:
+        self.workers = None if workers is None else WORKERS("workers", workers)
+        self.progress, self.reuse = progress, reuse
+        self.executor: Executor | None = executor
+        if hasattr(executor, "get_executor"):  # a Dask client
+            self.executor = executor.get_executor(pure=False)
+        elif executor is not None and not isinstance(executor, Executor):
+            refuse("executor", executor, "a concurrent.futures.Executor or a Dask client")
+
+    def outcomes(
+        self, jobs: Iterable[Job], count: int, seconds: float, label: str
+    ) -> Generator[list[Outcome], None, None]:
+        """Outcomes in batches, as they finish. `count` and `seconds` are the jobs' totals."""
+        if self.executor:
+            workers = self.workers or 128  # a cluster may grow, so keep plenty queued
+        else:
+            workers = min(
+                count, self.workers or (loky.cpu_count() if seconds > _START_SECONDS else 1)
+            )
+        batches = _batches(jobs, min(_BATCH_SECONDS, seconds / max(1, 8 * workers)))
+        if self.executor or workers > 1:
+            finished = self._in_parallel(batches, workers)
+        else:
+            finished = ((batch, _run_batch(batch)) for batch in batches)
+
+        done = 0
+        with closing(finished), _progress_bar(label, seconds, self.progress) as bar:
+            for batch, results in finished:
+                done += len(batch)
+                bar.set_postfix_str(f"{done}/{count} runs", refresh=False)
+                bar.update(min(sum(job.seconds for job in batch), seconds - bar.n))
+                yield [(job.key, result) for job, result in zip(batch, results, strict=True)]
+
+    def _in_parallel(self, batches: Iterator[list[Job]], workers: int) -> Any:
+        """A dead worker takes other tasks down with it. Each of their jobs is run again, alone."""
+        executor = self.executor or _local_pool(workers, self.reuse)
+        pending: dict[Future[list[Any]], tuple[list[Job], bool]] = {}
+        suspects: deque[Job] = deque()
+        try:
+            while True:
+                if suspects and not pending:
+                    executor = self.executor or _local_pool(workers, reuse=True)
+                    batch = [suspects.popleft()]
+                    pending[_submit(executor, batch)] = (batch, True)
+                elif not suspects and not pending and not self.executor:
+                    executor = _local_pool(workers, reuse=True)  # a new one, if it broke
+                while not suspects and len(pending) < 2 * workers and (more := next(batches, [])):
+                    pending[_submit(executor, more)] = (more, False)
+                if not pending:
+                    return
+                for future in wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    batch, alone = pending.pop(future)
+                    error = future.exception()
+                    if error is None:
+                        yield batch, future.result()
+                    elif self.executor and isinstance(error, BrokenExecutor):
+                        raise error
+                    elif alone:
+                        yield batch, [error]
+                    else:
+                        suspects.extend(batch)
+        finally:
+            if self.executor:
+                for future in pending:
+                    future.cancel()
+            elif pending or not self.reuse:
+                executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+
+
+def _local_pool(workers: int, reuse: bool) -> Executor:
+    # Unlike multiprocessing, loky needs no __main__ guard and can send a notebook's classes.
+    return loky.get_reusable_executor(
+        workers,
+        timeout=60,
+        initializer=follow_parent,
+        initargs=(os.getpid(),),
+        reuse="auto" if reuse else False,
+    )
+
+
+def _submit(executor: Executor, batch: list[Job]) -> Future[list[Any]]:
+    try:
+        return executor.submit(_run_batch, batch)
+    except BrokenExecutor as error:
+        failed: Future[list[Any]] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+def _run_batch(batch: list[Job]) -> list[Any]:
+    results = []
+    for job in batch:
+        try:
+            results.append(job.run())
+        except Exception as error:
+            results.append(error)
+    return results
+
+
+def _batches(jobs: Iterable[Job], seconds: float) -> Iterator[list[Job]]:
+    batch, total = [], 0.0
+    for job in jobs:
+        batch.append(job)
+        total += job.seconds
+        if total >= seconds:
+            yield batch
+            batch, total = [], 0.0
+    if batch:
+        yield batch
+
+
+def _progress_bar(label: str, seconds: float, shown: bool) -> Any:
+    """It advances by estimated cost, so that the time left is fair when runs differ in length."""
+    live = sys.stderr.isatty() or "ipykernel" in sys.modules
+    return tqdm(
+        desc=label,
+        total=seconds,
+        disable=not shown or not seconds,
+        leave=False,
+        mininterval=0.1 if live else 5,
+        smoothing=0.05,
+        bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}",
+    )

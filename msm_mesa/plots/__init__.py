@@ -1,0 +1,7 @@
+"""Results as Matplotlib figures, with one colour for each variant."""
+
+from .curves import comparison, fronts, growth
+from .lattice import lattices
+from .style import COLORS
+
+__all__ = ["COLORS", "comparison", "fronts", "growth", "lattices"]

@@ -1,0 +1,127 @@
+"""Lattice ensembles against their continuum limits: growth, fronts and the verdict."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .style import (
+    ABM,
+    BAND,
+    COLORS,
+    CONTINUUM,
+    FAINT,
+    GUIDE,
+    INK,
+    LABELS,
+    key,
+    legend,
+    panels,
+    sequence_colors,
+)
+
+Results = xr.Dataset | Iterable[xr.Dataset]
+
+
+def growth(results: Results) -> Figure:
+    """Density over time. An ensemble is solid, with ± one SD shaded; a continuum is dashed."""
+    groups = _by_variant(results)
+    figure, (ax,) = panels(size=(7.2, 4.8))
+    for variant, group in groups.items():
+        for result in group:
+            density, color = result["density"], COLORS[variant]
+            if "replicate" not in density.dims:
+                ax.plot(result["time"], density, color=color, **_line(result))
+            else:
+                spread = density.std("replicate", ddof=min(1, density.sizes["replicate"] - 1))
+                _with_band(ax, density.mean("replicate"), spread, color)
+    _over_time(ax, "Density (share of sites occupied)")
+    variants = [key(LABELS[variant], COLORS[variant]) for variant in groups]
+    legend(figure, [*variants, *_line_keys("Lattice, mean ± SD")], columns=3)
+    return figure
+
+
+def fronts(results: Results) -> Figure:
+    """Mean column density at four times, in a panel for each variant."""
+    groups = _by_variant(results)
+    columns = min(3, len(groups))
+    size = (4.2, 3.2) if len(groups) > 1 else (7, 4.2)
+    figure, axes = panels(math.ceil(len(groups) / columns), columns, size, sharey=True)
+    for ax, (variant, group) in zip(axes, groups.items(), strict=False):
+        for result in group:
+            times = _profiles(ax, result["profile"], _line(result))
+        ax.set_title(LABELS[variant])
+    for ax in axes[len(groups) :]:
+        ax.set_axis_off()
+    legend(figure, [*times, *_line_keys("Lattice, mean")], columns=6 if columns > 1 else 3)
+    return figure
+
+
+def comparison(result: xr.Dataset) -> Figure:
+    """The result of `compare`: both solutions, the error against the tolerance, and the PCF."""
+    variant, color = result.attrs["variant"], COLORS[result.attrs["variant"]]
+    figure, (both, error, pcf) = panels(1, 3, size=(4, 3.9))
+    if result.attrs["dimensions"]:
+        keys = _profiles(both, result["profile"], ABM)
+        _profiles(both, result["continuum_profile"], CONTINUUM)
+    else:
+        keys = []
+        _with_band(both, result["density"], result["density_sd"], color)
+        both.plot(result["time"], result["continuum_density"], color=color, **CONTINUUM)
+        _over_time(both, "Density (mean ± SD)")
+
+    _with_band(error, result["error"], 2 * result["error_noise"], color)
+    error.axhline(result.attrs["tolerance"], color=INK, **GUIDE)
+    _over_time(error, "Error in density (± 2 SE)")
+    _with_band(pcf, result["pcf"], 2 * result["pcf_noise"], color)
+    pcf.axhline(1, color=FAINT, zorder=0, **ABM)
+    _over_time(pcf, "PCF at distance 1 (± 2 SE)")
+
+    figure.suptitle(f"{LABELS[variant]}. {result.attrs['report'].splitlines()[0]}")
+    guides = [key("Tolerance", INK, GUIDE), key("Random placement", FAINT)]
+    legend(figure, [*keys, *_line_keys("Lattice"), *guides], columns=8)
+    return figure
+
+
+def _by_variant(results: Results) -> dict[str, list[xr.Dataset]]:
+    groups: dict[str, list[xr.Dataset]] = {}
+    for result in [results] if isinstance(results, xr.Dataset) else results:
+        groups.setdefault(result.attrs["variant"], []).append(result)
+    if not groups:
+        raise ValueError("results must hold at least one result to draw")
+    return groups
+
+
+def _line(result: xr.Dataset) -> dict[str, Any]:
+    return CONTINUUM if result.attrs["kind"] == "continuum" else ABM
+
+
+def _line_keys(lattice: str) -> list[Any]:
+    return [key(lattice), key("Continuum", INK, CONTINUUM)]
+
+
+def _with_band(ax: Axes, middle: xr.DataArray, spread: xr.DataArray, color: str) -> None:
+    ax.plot(middle["time"], middle, color=color, **ABM)
+    ax.fill_between(middle["time"], middle - spread, middle + spread, color=color, **BAND)
+
+
+def _over_time(ax: Axes, label: str) -> None:
+    ax.set(xlabel="Time", ylabel=label, xmargin=0)
+    ax.set_ylim(bottom=0)
+
+
+def _profiles(ax: Axes, profile: xr.DataArray, style: dict[str, Any]) -> list[Any]:
+    """Draw the profile at four evenly spaced records, and return their legend entries."""
+    records = np.unique(np.linspace(0, profile.sizes["time"] - 1, 4).round().astype(int))
+    shown = profile.isel(time=records)
+    shown = shown.mean("replicate") if "replicate" in shown.dims else shown
+    keys = []
+    for row, color in zip(shown, sequence_colors(records.size), strict=True):
+        ax.plot(row["x"], row, color=color, **style)
+        keys.append(key(f"t = {float(row['time']):g}", color))
+    ax.set(xlabel="x", ylabel="Column density", xmargin=0, ylim=(0, 1.03))
+    return keys
