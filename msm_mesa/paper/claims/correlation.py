@@ -1,0 +1,155 @@
+"""Claims about motility, pair correlation, and the error that it predicts."""
+
+from collections.abc import Iterator
+from itertools import pairwise, product
+
+import numpy as np
+
+from ..._variants import VARIANTS
+from ...plots.style import LABELS
+from ..experiments import (
+    APPENDIX_DISTANCE,
+    COLUMN_TIMES,
+    ERROR_TIME,
+    FAST,
+    FASTEST,
+    FOCUS,
+    MOTILITIES,
+    SLOW,
+)
+from ..measures import (
+    motility_sweep,
+    pcf_ensembles,
+    pcf_when_each_passes,
+    pcf_when_mean_passes,
+    power_law,
+)
+from ..study import Study
+from .estimates import Estimate, exact, jackknife, mean
+from .verdicts import ALIKE, Check, above, below, claim, within
+
+_CLUSTER = 7  # sites: the distance out to which the paper sees clustering
+_PREDICTS = 0.9  # the share of the variance that a good predictor explains
+_MIDWAY = COLUMN_TIMES[1]
+
+
+@claim(
+    (8,),
+    f"Slow Myopic Remain cells are clustered out to {_CLUSTER} sites.",
+    f"At r_m = {SLOW}, the PCF is above 1 at d = 1 to {_CLUSTER}, at each of the three counts.",
+)
+def clustering(study: Study) -> Iterator[Check]:
+    for count in study.size.counts:
+        pcf = pcf_when_mean_passes(study[f"pcf-{SLOW}"][FOCUS], count)
+        for d in range(1, _CLUSTER + 1):
+            yield above(mean(f"f({d}) at {count:,} cells", pcf.sel(distance=d)), exact(1))
+
+
+def _neighbor_correlation(study: Study, variants: tuple[str, ...]) -> Iterator[Check]:
+    for variant in variants:
+        falling = []
+        for rate in MOTILITIES:
+            result = pcf_ensembles(study, rate, (variant,))[variant]
+            pcf = pcf_when_each_passes(result, study.size.counts[1]).sel(distance=1)
+            falling.append(mean(f"{LABELS[variant]} (r_m = {rate:,})", pcf))
+        yield from (above(slower, faster) for slower, faster in pairwise(falling))
+
+
+_WEAKENS = (
+    "As each run passes a quarter of the sites, the PCF at d = 1 falls from "
+    f"r_m = {SLOW} to {FAST}, and again to {FASTEST:,}."
+)
+
+
+@claim((8, 9), "Motility weakens the correlation between Myopic Remain cells.", _WEAKENS)
+def motility_mixes(study: Study) -> Iterator[Check]:
+    return _neighbor_correlation(study, (FOCUS,))
+
+
+@claim((19, 20), "Motility weakens the correlation in the other five variants too.", _WEAKENS)
+def motility_mixes_others(study: Study) -> Iterator[Check]:
+    return _neighbor_correlation(study, tuple(name for name in VARIANTS if name != FOCUS))
+
+
+@claim(
+    (8, 19, 20),
+    f"At r_m = {FASTEST:,}, the cells of every variant are as good as randomly placed.",
+    f"At the first two counts, the PCF is within {ALIKE:g} of 1 at d = 1 to {APPENDIX_DISTANCE}.",
+)
+def well_mixed(study: Study) -> Iterator[Check]:
+    results = pcf_ensembles(study, FASTEST, VARIANTS)
+    for variant, count in product(VARIANTS, study.size.counts[:2]):
+        by_distance = pcf_when_each_passes(results[variant], count).to_numpy().T
+        for d, values in enumerate(by_distance, start=1):
+            label = f"{LABELS[variant]} f({d}) at {count:,} cells"
+            yield within(ALIKE, mean(label, values), exact(1))
+
+
+@claim(
+    (10,),
+    f"The continuum describes Myopic Remain well at r_m = {FASTEST:,}, and badly at r_m = {SLOW}.",
+    f"At t = {_MIDWAY} and {ERROR_TIME}, the density is within {ALIKE:g} of the ODE's at the "
+    "higher rate, and further than that below it at the lower.",
+)
+def continuum_needs_mixing(study: Study) -> Iterator[Check]:
+    for time in COLUMN_TIMES[1:]:
+        ode = exact(study["ode"][FOCUS]["density"].sel(time=time), "ODE")
+        slow, fast = (
+            mean(
+                f"ABM (r_m = {r:,}, t = {time})", study[f"pcf-{r}"][FOCUS]["density"].sel(time=time)
+            )
+            for r in (SLOW, FASTEST)
+        )
+        yield within(ALIKE, fast, ode)
+        yield Check(slow, ode, high=-ALIKE)
+
+
+@claim(
+    (10,),
+    "Columns differ more from each other when cells move less.",
+    f"At t = {_MIDWAY}, the standard deviation of a run's column densities is greater at "
+    f"r_m = {SLOW} than at either higher rate.",
+)
+def uneven_columns(study: Study) -> Iterator[Check]:
+    profiles = {r: study[f"pcf-{r}"][FOCUS]["profile"].sel(time=_MIDWAY) for r in MOTILITIES}
+    slow, *faster = (mean(f"r_m = {rate:,}:", each.std("x")) for rate, each in profiles.items())
+    for other in faster:
+        yield above(slow, other)
+
+
+def _fit(study: Study, x: str, y: str) -> tuple[Estimate, Estimate]:
+    """The slope and R² of one of Figure 12's lines."""
+    sweep = motility_sweep(study)
+    ensembles = np.stack([sweep["error"], sweep["pcf"]], axis=-1)  # [rate, replicate, quantity]
+
+    def line(*means: np.ndarray) -> tuple[float, float, float]:
+        error, pcf = np.transpose(means)
+        columns = {"motility": np.array(study.size.sweep), "error": error, "PCF bias": abs(pcf - 1)}
+        return power_law(columns[x], columns[y])
+
+    return (
+        jackknife(f"Slope of {y} on {x}", lambda *means: line(*means)[1], *ensembles),
+        jackknife("R²", lambda *means: line(*means)[2], *ensembles),
+    )
+
+
+@claim(
+    (12,),
+    "Both the continuum's error and the PCF bias fall as motility rises.",
+    "On logarithmic axes, each one's line of best fit against motility has a slope below 0.",
+)
+def error_falls(study: Study) -> Iterator[Check]:
+    for quantity in ("error", "PCF bias"):
+        yield below(_fit(study, "motility", quantity)[0], exact(0))
+
+
+@claim(
+    (12,),
+    "The PCF is a good predictor of the continuum's error.",
+    "On logarithmic axes, the line of the error against the PCF bias has a slope above 0 and an "
+    f"R² above {_PREDICTS:g}.",
+)
+def pcf_predicts_error(study: Study) -> Iterator[Check]:
+    slope, explained = _fit(study, "PCF bias", "error")
+    yield above(slope, exact(0))
+    yield above(explained, exact(_PREDICTS))

@@ -1,0 +1,1 @@
+"""The paper's figures. Each is drawn from a table, which is saved beside it."""

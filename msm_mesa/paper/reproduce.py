@@ -1,0 +1,78 @@
+"""The whole task: run what the figures need, draw them, judge the claims and write the page."""
+
+import sys
+from collections.abc import Collection
+from pathlib import Path
+
+import loky
+import matplotlib as mpl
+from tqdm import tqdm
+
+from .._files import write_csv
+from ..plots.style import save_figure
+from .claims import CLAIMS
+from .claims.verdicts import Finding, judge
+from .experiments import FIGURES, FULL, Size
+from .figures.catalogue import catalogue
+from .figures.parts import Drawing
+from .folder import SAVED, figure_files
+from .report import write_page, write_tables
+from .study import Study
+
+_DRAWING_SECONDS = 1.0  # for one figure, roughly; it only paces the progress bar
+
+
+def reproduce(
+    folder: Path, seed: int, size: Size, figures: Collection[int], workers: int | None
+) -> list[Finding]:
+    """Draw `figures`. The page and the claims also cover those that the folder already holds."""
+    if workers is None and size == FULL:  # one ensemble may be too short to start them, but not all
+        workers = loky.cpu_count()
+    study = Study(folder / SAVED, seed, size, workers)
+    entries = catalogue(size)
+    costs = {c: study.seconds(c) for c in study.calls(figures) if not study.finished(c)}
+    if kept := len(study.calls(figures)) - len(costs):
+        print(f"Reusing {kept} finished results; {len(costs)} remain.", flush=True)
+
+    with _progress_bar(sum(costs.values()) + _DRAWING_SECONDS * len(figures)) as bar:
+        for number in figures:
+            for call in study.calls([number]):
+                if call in costs:
+                    bar.set_description_str(f"Figure {number:2}", refresh=False)
+                    bar.set_postfix_str(" ".join(call), refresh=False)
+                    study.result(call)
+                    bar.update(min(costs.pop(call), bar.total - bar.n))
+            _save(entries[number].draw(study), folder, number, size)
+            bar.update(min(_DRAWING_SECONDS, bar.total - bar.n))
+
+    shown = {n: entries[n] for n in FIGURES if n in figures or _already_drawn(study, folder, n)}
+    findings = [judge(claim, study) for claim in CLAIMS if set(claim.figures) <= set(shown)]
+    write_tables(folder, findings)
+    write_page(folder, study, shown, findings)
+    return findings
+
+
+def _save(drawing: Drawing, folder: Path, number: int, size: Size) -> None:
+    names = figure_files(number)
+    save_figure(drawing.figure, folder / names["png"], size.dpi)
+    drawing.figure.set_layout_engine("none")  # the PDF keeps the PNG's layout
+    with mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse the default Type 3 fonts
+        save_figure(drawing.figure, folder / names["pdf"], size.dpi)
+    write_csv(drawing.table, folder / names["csv"])
+
+
+def _already_drawn(study: Study, folder: Path, number: int) -> bool:
+    written = all((folder / name).exists() for name in figure_files(number).values())
+    return written and all(map(study.finished, study.calls([number])))
+
+
+def _progress_bar(seconds: float) -> tqdm:
+    return tqdm(
+        desc="Figures",
+        total=seconds,
+        leave=False,
+        miniters=0,
+        mininterval=0.1 if sys.stderr.isatty() else 10,
+        smoothing=0,
+        bar_format="{desc} {percentage:3.0f}%|{bar:20}| {elapsed} gone, {remaining} left{postfix}",
+    )
