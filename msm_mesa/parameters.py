@@ -1,5 +1,6 @@
 """What a run is. Each keyword's type, default, range and help stand here and nowhere else."""
 
+import hashlib
 import json
 import math
 from collections.abc import Callable, Iterable
@@ -150,10 +151,14 @@ class Parameters:
         return cls(**json.loads(text))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Parameters) and self.to_json() == other.to_json()
+        return isinstance(other, Parameters) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self.to_json())
+        return hash(self._identity)
+
+    @cached_property
+    def _identity(self) -> tuple[str, ...]:
+        return tuple(as_text(getattr(self, name)) for name in KEYWORDS)
 
     def __repr__(self) -> str:
         shown = (
@@ -229,3 +234,20 @@ def check_names(names: Iterable[str]) -> None:
         if name not in KEYWORDS:
             hint = did_you_mean(name, KEYWORDS) or f"; the parameters are {', '.join(KEYWORDS)}"
             raise TypeError(f"unknown keyword {name!r}{hint}")
+
+
+def as_text(value: Any) -> str:
+    """A keyword's value as JSON, a name as itself, and an array as its shape and fingerprint."""
+    if isinstance(value, np.ndarray):
+        shape = "x".join(map(str, value.shape))
+        return f"array {shape} {hashlib.sha256(value.tobytes()).hexdigest()[:12]}"
+    if value is None or isinstance(value, str):
+        return value or "none"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def as_texts(column: Iterable[Any]) -> list[str]:
+    """`as_text` for a table's column, whose many rows share a few objects."""
+    values = list(column)
+    texts = {key: as_text(value) for key, value in {id(value): value for value in values}.items()}
+    return [texts[id(value)] for value in values]

@@ -9,6 +9,8 @@ from scipy import fft
 
 from .._checks import Integer, Number, refuse
 from .._seeds import as_seed
+from ..parameters import Parameters
+from ..seeding import start_varies
 
 DISTANCE = Integer(1, 100_000)
 _SITES_AT_ONCE = 250_000  # in one batch of transforms, which then stays in the cache
@@ -86,6 +88,28 @@ def random_envelope(
         mean[:] = counter.correlation(shuffled.reshape(-1, *counter.mask.shape)).mean(axis=0)
     # With these plotting positions, a further random lattice falls below quantile q with chance q.
     return Envelope(*np.quantile(means, [(1 - level) / 2, (1 + level) / 2], 0, method="weibull"))
+
+
+def mixed_correlation(profile: np.ndarray, p: Parameters) -> Any:
+    """The PCF at distance 1 that a run would have from its column profile [..., x] alone.
+
+    A front puts cells near each other even if they are well mixed. This is the PCF expected with
+    the cells shuffled within their columns, and 1 for a run whose start does not vary along x.
+    """
+    if not start_varies(p)[0]:
+        return np.ones(profile.shape[:-1])
+    # An axis of n sites has n − 1 neighbouring pairs, and one more if it wraps around new sites.
+    across, along = (
+        n - 1 + (wraps and n > 2) for n, wraps in zip((p.width, p.height), p.periodic, strict=True)
+    )
+    counts = np.rint(profile * p.height)
+    within = along * (counts * (counts - 1)).sum(axis=-1) / max(1, p.height * (p.height - 1))
+    between = (counts * np.roll(counts, -1, axis=-1))[..., :across].sum(axis=-1) / p.height
+    cells = counts.sum(axis=-1)
+    site_pairs = along * p.width + across * p.height
+    expected = site_pairs * cells * (cells - 1) / max(1, p.sites * (p.sites - 1))
+    pairs = within + between
+    return np.divide(pairs, expected, out=np.full_like(pairs, np.nan), where=pairs > 0)
 
 
 class _PairCounter:

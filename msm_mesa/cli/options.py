@@ -132,4 +132,6 @@ def _from_toml(name: str, kind: Any, value: Any, folder: Path) -> Any:
         return parse(name, kind, value, folder)
     if isinstance(value, list) and any(isinstance(item, str) for item in value):
         return [_from_toml(name, kind, item, folder) for item in value]
+    if isinstance(kind, kinds.Profile):  # rows are stages here; a sweep lists files instead
+        return kind(name, value)
     return value

@@ -1,5 +1,6 @@
 """Turning what a user typed, or a file that they named, into a keyword's value."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ def parse(name: str, kind: Any, text: str, folder: Path = Path()) -> Any:
     if text.lower() == "none":
         return None
     if isinstance(kind, kinds.Lattice | kinds.Profile):
-        array = _read_array(folder / text)
+        array = _read_array(folder / text, densities=isinstance(kind, kinds.Profile))
         return np.atleast_1d(array.squeeze()) if isinstance(kind, kinds.Profile) else array
     if isinstance(kind, kinds.Rates):
         return tuple(_number(part) for part in text.split(",") if part)
@@ -48,7 +49,7 @@ def _number(text: str) -> Any:
     return text
 
 
-def _read_array(path: Path) -> np.ndarray:
+def _read_array(path: Path, densities: bool) -> np.ndarray:
     """A .npy file, or a table of numbers as text with one line for each first index."""
     if path.suffix.lower() == ".npy":
         try:
@@ -63,8 +64,10 @@ def _read_array(path: Path) -> np.ndarray:
         if line.strip(" \t,;\xa0\x1a") and not line.lstrip().startswith(("#", "sep="))
     ]
     body = "\n".join(line for _, line in numbered)
-    # Beside another separator, a comma is a decimal mark.
+    # A comma is a decimal mark beside another separator, or in a single column like 0,25.
     separator = next((mark for mark in ";\t|," if mark in body), None)
+    if densities and separator == "," and re.fullmatch(r"(\s*[01](,\d+)?\s)+", body + "\n"):
+        separator = None
     rows = []
     for number, line in numbered:
         fields = line.rstrip().rstrip(separator).split(separator)

@@ -10,10 +10,11 @@ from .._limits import MAX_REPLICATES
 from .._options import TOLERANCE
 from .._results import make_result
 from .._seeds import as_seed
+from ..analysis.correlation import mixed_correlation
 from ..analysis.waves import column_error
 from ..continuum.solver import solve_continuum
 from ..parameters import Parameters
-from ..seeding import seeded_density
+from ..seeding import seeded_density, start_varies
 from .ensemble import simulate
 
 _REACHED = 0.01  # a column counts once it holds this share of the densest column's cells
@@ -74,7 +75,9 @@ def compare(
     mean, noise = _mean_and_noise(runs)
     either = np.maximum(mean, limit)
     reached = either >= _REACHED * either.max(axis=-1, keepdims=True)
-    pcf, pcf_noise = _mean_and_noise(abm["pcf"].to_numpy()[..., 0])
+    pcf, pcf_noise = _mean_and_noise(
+        abm["pcf"].to_numpy()[..., 0] / mixed_correlation(abm["profile"].to_numpy(), p)
+    )
     over_time = {
         "error": abs(mean - limit).mean(axis=-1, where=reached),
         "error_noise": noise.mean(axis=-1, where=reached),
@@ -93,7 +96,7 @@ def compare(
     result = make_result(p, variables, "comparison")
     result.attrs = provenance | result.attrs | {"replicates": replicates, "tolerance": tolerance}
     result.attrs["verdict"] = _verdict(result)
-    result.attrs["report"] = _report(result)
+    result.attrs["report"] = _report(result, start_varies(p)[1])
     return result
 
 
@@ -118,7 +121,7 @@ _MEANING = {
 }
 
 
-def _report(result: xr.Dataset) -> str:
+def _report(result: xr.Dataset, varies_in_y: bool) -> str:
     worst = result.isel(time=int(np.argmax(result["error"].to_numpy())))
     at = {str(name): float(value) for name, value in worst.variables.items() if not value.ndim}
     lines = [
@@ -130,6 +133,6 @@ def _report(result: xr.Dataset) -> str:
         f"The PCF bias |f(1) − 1| is then {at['pcf_bias']:.3f} ± {at['pcf_noise']:.3f}; "
         "well-mixed cells give 0.",
     ]
-    if result.attrs["dimensions"]:
-        lines.append("The density varies in space, which raises the PCF even for well-mixed cells.")
+    if varies_in_y:
+        lines.append("The start varies along y, which raises the PCF even for well-mixed cells.")
     return "\n".join(lines)

@@ -111,11 +111,15 @@ class Runner:
                     return
                 for future in wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done:
                     batch, alone = pending.pop(future)
-                    error = future.exception()
+                    error = (
+                        BrokenExecutor("cancelled") if future.cancelled() else future.exception()
+                    )
                     if error is None:
                         yield batch, future.result()
                     elif self.executor and isinstance(error, BrokenExecutor):
-                        raise error
+                        raise BrokenExecutor(
+                            f"the executor or cluster has stopped: {error}"
+                        ) from error
                     elif alone:
                         yield batch, [error]
                     else:
@@ -142,9 +146,9 @@ def _local_pool(workers: int, reuse: bool) -> Executor:
 def _submit(executor: Executor, batch: list[Job]) -> Future[list[Any]]:
     try:
         return executor.submit(_run_batch, batch)
-    except BrokenExecutor as error:
+    except Exception as error:  # Dask has errors of its own for a lost scheduler
         failed: Future[list[Any]] = Future()
-        failed.set_exception(error)
+        failed.set_exception(BrokenExecutor(error))
         return failed
 
 

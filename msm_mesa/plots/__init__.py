@@ -3,5 +3,6 @@
 from .curves import comparison, fronts, growth
 from .lattice import lattices
 from .style import COLORS
+from .sweeps import sweep
 
-__all__ = ["COLORS", "comparison", "fronts", "growth", "lattices"]
+__all__ = ["COLORS", "comparison", "fronts", "growth", "lattices", "sweep"]

@@ -1,0 +1,85 @@
+"""Sweep a grid of parameters, and write one tidy table.
+
+Give a model flag several values to sweep it. With nothing swept, and no --variant or
+--motility-rate, it sweeps the six variants at motility rates 1, 10 and 100. If it is stopped, the
+same command finishes what is missing.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .._files import writable_folder, write_csv
+from .._variants import VARIANTS
+from ..experiments.grid import Grid
+from ..parameters import KEYWORDS, Keyword, as_texts
+from .options import SWITCH, TEXT, add_flags, assume_walls, read_settings, run_options
+
+_OPTIONS = {
+    **run_options(replicates=20, out="sweep"),
+    "pcf_bias": Keyword(False, SWITCH, "add the pair correlation at distance 1, and its bias"),
+    "continuum_error": Keyword(False, SWITCH, "add the error against the continuum limit"),
+    "scheduler": Keyword(None, TEXT, "address of a Dask scheduler to run on"),
+}
+_DEFAULT_GRID: dict[str, Any] = {"variant": VARIANTS, "motility_rate": [1, 10, 100]}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_flags(parser, _OPTIONS, several=KEYWORDS)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    settings, given = read_settings(arguments, _OPTIONS, several=KEYWORDS)
+    assume_walls(given)
+    chosen = Grid(given, {}).size > 1 or given.keys() & _DEFAULT_GRID
+    grid = given if chosen else _DEFAULT_GRID | given
+    points = Grid(grid, {})
+    points.check(settings["replicates"])
+    folder = writable_folder(settings["out"])
+
+    import pandas as pd
+
+    from .. import plots, sweep
+    from ..plots.style import save_figure
+
+    with _cluster(settings.pop("scheduler")) as client:
+        table = sweep(grid, executor=client, **settings)
+
+    failures = table.attrs["failures"]
+    texts = {name: as_texts(table[name]) for name in table if table[name].dtype == object}
+    write_csv(table.assign(**texts), folder / "sweep.csv")
+    if not table.empty:
+        save_figure(plots.sweep(table), folder / "sweep.png")
+    if failures:
+        write_csv(pd.DataFrame(failures), folder / "failures.csv")
+    else:
+        (folder / "failures.csv").unlink(missing_ok=True)
+
+    runs, new = points.size * settings["replicates"], table.attrs["new_runs"]
+    print(f"{points.size} points × {settings['replicates']} replicates, seed {table.attrs['seed']}")
+    print(f"{new} runs made, {runs - new - len(failures)} already done, {len(failures)} failed")
+    print(f"sweep.csv ({len(table):,} rows) and sweep.png are in {folder}")
+    if failures:
+        print("failures.csv lists the failed runs; the same command tries them again")
+    return 1 if failures else 0
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            warnings.warn(f"the scheduler at {address} has no workers yet; waiting", stacklevel=1)
+        yield client

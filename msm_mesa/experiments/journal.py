@@ -1,0 +1,118 @@
+"""A sweep's finished runs, in one SQLite file. A transaction survives any kill whole or not at all.
+
+`docs/file-format.md` describes the file.
+"""
+
+import ast
+import hashlib
+import inspect
+import json
+import sqlite3
+import textwrap
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+
+FILE_NAME = "runs.sqlite"
+FORMAT_VERSION = 1
+
+
+class Journal:
+    def __init__(self, database: sqlite3.Connection, folder: Path) -> None:
+        self.database, self.folder = database, folder
+
+    def description(self) -> dict[str, Any] | None:
+        """What the sweep in this folder is, or None if there is none yet."""
+        tables = self.database.execute("SELECT name FROM sqlite_master").fetchall()
+        if not tables:
+            return None
+        stored = json.loads(self.database.execute("SELECT description FROM sweep").fetchone()[0])
+        if stored["format_version"] > FORMAT_VERSION:
+            raise ValueError(f"the sweep in {self.folder} has a newer format: upgrade msm_mesa")
+        return stored
+
+    def claim(self, sweep: dict[str, Any]) -> None:
+        """Start this sweep here, or check that it is the one here already."""
+        with self.database:
+            self.database.execute("BEGIN IMMEDIATE")
+            stored = self.description()
+            if stored is None:
+                versions = {"format_version": FORMAT_VERSION, "package_version": __version__}
+                self.database.execute("CREATE TABLE sweep (description TEXT)")
+                self.database.execute(
+                    "INSERT INTO sweep VALUES (?)", [json.dumps(versions | {"sweep": sweep})]
+                )
+                self.database.execute(
+                    "CREATE TABLE runs (point TEXT, replicate INTEGER, records BLOB,"
+                    " PRIMARY KEY (point, replicate))"
+                )
+                return
+        there = stored["sweep"]
+        differences = [
+            f"{name} is {_shown(there.get(name))} there and {_shown(sweep.get(name))} here"
+            for name in {**there, **sweep}
+            if there.get(name) != sweep.get(name)
+        ]
+        if differences:
+            raise ValueError(
+                f"{self.folder} holds a different sweep: {'; '.join(differences)}. "
+                "Choose another folder"
+            )
+        if stored["package_version"] != __version__:
+            warnings.warn(
+                f"this sweep was started by msm_mesa {stored['package_version']}; its runs are "
+                "kept, but this version may draw other numbers from the same seeds",
+                stacklevel=3,
+            )
+
+    def finished(self, point: str, replicates: int) -> list[int]:
+        return [row[0] for row in self._select("replicate", point, replicates)]
+
+    def records(self, point: str, replicates: int) -> bytes:
+        """The records of the finished runs, in the order of `finished`."""
+        return b"".join(row[0] for row in self._select("records", point, replicates))
+
+    def add(self, runs: Iterable[tuple[str, int, bytes]]) -> None:
+        with self.database:
+            self.database.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", runs)
+
+    def _select(self, column: str, point: str, replicates: int) -> sqlite3.Cursor:
+        query = f"SELECT {column} FROM runs WHERE point = ? AND replicate < ? ORDER BY replicate"
+        return self.database.execute(query, (point, replicates))
+
+
+@contextmanager
+def open_journal(folder: Path) -> Iterator[Journal]:
+    path = folder / FILE_NAME
+    try:
+        with closing(sqlite3.connect(path, timeout=60)) as database:
+            yield Journal(database, folder)
+    except sqlite3.Error as error:
+        raise ValueError(f"cannot use {path} to keep a sweep: {error}") from error
+
+
+def fingerprint(cell_class: type) -> str:
+    """A class's name, and a hash of its methods and constants, so that two rules never mix.
+
+    Comments and layout do not count. Methods are read one by one, which also works in a notebook.
+    """
+    own = (c for c in cell_class.__mro__ if not c.__module__.startswith(("msm_mesa.", "mesa.")))
+    parts = []
+    for name, member in (item for owner in own for item in vars(owner).items()):
+        if inspect.isfunction(member):
+            with suppress(OSError, SyntaxError):  # typed at a prompt, it has no source
+                parts.append(ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(member)))))
+        elif isinstance(member, int | float | str | tuple) and not name.startswith("__"):
+            parts.append(f"{name} = {json.dumps(member, default=lambda _: None)}")
+    digest = hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()
+    return f"{cell_class.__name__} (code {digest[:8]})"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(value[:12]) + ", …" * (len(value) > 12)
+    return "the default" if value is None else str(value)
