@@ -26,12 +26,24 @@ def synced(attribute: str) -> Any:
 class LiveAgentSet(_ModelAgentSet):
     """A model's own set of agents. It stays current even if a user holds on to it over steps."""
 
-    _model: Any = None  # a copy is a snapshot, and has none
     _agents = synced("_members")
+    _members: Any
 
-    def __init__(self, agents: Any, random: Any = None, model: Any = None) -> None:
+    def __init__(self, agents: Any, random: Any, model: Any = None) -> None:
+        self._model = model  # None in the snapshots that Mesa makes of it
         super().__init__(agents, random=random)
-        self._model = model
+
+    def __copy__(self) -> AgentSet:
+        return AgentSet(self, random=self.random)
+
+    # Pickling must not update the agents, or the model would change while it is being written.
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._model, self.random, list(self._members)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._model, self.random, members = state
+        self._update(members)
 
 
 class LazyModel(mesa.Model):
@@ -79,16 +91,6 @@ class LazyModel(mesa.Model):
     def _track(self, agent_type: type) -> None:
         if agent_type not in self._agents_by_type:
             self._agents_by_type[agent_type] = LiveAgentSet([], self.random, self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        for agents in (self._all_agents, *self._agents_by_type.values()):
-            agents._model = self  # Mesa 3.3 pickles a set's members only
-
-    def __getstate__(self) -> dict[str, Any]:
-        if self._all_agents._members:  # pickling reads them, and must not change them midway
-            self._sync()
-        return {**self.__dict__}
 
     # After an exception in a step, the run is between two records, and Mesa 3.5 would silently
     # skip every later step. `_wrapped_step` is the way in on 3.3, and `_advance_time` on 3.5.

@@ -63,7 +63,7 @@ class CellModel(LazyModel):
         super().__init__(self.seed)
 
         self.snapshots: dict[int, Snapshot] = {}
-        self._record = 0
+        self._record, self._sim_time = 0, 0.0
         self._grid: Grid | None = None
         self._track(self.cell_class)
         scheduler = CompiledScheduler if self.engine == "compiled" else AgentScheduler
@@ -90,7 +90,7 @@ class CellModel(LazyModel):
             limit = self._counts_ahead[0] if self._counts_ahead else math.inf
             time = self._scheduler.advance(time, end, limit)
         self._take_snapshots(end)
-        self._record += 1
+        self._record, self._sim_time = self._record + 1, end
         self.datacollector.collect(self)
 
     @property
@@ -99,8 +99,8 @@ class CellModel(LazyModel):
 
     @property
     def sim_time(self) -> float:
-        """The simulated time. Mesa's own `time` and `steps` count records."""
-        return self._parameters.times[self._record]
+        """The simulated time; inside a rule, that of the event. Mesa's `steps` counts records."""
+        return self._sim_time
 
     @property
     def grid(self) -> Grid:

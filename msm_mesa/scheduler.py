@@ -66,6 +66,7 @@ class AgentScheduler:
             time -= math.log(1 - uniform()) / (clock * len(cells))
             if time > end:
                 break
+            model._sim_time = time
             cell = cells[randrange(len(cells))]
             event = clock * uniform()
             if event < p.motility_rate:
