@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import msm_mesa as msm
+from tests.support import LOW_MOTILITY, SMALL
+
+
+def sharp_front(position, time, spacing=2.0):
+    edges = np.arange(100) * spacing
+    profile = np.clip((position[:, None] - edges) / spacing, 0, 1)
+    return xr.Dataset(
+        {"profile": (("time", "x"), profile)}, {"time": time, "x": edges + spacing / 2}
+    )
+
+
+def test_speed_is_in_physical_units_at_every_time():
+    time = np.append(np.arange(0, 20, 0.5), 19.7)
+    np.testing.assert_allclose(msm.wave_speed(sharp_front(3 + 1.5 * time, time)), 1.5)
+
+
+def test_the_window_is_in_time_units():
+    time = np.arange(0, 20, 0.25)
+    speed = msm.wave_speed(sharp_front(30.0 * (time >= 10), time), window=6)
+    assert speed.sel(time=[6, 7, 12.75, 14]).to_numpy() == pytest.approx([0, 5, 5, 0])
+
+
+def test_it_warns_at_the_far_wall_and_on_a_torus():
+    keywords = {"width": 30, "initial_columns": 3, "initial_density": 1, "motility_rate": 10}
+    with pytest.warns(UserWarning, match="reached the far wall"):
+        msm.wave_speed(msm.solve_continuum(boundary_x="reflecting", **keywords))
+    with pytest.warns(UserWarning, match="x is periodic"):
+        msm.wave_speed(msm.simulate(t_end=1, rng=1, **keywords))
+
+
+@pytest.mark.parametrize(("variant", "speed"), [("reset", 0.269), ("myopic-exponential", 0.466)])
+def test_low_motility_lattice_speeds(variant, speed):
+    run = msm.simulate(variant=variant, replicates=8, rng=1, workers=1, **LOW_MOTILITY)
+    measured = msm.wave_speed(run, window=100).sel(time=250)
+    assert measured.dims == ("replicate",)
+    assert float(measured.mean()) == pytest.approx(speed, abs=0.02)  # 3 SE of the difference
+
+
+def test_column_error():
+    run = msm.simulate(**SMALL, lattices=True, replicates=2, rng=1)
+    ode = msm.solve_continuum(**SMALL)
+    by_hand = np.mean([abs((c > 0).sum() / 9 - ode.density[-1]) for c in run.lattice[1, -1]])
+    assert msm.column_error(run, ode)[1, -1] == pytest.approx(by_hand)
+    with pytest.raises(ValueError, match="differ in their x"):
+        msm.column_error(run, msm.solve_continuum(**SMALL, spacing=2))

@@ -1,0 +1,197 @@
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import msm_mesa as msm
+from msm_mesa.cli import main
+from msm_mesa.parameters import KEYWORDS
+from tests.support import ROOT, process, wait_for
+
+TINY = "--width 12 --height 9 --t-end 1 --replicates 3 --seed 1"
+ONE = "--variant remain --t-end 0.2 --replicates 1"
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def saved(path="results/remain.nc"):
+    return msm.parameters_of(msm.load(path))
+
+
+def test_the_main_job_twice(tmp_path, capsys):
+    assert main(f"run {TINY}".split()) == 0
+    table = pd.read_csv("results/summary.csv", index_col="variant")
+    assert tuple(table.index) == msm.VARIANTS
+    keywords = {"variant": "reset", "width": 12, "height": 9, "t_end": 1}
+    abm = float(msm.simulate(replicates=3, rng=1, **keywords).density[:, -1].mean())
+    ode = float(msm.solve_continuum(**keywords).density[-1])
+    assert table.loc["reset", ["abm_density", "continuum_density"]].tolist() == pytest.approx(
+        [abm, ode]
+    )
+    assert f"{abm:.3f} ±" in capsys.readouterr().out
+
+    first = {path: path.read_bytes() for path in (tmp_path / "results").iterdir()}
+    assert {"growth.png", "lattices.png", "reset.nc", "reset-continuum.nc"} <= {
+        p.name for p in first
+    }
+    assert main(f"run {ONE}".split()) == 0
+    assert saved("results/run-2/remain.nc").t_end == 0.2
+    assert {path: path.read_bytes() for path in first} == first
+
+
+def test_an_invasion(tmp_path, capsys):
+    flags = "--initial-columns 5 --initial-density 1 --width 60 --t-end 15 --motility-rate 4"
+    assert main(f"run {flags} --variant exponential --replicates 3 --seed 1".split()) == 0
+    (row,) = pd.read_csv("results/summary.csv").itertuples()
+    pde = msm.load("results/exponential-continuum.nc").profile.sum("x")
+    assert row.continuum_speed == pytest.approx(float(pde.sel(time=15) - pde.sel(time=10)) / 5)
+    assert 1 < row.abm_speed < row.minimum_speed == pytest.approx(2)
+    assert "v*" in capsys.readouterr().out
+    assert (tmp_path / "results/fronts.png").exists()
+
+
+@pytest.mark.filterwarnings("always")
+def test_the_lattice_model_runs_where_the_pde_is_refused(capsys):
+    assert main(f"run {ONE} --initial-columns 5 --adhesion 0.9".split()) == 0
+    assert "warning: there is no continuum solution" in capsys.readouterr().err
+    assert pd.read_csv("results/summary.csv").continuum_density.isna().all()
+
+
+@pytest.mark.parametrize("command", ["run", "batch", "compare"])
+def test_every_parameter_has_a_flag(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    shown = capsys.readouterr().out
+    assert [name for name in KEYWORDS if f"--{name.replace('_', '-')} " not in shown] == []
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_config_file_is_the_same_as_flags_which_override_it(tmp_path, encoding):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/start.csv").write_text("1;0;0\r\n\r\n0;2,0;0\r\n", encoding=encoding)
+    config = '# µm\nvariant = "remain"\ninitial = "start.csv"\nmotility-rate = 3\nbias = 0.5\n'
+    config += 'checkpoint = "G1"\n[phases]\nG1 = [2, 0.5]\n"S/G2/M" = [3, 0.5]\n'
+    (tmp_path / "lab/run.toml").write_text(config, encoding=encoding, newline="\r\n")
+    assert main(f"run --config lab/run.toml --bias -1e-1 {ONE}".split()) == 0
+    assert saved() == msm.Parameters(
+        variant="remain", initial=[[1, 0, 0], [0, 2, 0]], motility_rate=3, bias=-0.1, checkpoint=2,
+        phases={"G1": (2, 0.5), "S/G2/M": (3, 0.5)}, t_end=0.2,
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("flags", "keywords"),
+    [
+        ("--stage-rates 1,2.5", {"stage_rates": (1, 2.5)}),
+        ("--stage-rates 1 2.5", {"stage_rates": (1, 2.5)}),
+        (
+            "--phases G1:2:3,S:1:4 --checkpoint G1",
+            {"phases": {"G1": (2, 3), "S": (1, 4)}, "checkpoint": 2},
+        ),
+        ("--initial a.npy", {"initial": np.eye(3)}),
+        ("--initial-profile column.txt", {"initial_profile": [0.5, 0.25, 0]}),
+        ("--initial-profile german.csv", {"initial_profile": [0.5, 0.25, 0]}),
+    ],
+)
+def test_nested_values_as_flags(tmp_path, flags, keywords):
+    np.save("a.npy", np.eye(3))
+    np.savetxt("column.txt", [0.5, 0.25, 0])
+    (tmp_path / "german.csv").write_text("0,5\n0,25\n0\n")
+    assert main(f"run {ONE} {flags}".split()) == 0
+    assert saved() == msm.Parameters(variant="remain", t_end=0.2, **keywords)
+
+
+def test_batch_by_default_by_flags_and_by_file(tmp_path):
+    assert main(f"batch {TINY}".split()) == 0
+    assert pd.read_csv("sweep/sweep.csv").groupby(["variant", "motility_rate"]).ngroups == 18
+    (tmp_path / "grid.toml").write_text(
+        'variant = ["reset", "remain"]\nstage_rates = [[1, 2], [3]]'
+    )
+    assert main(f"batch {TINY} --pcf-bias --config grid.toml --out a".split()) == 0
+    flags = "--variant reset remain --stage-rates 1,2 3"
+    assert main(f"batch {TINY} --pcf-bias {flags} --out b".split()) == 0
+    a, b = (pd.read_csv(f"{folder}/sweep.csv") for folder in "ab")
+    assert a.equals(b[a.columns])
+    assert set(a.stage_rates) == {"[1.0, 2.0]", "[3.0]"}
+    assert (tmp_path / "a/sweep.png").exists()
+
+
+def test_a_phases_name_stays_text(tmp_path):
+    assert main(f"batch {TINY} --phases =$a^$:2:1, $b_$:2:1, --variant reset".split()) == 0
+    assert main(f"batch {TINY} --phases =$a^$:2:1,S:1:1 --checkpoint =$a^$ 1 --out b".split()) == 0
+    assert set(pd.read_csv("b/sweep.csv").checkpoint) == {"'=$a^$", "1"}
+
+
+def test_compare(tmp_path, capsys):
+    assert main(["compare", "--t-end", "7", "--replicates", "4", "--seed", "1"]) == 0
+    assert capsys.readouterr().out.startswith("No: ")
+    assert pd.read_csv("comparison/comparison.csv").error.max() == pytest.approx(0.43, abs=0.04)
+    assert msm.load("comparison/comparison.nc").attrs["verdict"] == "no"
+    assert (tmp_path / "comparison/comparison.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("run --motility-rate -1", "motility_rate must be"),
+        ("run --motility-rate nan", "not nan"),
+        ("run --death-rate -inf", "not -inf"),
+        ("run --width wide", "not 'wide'"),
+        ("run --variant remian", "did you mean 'remain'"),
+        ("run --motilty-rate 1", "--motilty-rate"),
+        ("run --replicates 0", "replicates must be"),
+        ("run --replicates 1000000", "limit is 4 GB"),
+        ("run --phases G1:3", "phases must be"),
+        ("run --out file", "it is a file"),
+        ("run --out file/below", "folder that can be written"),
+        ("run --config absent.toml", "absent.toml: No such file"),
+        ("run --config file", "not valid TOML"),
+        ("run --config typo.toml", "did you mean 'stages'"),
+        ("run --initial file", "file, line 1"),
+        ("run --initial bad.npy", "not a whole .npy"),
+        ("batch --stages 5 2 --checkpoint 3", "at stages=2"),
+        ("compare --tolerance 0", "tolerance must be"),
+        ("", "required"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(tmp_path, capsys, command, cause):
+    (tmp_path / "file").write_text("some words")
+    (tmp_path / "bad.npy").write_text("some words")
+    (tmp_path / "typo.toml").write_text("stage = 3")
+    assert main(command.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert not list(tmp_path.glob("*/*"))
+
+
+def test_help_and_refusals_import_nothing_slow():
+    program = """if True:
+        import contextlib, sys
+        from msm_mesa.cli import main
+        for command in ["--help", "run --help", "batch --bias 0 2", "run --stages 0", "fit --help",
+                        "compare --dt 0", "paper --figures 99", "pcf --nothing", "app --nothing"]:
+            with contextlib.suppress(SystemExit):
+                assert main(command.split()) == 2
+        assert not {"numba", "mesa", "matplotlib", "solara"} & set(sys.modules)
+    """
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize("flags", ["--workers 1", "--workers 2", "--workers 1 --engine agents"])
+def test_ctrl_c_stops_a_step_that_would_take_days(tmp_path, flags):
+    endless = f"--motility-rate 1e9 --dt 10 --variant reset --replicates 2 {flags}"
+    with (
+        (tmp_path / "log").open("w") as log,
+        process(ROOT / "run.py", *endless.split(), stderr=log) as child,
+    ):
+        wait_for(lambda: "gone" in (tmp_path / "log").read_text())
+        os.killpg(child.pid, signal.SIGINT)
+        assert child.wait(timeout=120) == 130
+    assert "Traceback" not in (tmp_path / "log").read_text()

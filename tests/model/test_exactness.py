@@ -1,0 +1,111 @@
+"""Both engines against the master equation. Each case also shows that a wrong rule would fail."""
+
+import numpy as np
+import pytest
+
+import msm_mesa as msm
+from msm_mesa.scheduler import CompiledScheduler
+from tests.master_equation import p_value, sample
+from tests.support import ALL_BIOLOGY
+
+RUNS = 1500
+FITS, FAILS = 1e-4, 1e-6
+TORUS = {"initial": np.array([[0, 2, 0], [1, 2, 0], [0, 0, 0]])}
+WALLED = {
+    "initial": np.array([[2, 1], [2, 0], [0, 0], [0, 0]]),
+    "boundary_x": "reflecting",
+    "boundary_y": "reflecting",
+}
+CYLINDER = {"initial": np.array([[2, 1, 0], [0, 2, 0]]), "boundary_x": "reflecting"}
+RATES = {"t_end": 1.0, "motility_rate": 1.5, "stages": 2, "proliferation_rate": 1.0}
+
+
+def case(variant, geometry):
+    keywords = RATES | geometry | {"variant": variant}
+    if "exponential" in variant:
+        keywords |= {"stages": 1, "initial": geometry["initial"].clip(0, 1)}
+    return keywords
+
+
+@pytest.mark.parametrize("geometry", [TORUS, WALLED], ids=["3x3 torus", "4x2 walled"])
+@pytest.mark.parametrize("variant", msm.VARIANTS)
+def test_variant(engine, variant, geometry):
+    keywords = case(variant, geometry)
+    samples = sample(RUNS, engine=engine, **keywords)
+    assert p_value(samples, **keywords) > FITS
+    other_sight = variant.removeprefix("myopic-") if "myopic" in variant else f"myopic-{variant}"
+    assert p_value(samples, **keywords | {"variant": other_sight}) < FAILS
+
+
+@pytest.mark.parametrize(
+    "lattice",
+    [
+        [[2, 0, 0, 1, 0]],
+        [[2], [0], [0], [1], [0]],
+        [[2, 0, 0], [1, 0, 0]],
+        [[2, 1], [0, 0], [0, 0]],
+    ],
+    ids=["1x5", "5x1", "2x3", "3x2"],
+)
+def test_thin_torus(engine, lattice):
+    keywords = case("myopic-reset", {"initial": np.array(lattice)}) | {"adhesion": 0.5}
+    assert p_value(sample(RUNS, engine=engine, **keywords), **keywords) > FITS
+
+
+@pytest.mark.parametrize(
+    ("variant", "biology"),
+    [
+        ("remain", {"stage_rates": (6.0, 1.2)}),
+        ("myopic-reset", {"phases": {"G1": (1, 0.8), "S/G2/M": (1, 0.2)}}),
+        ("reset", {"checkpoint": 1}),
+        ("myopic-remain", {"checkpoint": 1}),
+        ("myopic-reset", {"death_rate": 0.8}),
+        ("remain", {"swap_probability": 0.9}),
+        ("remain", {"adhesion": 0.7}),
+        ("reset", {"bias": -0.8}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else next(iter(value)),
+)
+def test_further_biology(engine, variant, biology):
+    crowded = {"initial": np.array([[1, 1, 1], [0, 2, 1]]), "boundary_x": "reflecting"}
+    plain = case(variant, crowded) | {"motility_rate": 4, "t_end": 0.6}
+    samples = sample(RUNS, engine=engine, **plain | biology)
+    assert p_value(samples, **plain | biology) > FITS
+    assert p_value(samples, **plain) < FAILS
+
+
+@pytest.mark.parametrize("variant", ["reset", "myopic-remain"])
+def test_all_biology_at_once(engine, variant):
+    keywords = case(variant, CYLINDER) | ALL_BIOLOGY | {"motility_rate": 4}
+    assert p_value(sample(RUNS, engine=engine, **keywords), **keywords) > FITS
+
+
+@pytest.mark.parametrize(
+    "tuning", [{"RESTART_TICKS": 0}, {"RESTART_TICKS": 1}, {"MOST_TICKS": 5}], ids=str
+)
+@pytest.mark.parametrize("death_rate", [0, 0.7])
+def test_the_compiled_clock_is_exact_however_it_is_tuned(monkeypatch, tuning, death_rate):
+    # A tiny lattice would otherwise fit in one set of slots, and never restart the clock.
+    for name, value in tuning.items():
+        monkeypatch.setattr(CompiledScheduler, name, value)
+    keywords = case("myopic-reset", CYLINDER) | {"death_rate": death_rate, "t_end": 1.5}
+    assert p_value(sample(RUNS, **keywords), **keywords) > FITS
+
+
+def test_stopping_at_counts_is_exact(engine):
+    keywords = case("myopic-remain", CYLINDER)
+    assert p_value(sample(RUNS, engine=engine, at_counts=[3, 4], **keywords), **keywords) > FITS
+
+
+class KeepsTrying(msm.Cell):
+    def divide(self):
+        if room := self.find_room():
+            self.make_daughter(room)
+            self.stage = 1
+
+
+def test_a_wrong_rule_fails():
+    keywords = case("reset", WALLED)
+    samples = sample(RUNS, cell_class=KeepsTrying, **keywords)
+    assert p_value(samples, **keywords) < FAILS
+    assert p_value(samples, **keywords | {"variant": "remain"}) > FITS

@@ -1,0 +1,155 @@
+"""Mesa's own machinery on our model, and the traps of both Mesa versions."""
+
+import gc
+import weakref
+
+import mesa
+import numpy as np
+import pandas as pd
+import pytest
+
+import msm_mesa as msm
+from tests.support import SMALL, finished, records
+
+
+def batch(parameters, **options):
+    options = {"data_collection_period": 1, "display_progress": False} | options
+    rows = mesa.batch_run(msm.CellModel, SMALL | parameters, **options)
+    return pd.DataFrame(rows).sort_values(["RunId", "sim_time"], ignore_index=True)
+
+
+def test_it_is_a_mesa_model(engine):
+    model = msm.CellModel(**SMALL, engine=engine)
+    model.step()
+    assert isinstance(model, mesa.Model)
+    assert isinstance(model.grid, mesa.space.SingleGrid)
+    assert isinstance(model.datacollector, mesa.DataCollector)
+    assert (model.steps, model.sim_time, model.agent_types) == (1, 0.5, [msm.Cell])
+    assert getattr(model, "time", 1) == 1
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [{"seed": 7}, {"rng": np.int64(7)}, {"rng": " 7"}, {"rng": 7.0}, {"rng": 7, "seed": None}],
+)
+def test_every_form_of_a_seed(engine, seed):
+    same = finished(**SMALL, engine=engine, rng=7)
+    assert records(finished(**SMALL, engine=engine, **seed)).equals(records(same))
+
+
+@pytest.mark.parametrize("rng", [None, "", np.random.default_rng(1), np.random.SeedSequence(1)])
+def test_a_drawn_seed_is_recorded(rng):
+    model = finished(**SMALL, rng=rng)
+    assert records(finished(**SMALL, rng=model.seed)).equals(records(model))
+
+
+@pytest.mark.parametrize("seed", [{"rng": -1}, {"rng": "one"}, {"rng": 1.5}, {"rng": 1, "seed": 2}])
+def test_a_bad_seed(seed):
+    with pytest.raises(ValueError, match="rng"):
+        msm.CellModel(**seed)
+
+
+class Fails(msm.Cell):
+    error = KeyError
+
+    def move(self):
+        raise self.error
+
+
+@pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
+def test_a_model_never_goes_on_quietly_after_a_failed_step(monkeypatch, error):
+    monkeypatch.setattr(Fails, "error", error)
+    model = msm.CellModel(**SMALL, cell_class=Fails, rng=1)
+    with pytest.raises(error):
+        model.step()
+    for go_on in (model.step, model.run_model):
+        with pytest.raises(RuntimeError, match="interrupted or failed"):
+            go_on()
+    assert len(records(model)) == 1
+
+
+def test_a_users_rule_is_never_ignored():
+    assert msm.CellModel(cell_class=Fails).engine == "agents"
+    with pytest.raises(ValueError, match=r"engine must be .*Fails"):
+        msm.CellModel(cell_class=Fails, engine="compiled")
+    with pytest.raises(ValueError, match=r"engine must be .*Fails"):
+        Fails(msm.CellModel())
+    with pytest.raises(ValueError, match="cell_class must be"):
+        msm.CellModel(cell_class=mesa.Agent)
+
+
+def test_a_rule_sees_the_time_of_its_event():
+    class Dated(msm.Cell):
+        def __init__(self, model, **keywords):
+            super().__init__(model, **keywords)
+            self.born = model.sim_time
+
+    model = finished(initial=[[1, 0, 0]], cell_class=Dated, at_counts=[1, 2], rng=1)
+    assert model.agents.get("born") == [0, model.snapshots[1].time, model.snapshots[2].time]
+
+
+def test_a_model_is_released(engine):
+    model = finished(**SMALL, engine=engine)
+    assert len(model.agents)
+    alive = weakref.ref(model)
+    del model
+    gc.collect()
+    assert alive() is None
+
+
+def test_neighbourhoods_respect_each_axis():
+    grid = msm.CellModel(width=5, height=4, boundary_y="reflecting").grid
+    assert set(grid.get_neighborhood((0, 0), moore=False)) == {(4, 0), (1, 0), (0, 1)}
+    assert len(grid.get_neighborhood((0, 3), moore=True, include_center=True, radius=2)) == 15
+    assert grid.neighbor_site((0, 0), (0, -1)) is None
+
+
+def test_users_reporters_and_subclass():
+    class Scratched(msm.CellModel):
+        def step(self):
+            if self.sim_time == 1:
+                self.remove_all_agents()
+            super().step()
+
+    model = Scratched(**SMALL, model_reporters={"count": lambda m: len(m.agents)})
+    model.run_model()
+    table = records(model)
+    assert table["count"].tolist() == table.cells.tolist()
+    assert (table.cells > 0).tolist() == [True, True, True, False, False]
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_batch_run_gives_every_record_of_distinct_reproducible_runs(processes):
+    table = batch({"variant": ["reset", "remain"], "rng": [1, 2, 3]}, number_processes=processes)
+    assert table.groupby("RunId").events.last().nunique() == 6
+    for (variant, seed), rows in table.groupby(["variant", "rng"]):
+        expected = records(finished(**SMALL, variant=variant, rng=seed))
+        assert rows[expected.columns].reset_index(drop=True).equals(expected)
+
+
+def test_batch_run_ends_on_t_end():
+    assert batch({"rng": 1}, data_collection_period=-1).sim_time.tolist() == [2]
+    assert batch({"rng": 1}, data_collection_period=2).sim_time.tolist() == [0, 1, 2]
+    assert batch({"rng": 1, "t_end": 0}).sim_time.tolist() == [0]
+
+
+def test_batch_runs_own_replicates_differ():
+    modern = "rng" in mesa.batch_run.__code__.co_varnames
+    table = batch({"motility_rate": 1e4}, **{"rng": [1, 2, 3]} if modern else {"iterations": 3})
+    assert table.groupby("RunId").events.last().nunique() > 1
+
+
+def test_batch_run_with_agent_reporters():
+    table = batch({"rng": 1, "agent_reporters": [{"stage": "stage"}]})
+    assert (table.groupby("sim_time").size() == table.groupby("sim_time").cells.first()).all()
+
+
+@pytest.mark.parametrize(
+    "value",
+    [{"initial": np.ones((12, 9), int)}, {"stage_rates": (1, 2)}, {"phases": {"G1": (2, 1.0)}}],
+    ids=lambda value: next(iter(value)),
+)
+def test_batch_run_needs_a_nested_value_wrapped(value):
+    with pytest.raises(ValueError, match="wrap the value in a list"):
+        batch(value)
+    assert len(batch({name: [whole] for name, whole in value.items()})) == 5
