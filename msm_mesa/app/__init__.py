@@ -2,9 +2,9 @@
 
 import solara
 
-from .view import TITLE, Page
+from .view import TITLE, make_page
 
-__all__ = ["Page"]
+__all__ = ["make_page"]
 
-# Without this, Solara would look for further pages in each of our modules.
-routes = [solara.Route("/", component=Page, label=TITLE)]
+# What `solara run` serves.
+routes = [solara.Route("/", component=make_page(), label=TITLE)]

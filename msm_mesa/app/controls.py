@@ -90,9 +90,9 @@ def MotilitySlider(text: str, on_text: Callable[[str], None]) -> None:
     """It follows the field above it, which also takes any rate between its stops."""
     nearest = _nearest_stop(text)
 
-    def slide(stop: int) -> None:
+    def slide(stop: float) -> None:
         if stop != nearest:
-            on_text(as_text(_MOTILITIES[stop]))
+            on_text(as_text(_MOTILITIES[round(stop)]))
 
     solara.v.Slider(
         label="Motility",

@@ -1,6 +1,7 @@
 """What Mesa's SolaraViz plays, steps and resets."""
 
 from collections.abc import Callable
+from threading import Thread, current_thread
 
 from .._options import check_engine
 from ..agents import Cell
@@ -16,6 +17,7 @@ class Bench:
         self.run: Run | None = None
         self.failure = ""
         self.open = True
+        self.stepper: Thread | None = None  # the last thread to step a run
 
     def reset(self, form: Form) -> None:
         """Start the run that the form asks for. If there can be none, keep the last."""
@@ -42,9 +44,12 @@ class Player:
     def __init__(self, bench: Bench, read: Callable[[], Form]) -> None:
         bench.reset(read())
         self.bench, self.run = bench, bench.run
+        # If Reset comes while Play's thread sleeps, it wakes and steps the new model once more.
+        self._overtaken = None if bench.stepper is current_thread() else bench.stepper
 
     def step(self) -> None:
-        if self.run and self.running:
+        if self.run and self.running and current_thread() is not self._overtaken:
+            self.bench.stepper = current_thread()
             self.run.step()
 
     @property

@@ -96,9 +96,8 @@ def _envelope(
     shape: tuple[int, int], cells: int, reach: int, periodic: tuple[bool, bool]
 ) -> Envelope:
     lattice = np.arange(math.prod(shape)).reshape(shape) < cells
-    # With 40 n − 1 shuffles the band's edges are the nth extremes, so its level is exact.
-    samples = 79 if lattice.size <= 20_000 else 39
-    return random_envelope(lattice, reach, periodic, samples=samples, rng=0)
+    # The fewest shuffles for 95%: a 40th is the lowest or the highest with chance 2/40.
+    return random_envelope(lattice, reach, periodic, samples=39, rng=0)
 
 
 @lru_cache(maxsize=4)  # a new seed needs no new solution

@@ -8,6 +8,7 @@ from typing import Any
 
 import solara
 
+from .._options import check_engine
 from ..agents import Cell
 from .controls import Controls
 from .form import explain, fill_form, overridden, read_form
@@ -26,9 +27,9 @@ TITLE = "msm-mesa"
 _CSS = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
 
 
-@solara.component
-def Page(*, cell_class: type[Cell] | None = None, **keywords: Any) -> None:
-    """The live page. Each browser tab that shows it has a model of its own.
+# Not named Page: Solara would serve that name from a user's imports, and ignore their own page.
+def make_page(*, cell_class: type[Cell] | None = None, **keywords: Any) -> solara.Element:
+    """The live page, for a file to name `page`. Each browser tab gets a model of its own.
 
     Args:
         cell_class: A subclass of `Cell` with rules of your own.
@@ -36,6 +37,12 @@ def Page(*, cell_class: type[Cell] | None = None, **keywords: Any) -> None:
             `Parameters` but `initial` and `initial_profile`. Without any, the first preset.
     """
     opening = Preset("", fill_form(**keywords)) if keywords else next(iter(PRESETS.values()))
+    check_engine("auto", cell_class)
+    return Window(opening, cell_class)
+
+
+@solara.component
+def Window(opening: Preset, cell_class: type[Cell] | None) -> None:
     (clicks, preset), choose = solara.use_state((0, opening))
 
     with solara.Div():

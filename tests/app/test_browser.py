@@ -1,0 +1,240 @@
+"""The page in headless Chromium, which may reach nothing but the test's own server."""
+
+import contextlib
+import importlib.util
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import msm_mesa as msm
+
+PATIENCE = 120  # seconds; a wait ends as soon as its condition holds
+OWN_PAGE = """
+import msm_mesa as msm
+from msm_mesa.app import make_page
+
+class Fragile(msm.Cell):
+    def move(self):
+        if self.model.sim_time > 0.15:
+            raise RuntimeError("<b>{{ 1 + 1 }}</b>")
+        super().move()
+
+page = make_page(cell_class=Fragile, width=20, height=20, initial_density=0.3, dt=0.15, seed=1)
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    needs = {
+        "chromium on PATH": chromium,
+        "playwright": importlib.util.find_spec("playwright"),
+        "solara-assets": any(Path(sys.prefix).glob("share/solara/cdn/@widgetti/solara-vuetify-*")),
+    }
+    if missing := [name for name, found in needs.items() if not found]:
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up(f"the browser tests need {' and '.join(missing)}")
+
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)
+
+
+class Server:
+    def __init__(self, arguments, port, folder):
+        self.port, self.url, self.log = port, f"http://127.0.0.1:{port}", folder / "server.log"
+        environment = {
+            "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
+            "SOLARA_ASSETS_CDN": f"{self.url}/static/no-cdn/",  # a missing script is not fetched
+        }
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", *arguments, "--port", str(port)],
+                stdout=log,
+                stderr=log,
+                cwd=folder,
+                env=os.environ | environment,
+            )
+
+    def wait(self):
+        deadline = time.monotonic() + PATIENCE
+        while time.monotonic() < deadline:
+            with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
+                return
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.process.wait(0.1)
+                break
+        pytest.fail(f"the server did not start:\n{self.log.read_text()}")
+
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Tab:
+    def __init__(self, context, server):
+        from playwright.sync_api import expect
+
+        expect.set_options(timeout=1000 * PATIENCE)
+        self.expect, self.page, self.faults = expect, context.new_page(), []
+        self.page.on("pageerror", lambda error: self.faults.append(error))
+        self.page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
+        self.page.on("request", lambda request: self._check_host(request.url, server))
+        server.wait()
+        self.page.goto(server.url)
+        self.shows(".msm-readings", re.compile(r"Time\s*0 of"))
+
+    def _check_host(self, url, server):
+        if not url.removeprefix("blob:").startswith((server.url, "data:")):
+            self.faults.append(url)
+
+    def shows(self, selector, text):
+        self.expect(self.page.locator(selector)).to_contain_text(text)
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def type(self, label, text):
+        field = self.page.get_by_label(label, exact=True)
+        field.fill(text)
+        field.press("Enter")
+
+    def lattice(self, unlike=None):
+        """A checksum of the lattice's pixels, once it is drawn and differs from `unlike`."""
+        script = """unlike => {
+            const image = document.querySelector("img.msm-lattice");
+            if (!image?.complete || !image.naturalWidth) return false;
+            const [width, height] = [image.naturalWidth, image.naturalHeight];
+            const canvas = new OffscreenCanvas(width, height).getContext("2d");
+            canvas.drawImage(image, 0, 0);
+            const pixels = new Int32Array(canvas.getImageData(0, 0, width, height).data.buffer);
+            const sum = "#" + pixels.reduce((sum, pixel) => (31 * sum + pixel) | 0);
+            return sum !== unlike && sum;
+        }"""
+        return self.page.wait_for_function(script, arg=unlike, polling=100).json_value()
+
+    def download(self, name):
+        with self.page.expect_download() as started:
+            self.button(name).click()
+        return started.value.path()
+
+
+@pytest.fixture
+def serve(browser, free_port, tmp_path):
+    with contextlib.ExitStack() as servers:
+
+        def start(*arguments):
+            server = Server(arguments, free_port(), tmp_path)
+            return servers.enter_context(contextlib.closing(server))
+
+        yield start
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens tabs in one window, and afterwards checks that nothing threw in any."""
+    tabs = []
+    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+        context.set_default_timeout(1000 * PATIENCE)
+        yield lambda server: tabs.append(Tab(context, server)) or tabs[-1]
+        for tab in tabs:
+            assert tab.faults == []
+            assert tab.page.get_by_text("Traceback (most recent call last)").count() == 0
+
+
+def test_step_play_change_and_reset_in_one_of_two_tabs(serve, visit):
+    app = serve("msm_mesa", "app", "--no-browser")
+    other, tab = visit(app), visit(app)
+    start = tab.lattice()
+    tab.button("Step").click()
+    tab.shows(".msm-readings", "0.1 of 15")
+    stepped = tab.lattice(unlike=start)
+    assert list(pd.read_csv(tab.download("Download table"))["sim_time"]) == [0, 0.1]
+
+    tab.button("▶").click()
+    tab.lattice(unlike=tab.lattice(unlike=stepped))
+    tab.page.locator(".msm-variant .v-select").click()
+    tab.page.get_by_role("option", name="Reset", exact=True).click()
+    tab.shows(".msm-message", "Press Reset")
+    tab.button("❚❚").click()
+    tab.expect(tab.button("Step")).to_be_enabled()
+
+    tab.type("End time", "0.3")
+    tab.button("Reset").click()
+    tab.shows(".msm-command", "msm-mesa run --variant reset --t-end 0.3 --seed 1")
+    tab.shows(".msm-readings", re.compile(r"Time\s*0 of 0.3"))
+    first_seed = tab.lattice()
+    tab.type("Random seed", "2")
+    tab.button("Reset").click()
+    tab.shows(".msm-command", "--seed 2")
+    tab.lattice(unlike=first_seed)
+
+    tab.button("▶").click()
+    tab.shows(".msm-readings", "0.3 of 0.3")
+    model = msm.CellModel(variant="reset", t_end=0.3, rng=2)
+    model.run_model()
+    table = pd.read_csv(tab.download("Download table"))
+    pd.testing.assert_frame_equal(table, model.datacollector.get_model_vars_dataframe())
+
+    assert other.lattice() == start
+    other.button("Step").click()
+    other.shows(".msm-readings", "0.1 of 15")
+    assert other.lattice(unlike=start) == stepped
+    assert "Traceback" not in app.log.read_text()
+
+
+def test_bad_values_and_presets_under_solara_run(serve, visit):
+    private = ["--host", "127.0.0.1", "--production", "--no-check-version", "--no-open"]
+    app = serve("solara", "run", "msm_mesa.app", *private)
+    tab = visit(app)
+    tab.type("Motility rate", "<i>fast</i>")
+    tab.shows(".msm-message", "“Motility rate” must be a number from 0 to 1e+09, not '<i>fast</i>'")
+    tab.button("Reset").click()
+    tab.button("Step").click()
+    tab.shows(".msm-readings", "0.1 of 15")
+
+    tab.type("Motility rate", "1000")
+    tab.type("Phases", "<b>{{1+1}}</b>:2:1, $M^$:1:1")
+    tab.button("Reset").click()
+    tab.shows(".msm-readings", re.compile(r"In <b>\{\{1\+1}}</b>\s*100%\s*In \$M\^\$\s*0%"))
+
+    tab.button("▶").click()
+    tab.button("Invasion").click()
+    tab.shows(".msm-readings", re.compile(r"Time\s*0 of 70.*v\*\s*1.69"))
+    tab.button("Scratch assay").click()
+    tab.shows(".msm-command", "--initial-profile scratch.csv")
+    assert (
+        tab.download("scratch.csv").read_text().split() == ["0.6"] * 35 + ["0"] * 30 + ["0.6"] * 35
+    )
+    for part in (".msm-lattice", ".msm-charts", ".msm-takeaway"):
+        tab.expect(tab.page.locator(part)).to_be_in_viewport(ratio=0.99)
+    assert "Traceback" not in app.log.read_text()
+
+
+def test_a_users_own_rules_and_their_failure_then_ctrl_c(serve, visit, tmp_path):
+    (tmp_path / "mine.py").write_text(OWN_PAGE)
+    server = serve("msm_mesa", "app", "mine.py", "--no-browser")
+    tab = visit(server)
+    tab.shows(".msm-command", "cell_class=Fragile")
+    tab.button("▶").click()
+    tab.shows(".msm-page", "The run stopped on RuntimeError: <b>{{ 1 + 1 }}</b>.")
+    assert "mine.py" in server.log.read_text()
+    stopped = tab.lattice()
+    tab.button("Reset").click()
+    tab.lattice(unlike=stopped)
+    tab.expect(tab.page.get_by_role("alert")).to_have_count(0)
+    if os.name == "posix":
+        tab.page.goto("about:blank")
+        server.process.send_signal(signal.SIGINT)
+        assert server.process.wait(PATIENCE) == 0

@@ -1,0 +1,148 @@
+"""Our page and Mesa's stock components, rendered by Solara without a browser."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import ipyvuetify as v
+import ipywidgets
+import pytest
+import solara
+
+import msm_mesa as msm
+from msm_mesa.app import make_page, run
+from msm_mesa.app.form import FIELDS, fill_form, label
+from msm_mesa.app.player import Bench, Player
+
+SMALL = {"width": 12, "height": 10, "initial_density": 0.3, "seed": 1}
+
+
+class Screen:
+    def __init__(self, element):
+        self.before = set(threading.enumerate())
+        _, self.context = solara.render(solara.AppLayout(children=[element]), handle_error=False)
+        self.settle()
+
+    def settle(self):
+        for thread in set(threading.enumerate()) - self.before:
+            thread.join(120)
+
+    def all(self, kind):
+        return self.context.find(kind).widgets
+
+    def click(self, text):
+        self.context.find(v.Btn, children=[text]).widget.click()
+        self.settle()
+
+    def pictures(self):
+        return [bytes(image.value) for image in self.all(ipywidgets.Image)]
+
+    def alerts(self):
+        return [alert.children[0] for alert in self.all(v.Alert)]
+
+
+@pytest.fixture
+def show():
+    screens = []
+    yield lambda element: screens.append(Screen(element)) or screens[-1]
+    for screen in screens:
+        screen.context.close()
+
+
+def test_make_page_refuses_a_class_that_is_no_cell():
+    with pytest.raises(ValueError, match="cell_class must be a subclass"):
+        make_page(cell_class=int)
+
+
+def test_every_field_has_a_control_and_steps_do_not_solve_the_continuum(show, monkeypatch):
+    solved = []
+
+    def solve_continuum(**keywords):
+        solved.append(keywords["motility_rate"])
+        return msm.solve_continuum(**keywords)
+
+    monkeypatch.setattr(run, "solve_continuum", solve_continuum)
+    screen = show(make_page(**SMALL, motility_rate=1.234))
+    labels = [field.label for field in (*screen.all(v.TextField), *screen.all(v.Select))]
+    assert sorted(labels) == sorted(map(label, FIELDS))
+
+    slider = screen.context.find(v.Slider, label="Motility").widget
+    slider.v_model = slider.max
+    screen.click("Step")
+    screen.click("Step")
+    assert solved == [1.234]
+    screen.click("Reset")
+    slider.v_model = slider.min
+    screen.click("Reset")
+    assert solved == [1.234, 1000, 0]
+
+
+def test_a_page_that_cannot_start_says_why_and_can_be_mended(show):
+    class Picky(msm.Cell):
+        def __init__(self, model, **keywords):
+            if model.parameters.motility_rate:
+                raise KeyError("speed")
+            super().__init__(model, **keywords)
+
+    screen = show(make_page(cell_class=Picky, **SMALL))
+    screen.click("Step")
+    assert screen.alerts()[0].startswith("The run could not start on KeyError: 'speed'.")
+    assert screen.pictures() == []
+    screen.context.find(v.Slider, label="Motility").widget.v_model = 0
+    screen.click("Reset")
+    assert (screen.alerts(), len(screen.pictures())) == ([], 2)
+
+
+def test_a_play_thread_cannot_step_past_a_reset_or_a_closed_tab():
+    bench, read = Bench(None), lambda: fill_form(**SMALL)
+    with ThreadPoolExecutor(1) as play:
+        first = Player(bench, read)
+        play.submit(first.step).result()
+        second = Player(bench, read)
+        play.submit(second.step).result()
+    assert (first.time, second.time) == (0.1, 0)
+    second.step()
+    bench.close()
+    second.step()
+    assert (second.time, second.running) == (0.1, False)
+
+
+@pytest.mark.parametrize("drawn_by", ["make_space_component", "SpaceRenderer"])
+def test_mesas_stock_components_step_and_reset_a_cell_model(show, drawn_by):
+    from mesa.visualization import (
+        SolaraViz,
+        SpaceRenderer,
+        make_plot_component,
+        make_space_component,
+    )
+    from mesa.visualization.components import AgentPortrayalStyle
+
+    portrayed = {}
+
+    def agent_portrayal(cell):
+        portrayed[cell.pos] = cell.stage
+        return AgentPortrayalStyle(color=f"C{cell.stage}", marker="s")
+
+    model = solara.reactive(msm.CellModel(**SMALL))
+    components, renderer = [make_plot_component("density")], None
+    if drawn_by == "SpaceRenderer":
+        renderer = SpaceRenderer(model.value, backend="matplotlib")
+        if hasattr(renderer, "setup_agents"):
+            renderer.setup_agents(agent_portrayal).draw_agents()
+        else:
+            renderer.draw_agents(agent_portrayal)
+    else:
+        components.insert(0, make_space_component(agent_portrayal))
+    parameters = SMALL | {"seed": {"type": "InputText", "value": "2"}}
+    screen = show(SolaraViz(model, renderer, components, model_params=parameters))
+
+    for button, seed, time in (("Step", 1, 0.1), ("Reset", 2, 0)):
+        before = screen.pictures()
+        portrayed.clear()
+        screen.click(button)
+        assert (model.value.seed, model.value.sim_time) == (seed, time)
+        assert [old != new for old, new in zip(before, screen.pictures(), strict=True)] == [
+            True
+        ] * 2
+        lattice = model.value.lattice
+        cells = {site: lattice[site] for site in zip(*lattice.nonzero(), strict=True)}
+        assert cells.items() <= portrayed.items()

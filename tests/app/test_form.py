@@ -1,0 +1,96 @@
+"""From the text in the page's fields to a run's settings, or to a message."""
+
+import numpy as np
+import pytest
+
+import msm_mesa as msm
+from msm_mesa.app.form import FIELDS, explain, fill_form, overridden, read_form
+from msm_mesa.parameters import KEYWORDS
+
+
+def typed(**texts):
+    return fill_form() | texts
+
+
+def test_an_untouched_form_holds_the_defaults_of_parameters():
+    assert read_form(fill_form()) == (msm.Parameters(), None)
+    assert KEYWORDS.keys() - FIELDS.keys() == {"initial", "initial_profile"}
+
+
+@pytest.mark.parametrize(
+    ("texts", "keywords"),
+    [
+        ({"stage_rates": "2, 2, 5"}, {"stage_rates": (2, 2, 5)}),
+        (
+            {"phases": "G1:3:11.2, S/G2/M:26:11.8", "checkpoint": " G1 "},
+            {"phases": {"G1": (3, 11.2), "S/G2/M": (26, 11.8)}, "checkpoint": 3},
+        ),
+        ({"death_rate": "1e-2", "bias": "-.5"}, {"death_rate": 0.01, "bias": -0.5}),
+        ({"swap_probability": "1", "adhesion": "0.3"}, {"swap_probability": 1, "adhesion": 0.3}),
+        ({"motility_rate": "0", "checkpoint": "none"}, {"motility_rate": 0}),
+    ],
+)
+def test_typed_text_becomes_the_keyword(texts, keywords):
+    expected = msm.Parameters(**keywords)
+    assert read_form(typed(**texts)).parameters == expected
+    assert read_form(fill_form(**keywords)).parameters == expected
+
+
+def test_fields_that_another_settles_are_not_read():
+    form = typed(stages="7", proliferation_rate="oops", stage_rates="1,1")
+    assert overridden(form) == {"stages", "proliferation_rate"}
+    assert read_form(form).parameters.rates == (1, 1)
+    assert overridden(typed(variant="exponential")) == {"stages", "checkpoint"}
+
+
+def test_a_scratch_clears_the_middle_columns():
+    p = read_form(fill_form(width=7, initial_density=0.5, scratch_columns=3)).parameters
+    np.testing.assert_array_equal(p.initial_profile, [0.5, 0.5, 0, 0, 0, 0.5, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("texts", "start", "fields"),
+    [
+        ({"motility_rate": "-1"}, "“Motility rate” must be a number from 0", {"motility_rate"}),
+        ({"proliferation_rate": "nan"}, "“Division rate” must be", {"proliferation_rate"}),
+        ({"width": ""}, "“Width” must be a whole number", {"width"}),
+        ({"width": "none"}, "“Width” must be a whole number", {"width"}),
+        ({"stages": "9" * 5000}, "“Cycle stages, K” must be", {"stages"}),
+        ({"seed": "1.5"}, "“Random seed” must be a whole number", {"seed"}),
+        ({"phases": "G1"}, "“Phases” must be distinct phases like", {"phases"}),
+        ({"phases": "dt:0:1"}, "The stages of “Phases”['dt'] must be", {"phases"}),
+        ({"checkpoint": "10"}, "“Checkpoint” must be a stage before the last", {"checkpoint"}),
+        ({"initial_columns": "101"}, "“Seeded columns” must be at most", {"initial_columns"}),
+        ({"scratch_columns": "101"}, "“Scratch width” must be", {"scratch_columns"}),
+        (
+            {"scratch_columns": "5", "initial_columns": "5"},
+            "“Seeded columns” must be left empty",
+            {"initial_columns"},
+        ),
+        ({"width": "5000"}, "“Width” must be at most 1,000 on this page", {"width"}),
+        ({"width": "900", "height": "900"}, "“Width” × “Height” must be", {"width", "height"}),
+        ({"dt": "1e-4"}, "“End time” / “Time per step” must be at most 10,000", {"t_end", "dt"}),
+        ({"motility_rate": "1e9"}, "“Time per step” must be below about 3e-05", {"dt"}),
+    ],
+)
+def test_a_bad_or_huge_value_is_explained_in_the_pages_words(texts, start, fields):
+    with pytest.raises(ValueError, match="must be") as refusal:
+        read_form(typed(**texts))
+    message, faulty = explain(refusal.value)
+    assert message.startswith(start)
+    assert len(message) < 200
+    assert faulty == fields
+
+
+def test_a_step_may_hold_fewer_events_with_a_users_own_rules():
+    form = fill_form(motility_rate=1000, dt=1)
+    assert read_form(form, "compiled").parameters.motility_rate == 1000
+    with pytest.raises(ValueError, match="dt must be below"):
+        read_form(form, "agents")
+
+
+def test_opening_keywords_without_a_field_are_refused():
+    with pytest.raises(TypeError, match="did you mean 'motility_rate'"):
+        fill_form(motility=3)
+    with pytest.raises(TypeError, match="the page takes no initial:"):
+        fill_form(initial=np.ones((3, 3)))
