@@ -93,7 +93,8 @@ def _disagreements(findings: Sequence[Finding]) -> str:
     leads = {FAILS: "This run contradicts", UNRESOLVED: "This run cannot decide"}
     items = [
         f'<li><strong>{lead}:</strong> <a href="#{finding.claim.name}">'
-        f"{_text(finding.claim.statement)}</a> We measure {_text(finding.checks[0])}.</li>"
+        f"{_text(finding.claim.statement)}</a> We measure {_text(finding.checks[0])}. "
+        f"<small>The test: {_text(finding.claim.test)}</small></li>"
         for verdict, lead in leads.items()
         for finding in findings
         if finding.verdict == verdict
@@ -129,5 +130,6 @@ def _figure(number: int, entry: Entry) -> str:
 
 
 def _text(plain: object) -> str:
-    """Plain text as HTML, with the subscripts of r_m and r_p lowered."""
-    return re.sub(r"\br_([mp])\b", r"r<sub>\1</sub>", html.escape(str(plain)))
+    """Plain text as HTML, with subscripts on r_m and r_p, and no line break at = or ±."""
+    unbroken = re.sub(" ([=±]) ", r"&nbsp;\1&nbsp;", html.escape(str(plain)))
+    return re.sub(r"\br_([mp])\b", r"r<sub>\1</sub>", unbroken)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import loky
 import matplotlib as mpl
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from tqdm import tqdm
 
 from .._files import write_csv
@@ -36,10 +37,9 @@ def reproduce(
 
     with _progress_bar(sum(costs.values()) + _DRAWING_SECONDS * len(figures)) as bar:
         for number in figures:
+            bar.set_description_str(f"Figure {number:2}", refresh=False)
             for call in study.calls([number]):
                 if call in costs:
-                    bar.set_description_str(f"Figure {number:2}", refresh=False)
-                    bar.set_postfix_str(" ".join(call), refresh=False)
                     study.result(call)
                     bar.update(min(costs.pop(call), bar.total - bar.n))
             _save(entries[number].draw(study), folder, number, size)
@@ -54,8 +54,9 @@ def reproduce(
 
 def _save(drawing: Drawing, folder: Path, number: int, size: Size) -> None:
     names = figure_files(number)
+    ConstrainedLayoutEngine().execute(drawing.figure)  # once, for both formats
+    drawing.figure.set_layout_engine(None)
     save_figure(drawing.figure, folder / names["png"], size.dpi)
-    drawing.figure.set_layout_engine("none")  # the PDF keeps the PNG's layout
     with mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse the default Type 3 fonts
         save_figure(drawing.figure, folder / names["pdf"], size.dpi)
     write_csv(drawing.table, folder / names["csv"])
@@ -74,5 +75,5 @@ def _progress_bar(seconds: float) -> tqdm:
         miniters=0,
         mininterval=0.1 if sys.stderr.isatty() else 10,
         smoothing=0,
-        bar_format="{desc} {percentage:3.0f}%|{bar:20}| {elapsed} gone, {remaining} left{postfix}",
+        bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
     )

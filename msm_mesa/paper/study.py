@@ -67,7 +67,7 @@ class Study:
         experiment = self.experiments[call.experiment]
         keywords = experiment.parameters
         if experiment.replicates is None:
-            return 0.1 + keywords["t_end"] * keywords["width"] / 2e6
+            return 1.0 if "dx" in experiment.options else 0.1  # a PDE, or ODEs
         if experiment.start:  # the front has crossed most of the lattice
             keywords = keywords | {"width": self.size.steady_width, "initial_density": 0.7}
         each = estimate_seconds(Parameters(variant=call.variant, **keywords), "compiled")

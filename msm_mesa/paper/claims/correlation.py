@@ -85,23 +85,38 @@ def well_mixed(study: Study) -> Iterator[Check]:
             yield within(ALIKE, mean(label, values), exact(1))
 
 
+def _against_ode(study: Study, rate: float, time: float) -> tuple[Estimate, Estimate]:
+    abm, ode = (study[name][FOCUS]["density"].sel(time=time) for name in (f"pcf-{rate}", "ode"))
+    return mean(f"ABM (t = {time})", abm), exact(ode, "ODE")
+
+
 @claim(
     (10,),
-    f"The continuum describes Myopic Remain well at r_m = {FASTEST:,}, and badly at r_m = {SLOW}.",
-    f"At t = {_MIDWAY} and {ERROR_TIME}, the density is within {ALIKE:g} of the ODE's at the "
-    "higher rate, and further than that below it at the lower.",
+    f"At r_m = {FASTEST:,}, the continuum describes Myopic Remain well.",
+    f"At t = {_MIDWAY} and {ERROR_TIME}, the density is within {ALIKE:g} of the ODE's.",
 )
-def continuum_needs_mixing(study: Study) -> Iterator[Check]:
+def continuum_good_when_mixed(study: Study) -> Iterator[Check]:
     for time in COLUMN_TIMES[1:]:
-        ode = exact(study["ode"][FOCUS]["density"].sel(time=time), "ODE")
-        slow, fast = (
-            mean(
-                f"ABM (r_m = {r:,}, t = {time})", study[f"pcf-{r}"][FOCUS]["density"].sel(time=time)
-            )
-            for r in (SLOW, FASTEST)
-        )
-        yield within(ALIKE, fast, ode)
-        yield Check(slow, ode, high=-ALIKE)
+        yield within(ALIKE, *_against_ode(study, FASTEST, time))
+
+
+@claim(
+    (10,),
+    f"At r_m = {SLOW}, the continuum describes Myopic Remain poorly at t = {ERROR_TIME}.",
+    f"The density is more than {ALIKE:g} below the ODE's.",
+)
+def continuum_poor_late(study: Study) -> Iterator[Check]:
+    yield Check(*_against_ode(study, SLOW, ERROR_TIME), high=-ALIKE)
+
+
+@claim(
+    (10,),
+    f"At r_m = {SLOW}, the continuum describes Myopic Remain poorly as early as t = {_MIDWAY}.",
+    f"The density is more than {ALIKE:g} below the ODE's. The tolerance is absolute, so a gap that "
+    "is large beside a low density can still fall inside it.",
+)
+def continuum_poor_early(study: Study) -> Iterator[Check]:
+    yield Check(*_against_ode(study, SLOW, _MIDWAY), high=-ALIKE)
 
 
 @claim(

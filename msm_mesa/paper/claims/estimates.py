@@ -16,7 +16,7 @@ class Estimate(NamedTuple):
     def __str__(self) -> str:
         """The error to two figures, and the value to the same place."""
         if self.error > 0:
-            places = min(max(0, 1 - math.floor(math.log10(self.error))), 5)
+            places = min(max(0, 1 - math.floor(math.log10(self.error))), 8)
             number = f"{self.value:,.{places}f} ± {self.error:,.{places}f}"
         else:
             number = f"{self.value:.4g}" if math.isfinite(self.value) else "not measured"

@@ -16,11 +16,11 @@ CONFIDENCE = 0.99  # high, because the table makes a few hundred comparisons
 ALIKE = 0.05  # what "about the same" allows, as `compare` does by default
 
 RULE = (
-    "A claim is one or more comparisons of two values, each given with its standard error. We "
-    f"take the {CONFIDENCE:.0%} Student t interval of their difference. A comparison holds if the "
-    "whole interval lies where the claim needs it, does not hold if none of it does, and is "
-    "otherwise not resolved. A claim gets the worst verdict of its comparisons. The tolerances "
-    "are ours, since the paper judges by eye."
+    "A claim is one or more comparisons of two values. Each ± is a standard error, or for a steady "
+    f"PDE front, the change on a mesh twice as coarse. We take the {CONFIDENCE:.0%} Student t "
+    "interval of the difference. A comparison holds if the whole interval lies where the claim "
+    "needs it, does not hold if none of it does, and is otherwise not resolved. A claim gets the "
+    "worst verdict of its comparisons. The tolerances are ours, since the paper judges by eye."
 )
 
 

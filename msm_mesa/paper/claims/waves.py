@@ -144,7 +144,7 @@ def common_pde_speed(study: Study) -> Iterator[Check]:
     "At high motility, the number of stages alone sets the speed on the lattice: variants with the "
     "same K share one, and multi-stage cells invade more slowly.",
     "From the steady front, the mean speeds of any two with the same K differ by less than half "
-    "the gap between the two values of v*, and each exponential variant beats each other one.",
+    "the gap between the two values of v*, and each K = 1 variant beats each multi-stage one.",
 )
 def common_speed(study: Study) -> Iterator[Check]:
     theory = [minimum_speed(result) for result in study["steady"].values()]
@@ -159,8 +159,7 @@ def common_speed(study: Study) -> Iterator[Check]:
 @claim(
     (18,),
     "The steady PDE fronts move at v*, but for numerical error.",
-    f"{_LAST}, each speed is within {_PRECISE:.0%} of v*. Its ± is the numerical error: the change "
-    "on a mesh twice as coarse.",
+    f"{_LAST}, each speed is within {_PRECISE:.0%} of v*.",
 )
 def pde_speed_is_minimum(study: Study) -> Iterator[Check]:
     for variant, result in study["steady-pde"].items():
@@ -170,7 +169,7 @@ def pde_speed_is_minimum(study: Study) -> Iterator[Check]:
 
 @claim(
     (18,),
-    "Our account of the row above, not the paper's: the fronts are still gathering speed, as "
+    "Our claim, not the paper's: the steady PDE fronts are still gathering speed, as "
     "Bramson's v(t) ≈ v* − 3D/(v* t) describes.",
     f"{_LAST}, each PDE's speed is within {_PRECISE:.0%} of v(t) at the middle of that stretch.",
 )

@@ -11,7 +11,7 @@ from ..study import Study
 from . import correlation, growth, waves
 from .parts import Drawing
 
-_BANDS = "Shading is ± one standard error."
+_BANDS = "Shading, where it is wider than the line, is ± one standard error."
 
 
 class Entry(NamedTuple):
@@ -56,7 +56,7 @@ def _growth(size: Size) -> dict[int, Entry]:
             "Lattice against continuum at low motility",
             partial(growth.growth_against_ode, rate=setup.SLOW),
             f"The runs of Figure 6 (solid), followed to t = {setup.CONFLUENCE_END}, beside the "
-            "mean-field ODEs from the same density (dashed).",
+            f"mean-field ODEs from the same density (dashed). {_BANDS}",
         ),
         11: Entry(
             "Lattice against continuum at high motility",
@@ -88,7 +88,8 @@ def _correlations(size: Size) -> dict[int, Entry]:
             "Column densities of Myopic Remain",
             correlation.column_densities,
             f"The occupied share of each column, averaged over the {runs} of Figure 8 (solid), and "
-            f"the continuum's uniform density (dashed), at three times. {_BANDS}",
+            f"the continuum's uniform density (dashed), at three times. Each panel has its own "
+            f"scale. {_BANDS}",
         ),
         12: Entry(
             "Motility, pair correlation and the continuum's error",
@@ -122,7 +123,8 @@ def _waves(size: Size) -> dict[int, Entry]:
             f"The mean column density of {runs} on {setup.INVASION_WIDTH} × "
             f"{size.invasion_height} sites, with walls at the left and right and r_m = r_p = "
             f"{setup.LOW_MOTILITY['motility_rate']:.4f}. Cells in stage 1 start on "
-            f"{barrier['initial_density']:.0%} of the first {barrier['initial_columns']} columns.",
+            f"{barrier['initial_density']:.0%} of the first {barrier['initial_columns']} columns. "
+            f"{_BANDS}",
         ),
         14: Entry(
             "Wave speeds at low motility",
@@ -136,13 +138,15 @@ def _waves(size: Size) -> dict[int, Entry]:
             waves.low_motility_against_pde,
             f"The fronts of Figure 13 at t = {setup.FRONT_TIMES[-1]} (solid), and those of the "
             "PDEs from the same start (dashed), for (a) the blind and (b) the myopic variants. "
-            "Only the stretch that holds the fronts is shown. PDEs with the same K may overlap.",
+            "Only the stretch that holds the fronts is shown. PDEs with the same K may overlap. "
+            f"{_BANDS}",
         ),
         16: Entry(
             "Lattice and PDE fronts at high motility",
-            partial(waves.fronts, names=("high-motility", "high-motility-pde")),
+            partial(waves.fronts, names=("high-motility", "high-motility-pde"), zoom=True),
             f"Figure 13 with {high}, which leaves v* as it was: the means of {runs} (solid) and "
-            "the PDEs (dashed).",
+            f"the PDEs (dashed), as far as the cells have come. Where the two agree, the solid "
+            f"line hides the dashed one. {_BANDS}",
         ),
         17: Entry(
             "Steady fronts of the PDEs",

@@ -4,7 +4,7 @@ from itertools import product
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ...plots.lattice import draw_lattice
 from ...plots.style import COLORS, CONTINUUM, GUIDE, INK, LABELS, key, legend, panels
@@ -73,7 +73,7 @@ def _draw_pcf(ax: Axes, rows: pd.DataFrame) -> None:
     draw_curves(ax, rows, "distance", "pcf", color_by="motility_rate")
     ax.axhline(1, color=INK, **GUIDE)
     ax.set(xlabel="Distance, $d$ (sites)", ylabel="Pair correlation, $f(d)$")
-    ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 3], integer=True))
+    ax.set_xticks([1, *range(5, rows["distance"].max() + 1, 5)])
 
 
 def example_lattices(study: Study) -> Drawing:
@@ -98,12 +98,11 @@ def column_densities(study: Study) -> Drawing:
         for rate in MOTILITIES
     )
     ode = tabulate(study["ode"][FOCUS]["profile"].sel(time=times))
-    figure, axes = panels(1, len(times), size=(3.4, 3.6), sharey=True)
+    figure, axes = panels(1, len(times), size=(3.4, 3.6))
     for ax, time in zip(axes, times, strict=True):
         draw_curves(ax, abm[abm["time"] == time], "x", "profile", color_by="motility_rate")
         ax.plot("x", "profile", data=ode[ode["time"] == time], color=INK, **CONTINUUM)
-        ax.set(xlabel=POSITION, xlim=(0, study.size.side), ylim=(-0.02, 1.02))
-    axes[0].set_ylabel(COLUMN_DENSITY)
+        ax.set(xlabel=POSITION, ylabel=COLUMN_DENSITY, xlim=(0, study.size.side), ylim=(0, None))
     letter(axes, (f"$t$ = {time}" for time in times))
     motility_legend(figure, key("Continuum", INK, CONTINUUM))
     return Drawing(figure, stack([abm, ode]))
@@ -125,10 +124,10 @@ def error_and_bias(study: Study) -> Drawing:
         ends = [table[x].idxmin(), table[x].idxmax()]
         ax.plot(table[x][ends], fitted[ends], color=INK, **GUIDE)
         ax.set(xscale="log", yscale="log", xlabel=_SWEEP_LABELS[x], ylabel=_SWEEP_LABELS[y])
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_locator(LogLocator(subs=(1, 3)))
+        for axis, steps in ((ax.xaxis, (1, 3)), (ax.yaxis, (1, 2, 5))):
+            axis.set_major_locator(LogLocator(subs=steps))
             axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-        fits.append(f"Slope ${exponent:.2f}$, $R^2$ = {explained:.3f}")
+        fits.append(f"Slope ${exponent:.2f}$, $R^2$ = {explained:.4f}")
     letter(axes, fits)
     points = key(f"{LABELS[FOCUS]}, mean ± standard error", COLORS[FOCUS], POINTS)
     legend(figure, [points, key("Line of best fit", INK, GUIDE)])

@@ -20,7 +20,7 @@ WIDE, PANEL = (7.2, 4.8), (3.9, 3.0)  # inches
 TIME, POSITION = "Time, $t$", "Position, $x$"
 DENSITY, COLUMN_DENSITY = "Density (share of sites occupied)", "Column density"
 
-_MOTILITY_COLORS = dict(zip(MOTILITIES, sequence_colors(len(MOTILITIES) + 1), strict=False))
+_MOTILITY_COLORS = dict(zip(MOTILITIES, sequence_colors(len(MOTILITIES)), strict=True))
 _COLORS: dict[str, Mapping[Any, Any]] = {"variant": COLORS, "motility_rate": _MOTILITY_COLORS}
 
 
@@ -51,14 +51,12 @@ def stack(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def draw_curves(
-    ax: Axes, table: pd.DataFrame, x: str, y: str, color_by: str = "variant", bands: bool = True
-) -> None:
+def draw_curves(ax: Axes, table: pd.DataFrame, x: str, y: str, color_by: str = "variant") -> None:
     """A line for each model and colour, with ± one standard error shaded around an ensemble's."""
     for (model, group), rows in table.groupby(["model", color_by], sort=False):
         color = _COLORS[color_by][group]
         ax.plot(rows[x], rows[y], color=color, **STYLES[model])
-        if bands and model == LATTICE:
+        if model == LATTICE:
             error = rows["standard_error"]
             ax.fill_between(rows[x], rows[y] - error, rows[y] + error, color=color, **BAND)
     ax.set_xmargin(0)

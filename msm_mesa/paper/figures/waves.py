@@ -31,9 +31,9 @@ _FLAT = 0.002  # a column this close to full or empty lies outside the front
 Results = Mapping[str, xr.Dataset]
 
 
-def fronts(study: Study, names: tuple[str, ...]) -> Drawing:
+def fronts(study: Study, names: tuple[str, ...], zoom: bool = False) -> Drawing:
     table = _profiles((study[name] for name in names), FRONT_TIMES)
-    return _front_panels(table, {f"$t$ = {t}": rows for t, rows in table.groupby("time")})
+    return _front_panels(table, _by_time(table), zoom)
 
 
 def low_motility_against_pde(study: Study) -> Drawing:
@@ -45,8 +45,7 @@ def low_motility_against_pde(study: Study) -> Drawing:
 
 def steady_fronts(study: Study) -> Drawing:
     table = _profiles([study["steady-pde"]], (study.size.steady_start, study.size.steady_end))
-    shown = {f"$t$ = {time:,g}": rows for time, rows in table.groupby("time")}
-    return _front_panels(table, shown, zoom=True)
+    return _front_panels(table, _by_time(table), zoom=True)
 
 
 def low_motility_speeds(study: Study) -> Drawing:
@@ -69,14 +68,16 @@ def _profiles(groups: Iterable[Results], times: Sequence[float]) -> pd.DataFrame
     )
 
 
-def _front_panels(
-    table: pd.DataFrame, shown: Mapping[str, pd.DataFrame], zoom: bool = False
-) -> Drawing:
+def _by_time(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {f"$t$ = {time:,g}": rows for time, rows in table.groupby("time")}
+
+
+def _front_panels(table: pd.DataFrame, shown: Mapping[str, pd.DataFrame], zoom: bool) -> Drawing:
     """Two panels to a row. `zoom` leaves out the full and empty stretches at either end."""
     count = len(shown) // 2
     figure, axes = panels(count, 2, size=(4.4, PANEL[1] + 0.7 / count))
     sloping = table["x"][table["profile"].between(_FLAT, 1 - _FLAT)]
-    span = (sloping.min() - 5, sloping.max() + 5) if zoom else (0, table["x"].max() + 0.5)
+    span = (max(0, sloping.min() - 5), sloping.max() + 5) if zoom else (0, table["x"].max() + 0.5)
     for ax, rows in zip(axes, shown.values(), strict=True):
         draw_curves(ax, rows, "x", "profile")
         ax.set(xlabel=POSITION, ylabel=COLUMN_DENSITY, xlim=span, ylim=(-0.02, 1.02))
