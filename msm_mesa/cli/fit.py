@@ -1,0 +1,78 @@
+"""Fit the models to a lab's file, and show how much the answer depends on the model.
+
+FILE is CSV, TSV, text or xlsx, as your software saved it. Earlier results are never overwritten; a
+second fit goes into a subfolder.
+"""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+from .. import _checks as kinds
+from .. import lab
+from ..lab import options
+from .values import parse
+
+_ASSAYS = {
+    "durations": (options.DURATIONS, "stages and mean of the cycle, from single-cell times"),
+    "growth": (options.GROWTH, "cycle time under each variant, from counts or confluence"),
+    "scratch": (options.SCRATCH, "diffusivity and cycle time, from density profiles"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    assays = parser.add_subparsers(title="what the file holds", dest="assay", required=True)
+    for name, (table, text) in _ASSAYS.items():
+        assay = assays.add_parser(name, help=text, description=f"Fit the {text}.")
+        add_lab_flags(assay, table, out="fit")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    keywords = read_lab_flags(arguments, _ASSAYS[arguments.assay][0])
+    fit = getattr(lab, f"fit_{arguments.assay}")(arguments.file, **keywords)
+    print(f"{fit.report}\n\nfit.json and the figure are in {fit.folder}")
+    configs = (fit.folder / f"{entry['variant']}.toml" for entry in fit.fits)
+    if config := next((path for path in configs if path.exists()), None):
+        print(f"To simulate a fit: msm-mesa run --config {quoted(config)}")
+
+
+def add_lab_flags(
+    parser: argparse.ArgumentParser,
+    table: Mapping[str, options.Option],
+    out: str,
+    required: str | None = None,
+) -> None:
+    parser.add_argument("file", metavar="FILE", help="a CSV, TSV, text or xlsx file")
+    for name, (kind, metavar, text) in table.items():
+        settings: dict[str, Any] = {"metavar": metavar, "help": text, "required": name == required}
+        if isinstance(kind, options.Several) and kind.count:
+            settings["nargs"] = kind.count
+        elif isinstance(kind, options.Several):
+            settings |= {"nargs": "+", "action": "extend"}
+        elif kind is options.conditions:
+            settings["action"] = "append"
+        elif name == "out":
+            settings |= {"default": out, "help": f"{text} (default {out})"}
+        parser.add_argument("--" + name.replace("_", "-"), **settings)
+
+
+def read_lab_flags(
+    arguments: argparse.Namespace, table: Mapping[str, options.Option]
+) -> dict[str, Any]:
+    """The flags that were given, checked before anything slow is imported."""
+
+    def value(name: str, kind: Any, typed: Any) -> Any:
+        if isinstance(kind, options.Several):
+            return [value(name, kind.each, text) for text in typed]
+        return parse(name, kind, typed) if isinstance(kind, kinds.Number | kinds.Integer) else typed
+
+    return {
+        name: option.kind(name, value(name, option.kind, typed))
+        for name, option in table.items()
+        if (typed := getattr(arguments, name)) is not None
+    }
+
+
+def quoted(path: object) -> str:
+    """A path as any shell takes it."""
+    return f'"{path}"' if any(mark in str(path) for mark in " ()&;'") else str(path)

@@ -1,0 +1,85 @@
+"""What the fits of growth curves and of scratches have in common."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from .._files import writable_folder
+from .._variants import RULES, VARIANTS
+from ..parameters import KEYWORDS, Parameters
+from .regression import Regression
+from .results import VariantFit, score_cells
+from .wording import figure, tabulate
+
+_POOR = 0.8  # R² below which a fit is called poor
+
+
+def check_values(values: pd.Series, capacity: float | None) -> None:
+    """Refuse values that are no amounts of cells, or that dwarf the capacity."""
+    if values.mean() <= 0:
+        raise ValueError("its values are mostly zero or negative: choose others with --columns")
+    if capacity and not values.max() / 1e6 < capacity > values.quantile(0.9) / 1.5:
+        raise ValueError(
+            f"its values reach {figure(values.max())}, far above --capacity {capacity:g}: "
+            "give the capacity in the unit of the values"
+        )
+
+
+def begin(given: dict[str, Any]) -> list[dict[str, Any]]:
+    """Prove before the long work that `out` can be written, and give each variant's rules."""
+    if given["out"] is not None:
+        writable_folder(given["out"])
+    stages = given["stages"] or KEYWORDS["stages"].default
+    return [
+        {
+            "variant": variant,
+            "stages": Parameters(variant=variant, stages=stages).stages,
+            "initial_stages": given["initial_stages"] or "asynchronous",
+        }
+        for variant in given["variant"] or VARIANTS
+    ]
+
+
+def general_warnings(result: VariantFit, regression: Regression, replicates: str) -> list[str]:
+    warnings = []
+    if regression.replicates_differ and result.estimates["cycle_time"].value:
+        warnings.append(
+            f"The {replicates} differ by more than their noise, so an interval comes from their "
+            "spread. If they were not treated alike, choose some with --columns or --where."
+        )
+    if (result.details["r_squared"] or 1) < _POOR:
+        warnings.append("The model follows these data poorly: look at the figure.")
+    return warnings
+
+
+def model_notes(fits: list[VariantFit], data: str) -> list[str]:
+    """How much the answer depends on the model, and that K was not fitted."""
+    notes = []
+    times = {f.variant: time for f in fits if (time := f.estimates["cycle_time"].value)}
+    if len(times) > 1:
+        low, high = min(times, key=times.__getitem__), max(times, key=times.__getitem__)
+        notes.append(
+            f"The choice of model matters by a factor of {times[high] / times[low]:.2f}: "
+            f"{low} gives the shortest cycle time and {high} the longest."
+        )
+    if stages := [fit.stages for fit in fits if not RULES[fit.variant].exponential]:
+        notes.append(
+            f"K = {stages[0]} is assumed, since {data} cannot fix it. Measure it with "
+            "msm-mesa fit durations, and give --stages."
+        )
+    return notes
+
+
+def fit_table(fits: Iterable[VariantFit], headings: dict[str, str], error: str) -> list[str]:
+    """A row for each variant, with the estimates that `headings` names."""
+    rows = [
+        [f.variant, str(f.stages), *(str(f.estimates[name]) for name in headings), *score_cells(f)]
+        for f in fits
+    ]
+    return tabulate([["variant", "K", *headings.values(), error, "R²"], *rows])
+
+
+def intervals(fits: Iterable[VariantFit], name: str) -> dict[str, Any]:
+    """For a figure: each variant's value, low and high, or None where it is not fixed."""
+    return {f.variant: f.estimates[name][:3] if f.estimates[name].value else None for f in fits}

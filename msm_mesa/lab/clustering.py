@@ -1,0 +1,197 @@
+"""`msm-mesa pcf`: whether the cells of each image are clustered."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._files import PathLike, unused_folder, writable_folder, write_csv, written_whole
+from .._seeds import as_seed
+from ..analysis.correlation import pair_correlation, random_envelope
+from .estimates import LEVEL
+from .options import PCF, check
+from .reading.centres import read_centres
+from .reading.table import open_table
+from .results import Report
+from .sites import Sites
+from .wording import counted, tabulate
+
+MAX_FIELDS, MAX_SITES_IN_ALL = 1000, 10_000_000
+_SHUFFLES, _FEWER_SHUFFLES, _LARGE = 999, 399, 10_000  # a lattice of more sites gets fewer
+_NEAR = 5  # the verdict rests on the distances up to this
+_FEWEST_CELLS = 5
+_DRAWN = 12
+_TOO_COARSE = 0.25  # the share of cells lost to shared sites at which the spacing is doubted
+
+
+class Clustering(Report):
+    """The result of `measure_pcf`. It prints as its report.
+
+    Attributes:
+        pcf: The content of `pcf.csv`, with a row for each field and distance.
+        fields: The content of `fields.csv`, with each field's counts and verdict.
+        lattices: Each field's lattice [x, y] by its name, ready to be a simulation's `initial`.
+        report, figure, folder: As for `Fit`.
+    """
+
+    pcf: pd.DataFrame
+    fields: pd.DataFrame
+    lattices: dict[str, np.ndarray]
+
+    def _write(self, out: PathLike) -> None:
+        files = [f"lattice-{number}.npy" for number in self.fields["number"]]
+        self.folder = folder = unused_folder(out, ["pcf.csv", "fields.csv", "pcf.png", *files])
+        for name, lattice in zip(files, self.lattices.values(), strict=True):
+            with written_whole(folder / name) as scratch:
+                np.save(scratch, lattice)
+        write_csv(self.fields, folder / "fields.csv")
+        write_csv(self.pcf, folder / "pcf.csv")
+        self._save_figure(folder / "pcf.png")
+
+
+def measure_pcf(
+    data: PathLike | pd.DataFrame,
+    *,
+    spacing: float,
+    field: Sequence[float] | None = None,
+    max_distance: int = 10,
+    x_column: str | None = None,
+    y_column: str | None = None,
+    group_column: str | None = None,
+    seed: int | None = None,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    out: PathLike | None = None,
+) -> Clustering:
+    """Put cell centres on a lattice with walls, and test each frame or field for clustering.
+
+    Args:
+        data: A file or a DataFrame with a row for each cell.
+        spacing: The side of a site, in the unit of the positions: about a cell's size.
+        field: The image's width and height, from (0, 0). The default is the cells' extent.
+        max_distance: The greatest taxicab distance, in sites.
+        x_column, y_column, group_column: The columns of positions and of frames or fields, if
+            they are not recognised.
+        seed: Of the shuffles that give the envelope. Without it, one is drawn and reported.
+        where, sheet, decimal: As for `fit_durations`.
+        out: A folder for the tables, the figure and the lattices. Without it, none is written.
+    """
+    given = check(PCF, locals())
+    spacing, seed = PCF["spacing"].kind("spacing", spacing), as_seed(seed=seed)
+    with open_table(data, given["where"], given["sheet"], given["decimal"]) as table:
+        columns = (given[name] for name in ("x_column", "y_column", "group_column"))
+        centres, unit = read_centres(table, *columns)
+        sites = Sites(np.concatenate(list(centres.values())), spacing, given["field"])
+        if len(centres) > MAX_FIELDS or len(centres) * np.prod(sites.shape) > MAX_SITES_IN_ALL:
+            raise ValueError(
+                f"it has {counted(len(centres), 'field')} of {np.prod(sites.shape):,} sites, and "
+                f"the limit is {MAX_FIELDS:,} with {MAX_SITES_IN_ALL:,} sites in all: choose with "
+                "--where or --group-column, or raise --spacing"
+            )
+        placed = {name: sites.place(points) for name, points in centres.items()}
+        if 2 * sum(p.outside for p in placed.values()) > len(table.lines):
+            raise ValueError("most cells lie outside --field: give it in the positions' unit")
+    if out is not None:
+        writable_folder(out)
+
+    reach = min(given["max_distance"] or 10, sum(sites.shape) - 2)
+    curves, rows, verdicts = [], [], []
+    for number, (name, (lattice, outside, shared)) in enumerate(placed.items(), 1):
+        curve, verdict, grounds = _measure(lattice, sites.mask, reach, seed)
+        curve.insert(1, "length", curve["distance"] * spacing)
+        curve.insert(0, "field", name)
+        curves.append(curve)
+        verdicts.append(f"{verdict} ({grounds})" if grounds else verdict)
+        counts = {"cells": len(centres[name]), "outside": outside, "shared": shared}
+        counts |= {"occupied": int(lattice.sum()), "at_edge": int(lattice[~sites.mask].sum())}
+        rows.append({"number": number, "field": name, **counts, "verdict": verdict, "seed": seed})
+
+    fields = pd.DataFrame(rows)
+    size = f"{spacing:g} {unit}".strip()
+    lines = [
+        f"{counted(len(table.lines), 'cell')} in {table.source}, on {sites.shape[0]} × "
+        f"{sites.shape[1]} sites of side {size}, with walls. Seed {seed}.",
+        "",
+        *_table(fields, curves, verdicts),
+    ]
+    shown = {
+        name: (placed[name].lattice, curve, verdict)
+        for name, verdict, curve in zip(
+            fields["field"][:_DRAWN], fields["verdict"], curves, strict=False
+        )
+    }
+    result = Clustering(
+        lines,
+        [*_notes(fields, sites, given["field"], reach), *table.account()],
+        lambda plots: plots.clustering(shown, sites.first * spacing, spacing, unit),
+    )
+    result.pcf, result.fields = pd.concat(curves, ignore_index=True), fields
+    result.lattices = {name: p.lattice for name, p in placed.items()}
+    if out is not None:
+        result._write(out)
+    return result
+
+
+def _measure(
+    lattice: np.ndarray, mask: np.ndarray, reach: int, seed: int
+) -> tuple[pd.DataFrame, str, str]:
+    """The PCF with its envelope, the verdict, and the grounds for it."""
+
+    def envelope(reach: int, level: float) -> Any:
+        samples = _SHUFFLES if mask.size <= _LARGE else _FEWER_SHUFFLES
+        return random_envelope(lattice, reach, False, mask, level=level, samples=samples, rng=seed)
+
+    pcf = pair_correlation(lattice, reach, False, mask)
+    low, high = envelope(reach, LEVEL)
+    curve = pd.DataFrame({"distance": range(1, reach + 1), "pcf": pcf, "low": low, "high": high})
+    if lattice[mask].sum() < _FEWEST_CELLS:
+        return curve, "too few cells", ""
+    if lattice[mask].all():
+        return curve, "no empty site", ""
+
+    # Several distances give chance several tries, so the verdict's band is wider (Bonferroni).
+    near = min(reach, _NEAR)
+    low, high = envelope(near, 1 - (1 - LEVEL) / near)
+    more, fewer = pcf[:near] > high + 1e-9, pcf[:near] < low - 1e-9
+    grounds = "; ".join(
+        f"{word} pairs at {', '.join(map(str, np.flatnonzero(beyond) + 1))}"
+        for word, beyond in (("more", more), ("fewer", fewer))
+        if beyond.any()
+    )
+    verdict = "clustered" if more.any() else "evenly spread" if fewer.any() else "not clustered"
+    return curve, verdict, grounds
+
+
+def _table(fields: pd.DataFrame, curves: list[pd.DataFrame], verdicts: list[str]) -> list[str]:
+    counts = ["number", "field", "cells", "outside", "shared", "occupied"]
+    rows = [[*counts, "PCF at 1 (random)", "verdict"]]
+    for (_, row), curve, verdict in zip(fields.iterrows(), curves, verdicts, strict=True):
+        pcf, low, high = curve.loc[0, ["pcf", "low", "high"]]
+        nearest = "none" if np.isnan(pcf) else f"{pcf:.2f} ({low:.2f} to {high:.2f})"
+        rows.append([*map(str, row[counts]), nearest, verdict])
+    return tabulate(rows)
+
+
+def _notes(fields: pd.DataFrame, sites: Sites, field: Any, reach: int) -> list[str]:
+    (left, bottom), (right, top) = sites.corners
+    cells, outside, shared = fields[["cells", "outside", "shared"]].sum()
+    notes = [
+        f"The verdict compares the pairs at 1 to {min(reach, _NEAR)} sites apart with chance, at the "
+        f"{1 - LEVEL:.0%} level. Cells that share a site fill it once: that merged {shared:,}.",
+        f"Cells outside the field of {right:g} × {top:g} are left out: {outside:,}."
+        if field
+        else f"The field is taken to be the cells' extent, x from {left:.5g} to {right:.5g} and y "
+        f"from {bottom:.5g} to {top:.5g}. If the image is larger, give --field WIDTH HEIGHT.",
+    ]
+    if edge := fields["at_edge"].sum():
+        notes.append(
+            f"Edge sites that are less than half inside the field hold {counted(edge, 'cell')}, "
+            "which are on the lattice but not in the PCF."
+        )
+    if shared > _TOO_COARSE * cells:
+        notes.append("So many cells share a site that the spacing is probably larger than a cell.")
+    if len(fields) > _DRAWN:
+        notes.append(f"The figure shows the first {_DRAWN} fields, and pcf.csv holds them all.")
+    return notes

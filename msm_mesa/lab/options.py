@@ -1,0 +1,137 @@
+"""The keywords of the lab's functions, which are also their commands' flags. Light to import."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._checks import POSITIVE, RATE, Choice, Integer, refuse
+from .._options import WORKERS
+from .._seeds import SEED
+from .._variants import VARIANTS
+from ..parameters import KEYWORDS
+
+MAX_FITTED_STAGES = 200  # of the equations that a growth curve or a scratch is fitted to
+
+
+class Option(NamedTuple):
+    kind: Callable[[str, Any], Any]
+    metavar: str | tuple[str, ...]
+    help: str
+
+
+def column_name(name: str, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
+        refuse(name, value, "a name, or a column's number")
+    return str(value)
+
+
+def folder(name: str, value: Any) -> Any:
+    if not isinstance(value, str | os.PathLike) or value == "":
+        refuse(name, value, "a folder's path")
+    return value
+
+
+@dataclass(frozen=True)
+class Several:
+    """One value or a list of them; or exactly `count`."""
+
+    each: Callable[[str, Any], Any]
+    count: int | None = None
+
+    def __call__(self, name: str, value: Any) -> list[Any]:
+        values = [self.each(name, item) for item in _as_list(value)]
+        if not values or len(values) != (self.count or len(values)):
+            refuse(name, value, f"{self.count or 'one or more'} values")
+        return values if self.count else list(dict.fromkeys(values))
+
+
+def conditions(name: str, value: Any) -> dict[str, list[Any]]:
+    """A mapping of columns to values, or text like NAME=VALUE. A row needs one value of each."""
+    if isinstance(value, Mapping):
+        mapping = {column_name(name, column): _as_list(wanted) for column, wanted in value.items()}
+        if not all(mapping.values()):
+            refuse(name, value, "one value or more for each column")
+        return mapping
+    chosen: dict[str, list[Any]] = {}
+    for text in _as_list(value):
+        if not isinstance(text, str) or "=" not in text[1:]:
+            refuse(name, text, "like NAME=VALUE")
+        equals = text.index("=", 1)
+        chosen.setdefault(text[:equals].strip(), []).append(text[equals + 1 :])
+    return chosen
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _column(what: str) -> Option:
+    return Option(column_name, "NAME", f"the column of {what}, if it is not recognised")
+
+
+def _groups(what: str) -> Option:
+    return Option(column_name, "NAME", f"the column of {what}, or none to pool the rows")
+
+
+_VARIANT = Option(Several(Choice(VARIANTS)), "NAME", f"any of {', '.join(VARIANTS)} (default all)")
+_SEED = Option(SEED, "N", "makes the result repeatable; without it, one is drawn")
+_READING = {
+    "where": Option(conditions, "NAME=VALUE", "use only these rows; repeat a NAME to pool values"),
+    "sheet": Option(column_name, "NAME", "the sheet of a workbook"),
+    "decimal": Option(Choice(("point", "comma")), "MARK", "point or comma, if 1,234 is in doubt"),
+    "out": Option(folder, "DIR", "folder for the results"),
+}
+_CURVES = {
+    "variant": _VARIANT,
+    "stages": Option(Integer(1, MAX_FITTED_STAGES), "K", "stages of the cycle (default 10)"),
+    "capacity": Option(POSITIVE, "X", "the value at confluence; without it, it is fitted"),
+    "initial_stages": Option(
+        KEYWORDS["initial_stages"].kind, "NAME", "asynchronous (the default), or first"
+    ),
+    "columns": Option(Several(column_name), "NAME", "the wells, or the columns of values"),
+    "time_column": _column("times"),
+    "group_column": _groups("wells or replicates"),
+}
+
+DURATIONS = {
+    "variant": _VARIANT._replace(help="the variants to write configs for (default myopic-remain)"),
+    "stages": Option(KEYWORDS["stages"].kind, "K", "hold K at this value, and fit only the mean"),
+    "columns": Option(Several(column_name), "NAME", "the column of times, or one for each phase"),
+    "censored": Option(column_name, "NAME[=VALUE]", "what marks a cell that had not yet divided"),
+    **_READING,
+}
+GROWTH = {
+    **_CURVES,
+    "motility_rate": Option(RATE, "X", "fit the lattice model, with these moves per unit time"),
+    "replicates": Option(Integer(2, 1000), "N", "runs in each lattice ensemble (default 20)"),
+    "seed": _SEED,
+    "workers": Option(WORKERS, "N", "processes for the lattice model; without it, every core"),
+    **_READING,
+}
+SCRATCH = {
+    **_CURVES,
+    "x_column": _column("positions"),
+    "spacing": Option(KEYWORDS["spacing"].kind, "S", "a cell's size, for the motility rate"),
+    **_READING,
+}
+PCF = {
+    "spacing": Option(KEYWORDS["spacing"].kind, "S", "side of a site: about a cell's size"),
+    "field": Option(
+        Several(POSITIVE, 2), ("WIDTH", "HEIGHT"), "the image's size; without it, the cells' extent"
+    ),
+    "max_distance": Option(Integer(1, 1000), "N", "greatest distance, in sites (default 10)"),
+    "x_column": _column("x"),
+    "y_column": _column("y"),
+    "group_column": _groups("frames or fields"),
+    "seed": _SEED,
+    **_READING,
+}
+
+
+def check(options: Mapping[str, Option], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Each of `options` from `given` in its standard form, or None where it is None."""
+    return {
+        name: None if given[name] is None else option.kind(name, given[name])
+        for name, option in options.items()
+    }

@@ -1,0 +1,98 @@
+"""Finding the header among titles, metadata and rows of units."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from .names import is_known
+from .numbers import Cell, kind
+from .rows import Row
+
+_SEARCHED = 300  # rows from the top
+_RUN = 3  # rows of numbers in a row are data. Metadata such as "Passage, 1" is seldom that long.
+
+
+class Layout(NamedTuple):
+    above: list[Row]  # a title or metadata
+    header: list[Row]  # the names, then any further rows of names or units
+    body: list[Row]
+
+
+def find_layout(rows: list[Row]) -> Layout:
+    """Part rows, none of them blank, into what is above the table, its header and its body."""
+    top = rows[:_SEARCHED]
+    kinds = [[kind(cell) for cell in row.cells] for row in top]
+    numeric = _numeric_columns(kinds)
+    if not numeric:
+        raise ValueError("it holds no rows of numbers")
+
+    def count(i: int) -> tuple[int, int]:
+        """How many of the numeric columns hold a number in this row, and how many hold words."""
+        found = [(kinds[i][j], usual) for j, usual in numeric.items() if j < len(kinds[i])]
+        numbers = sum(here in ("number", usual) for here, usual in found)
+        return numbers, sum(here != "blank" for here, _ in found) - numbers
+
+    counts = [count(i) for i in range(len(top))]
+    is_data = [numbers >= max(words, 1) for numbers, words in counts]
+    known = [sum(isinstance(c, str) and is_known(c) for c in row.cells[:20]) for row in top]
+
+    blocks = []  # (start, end) of each run of rows of words that has data after it
+    for end in (i for i in range(1, len(top)) if is_data[i] and not is_data[i - 1]):
+        start = end - 1
+        while start and not is_data[start - 1] and top[start].line == top[start - 1].line + 1:
+            start -= 1
+        blocks.append((start, end))
+    first_run = next(
+        (i for i in range(len(top)) if all(is_data[i : i + _RUN]) and _is_full(counts[i], numeric)),
+        is_data.index(True),
+    )
+
+    def names_row(block: tuple[int, int]) -> int:
+        start, end = block
+        return max(range(start, end), key=lambda i: (len(_names(top[i].cells)), known[i]))
+
+    # Words before the first run of data are a header. Words further down are one only if they are
+    # usual names, and otherwise a remark in the data.
+    candidates = [
+        block
+        for block in blocks
+        if _is_full(counts[names_row(block)], numeric)
+        and (block[1] <= first_run or known[names_row(block)])
+    ]
+    if candidates:
+        block = max(candidates, key=lambda b: (known[names_row(b)], b[1] <= first_run, -b[0]))
+        names, end = names_row(block), block[1]
+        if not (_has_numbered_names(top[end].cells) and known[end] > known[names]):
+            return Layout(rows[:names], rows[names:end], rows[end:])
+        first_run = end
+
+    if _has_numbered_names(top[first_run].cells) and (known[first_run] or counts[first_run][1]):
+        return Layout(rows[:first_run], [rows[first_run]], rows[first_run + 1 :])
+    first = first_run
+    while first and is_data[first - 1]:
+        first -= 1
+    return Layout(rows[:first], [], rows[first:])
+
+
+def _numeric_columns(kinds: list[list[str]]) -> dict[int, str]:
+    """The usual kind of each column that holds numbers or times, judged from the lower rows."""
+    tallies: dict[int, Counter[str]] = {}
+    for row in kinds[len(kinds) // 2 :]:
+        for j, here in enumerate(row):
+            if here != "blank":
+                tallies.setdefault(j, Counter())[here] += 1
+    usual = {j: tally.most_common(1)[0][0] for j, tally in tallies.items()}
+    return {j: here for j, here in usual.items() if here != "text"}
+
+
+def _is_full(count: tuple[int, int], numeric: dict[int, str]) -> bool:
+    """Whether a row spans the table, as a title does not. An index column may lack a name."""
+    return 2 * sum(count) > len(numeric) or (len(numeric) == 2 and count == (0, 1))
+
+
+def _names(cells: list[Cell]) -> set[Cell]:
+    return {cell for cell in cells if cell != ""}
+
+
+def _has_numbered_names(cells: list[Cell]) -> bool:
+    """Whether a row could head a wide table, as `well, 0, 12, 24` does."""
+    return len(cells) > 2 and kind(cells[0]) == "text" and kind(cells[-1]) != "text"

@@ -1,0 +1,109 @@
+"""What labs and their software call their columns, and the units that they write."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_SPELLINGS = {
+    "h": "h|hrs?|hours?|stunden",
+    "min": "mins?|minutes?",
+    "s": "s|secs?|seconds?",
+    "d": "d|days?",
+    "frames": "frames?",
+    "µm": "[uµμ]m|microns?|micromet(?:er|re)s?",
+    "mm": "mm",
+    "px": "px|pixels?",
+    "%": "%|percent|pct",
+    "cells/µm²": r"(?:cells?)?[ _]?(?:/|per)[ _]?[uµμ]m\^?2",
+    "cells/mm²": r"(?:cells?)?[ _]?(?:/|per)[ _]?mm\^?2",
+}
+UNIT = "|".join(_SPELLINGS.values())
+_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+# "G1/S" and "G1_S" are phases, so a bare s counts as seconds only after a word.
+_SUFFIX = re.compile(rf"(?:[ _,./]+(?:in[ _])?(?!s$)|(?<=[a-z]{{2}})[ _](?=s$))({UNIT})$", re.I)
+
+# Each role lists patterns for a name's `key`, from the surest to the least sure.
+ROLES = {
+    "time": (
+        r"(time)?elapsed(time)?",
+        r"time(points?)?|t|zeit|hours?|hrs?|h|days?|minutes?|seconds?",
+        r"(time|hours|days)(after|since|post|from).*|(culture|incubation)time",
+        r"datetime|timestamp|date",
+        r"frame",
+    ),
+    "x": (
+        r".*locationcent(er|re)x|positionx|x",
+        r".*(centroid|center|centre|pos|position|location)x|x(pos|coord|cent).*|centroid1",
+        r"xm",
+    ),
+    "y": (
+        r".*locationcent(er|re)y|positiony|y",
+        r".*(centroid|center|centre|pos|position|location)y|y(pos|coord|cent).*|centroid0",
+        r"ym",
+    ),
+    "distance": (r"position|pos|distance|location",),
+    "duration": (
+        r"imt|intermitotic(times?)?|(cell)?cycle(times?|lengths?|durations?)?|lifetimes?"
+        r"|(inter)?divisiontimes?|generationtimes?|durations?",
+    ),
+    "phase": (r"(g0?g?1|g1s|earlys|s|g2|m|sg2|g2m|sg2m|mitosis)(phase)?(duration|length|time)?",),
+    "censored": (r"(is|right)?censor(ed|ing)?|endof(movie|film|experiment)",),
+    "divided": (r"divided|divides|event|observed|completed?",),
+    "amount": (
+        r".*confluenc[ey].*",
+        r".*density.*",
+        r".*count.*|(total|live|viable|n|num|number|numberof)?cells\d*|cellnumber\d*|n",
+        r"values?",
+    ),
+    "well": (r"[a-p]\d\d?(image\d+)?|(well|rep|replicate|dish|flask)[a-p]?\d+",),
+    "spread": (r".*(stderr|stdev|stddev|standard(error|deviation)).*|(sd|se|sem|std|error)",),
+    "replicate": (r"(well|rep|replicate|repeat|series|dish|flask|plate|run)(id|no|number|name)?",),
+    "image": (r"frame|(image|field|slice|site|fov)(id|no|number|name)?|positiont|filename",),
+    "condition": (
+        r"dataset|condition|treatment|drug|compound|dose|conc(entration)?|group|genotype"
+        r"|cell(line|type)|seed(ed|ing).*|(cell)?phase",
+    ),
+    "index": (r"|index|id|no|row|unnamed\d+|(cell|track|object|spot)(id|no)|objectnumber|cell",),
+}
+SUMMARY = re.compile(
+    r"((grand )?totals?|sum|summe|mean|average|median|sd|stdev|sem|min|max):?", re.I
+)
+
+
+def tidy(text: object) -> str:
+    """Text on one line, without control characters or compatibility forms such as １ and ²."""
+    plain = unicodedata.normalize("NFKC", str(text)).replace("μ", "µ").replace("−", "-")
+    return " ".join(re.sub(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f\u200b\ufeff]", " ", plain).split())
+
+
+@lru_cache(maxsize=2000)
+def standard_unit(text: str) -> str:
+    """The usual symbol for a spelling of a unit, or nothing if it is not a known one."""
+    return next((u for u, words in _SPELLINGS.items() if re.fullmatch(words, text, re.I)), "")
+
+
+@lru_cache(maxsize=2000)
+def split_unit(name: str) -> tuple[str, str]:
+    """A name without its unit, and the unit: `time_h` and `Time (hours)` are both in h."""
+    if match := _BRACKETED.search(name) or _SUFFIX.search(name):
+        return name[: match.start()], standard_unit(match[1].strip()) or match[1].strip()
+    return name, standard_unit(name) if name.lower() not in ("s", "d") else ""
+
+
+@lru_cache(maxsize=2000)
+def key(name: str) -> str:
+    """A name without its letter case and punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+@lru_cache(maxsize=20_000)
+def rank(name: str, role: str) -> int | None:
+    """Which of the role's patterns a name matches first, if any."""
+    word = key(name if role == "spread" else split_unit(name)[0])
+    return next((i for i, pattern in enumerate(ROLES[role]) if re.fullmatch(pattern, word)), None)
+
+
+def is_known(name: str) -> bool:
+    """Whether text is a usual name of a column, and no usual content of one."""
+    roles = ROLES.keys() - {"well", "phase", "index", "divided", "censored"}
+    return any(rank(name, role) is not None for role in roles)

@@ -1,0 +1,184 @@
+"""A text file or a workbook as rows of cells, before anything is known of its header."""
+
+import csv
+import datetime
+import io
+import numbers
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..._files import read_text
+from .names import tidy
+from .numbers import Cell, kind
+
+MAX_BYTES = 50 * 10**6
+MAX_CELLS = 10**7  # rows × the longest row
+_SAMPLE = 200_000  # characters, from which the separator is chosen
+_SPACES, _ONE_COLUMN = " ", "\0"
+_WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')  # a unit in brackets stays with its name
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Cell]
+
+
+def read_rows(path: Path, sheet: str | None, decimal: str | None) -> list[Row]:
+    """Every row of the file, blank ones included."""
+    if path.is_dir():
+        raise ValueError("it is a folder, not a file")
+    if not path.is_file():
+        raise ValueError("there is no such file")
+    _check_size(path.stat().st_size, "it")
+    with path.open("rb") as file:
+        signature = file.read(4)
+    if signature == b"\xd0\xcf\x11\xe0":
+        raise ValueError("it is an old or password-protected workbook: save it as .xlsx or CSV")
+    if signature == b"PK\x03\x04":
+        return _workbook_rows(path, sheet)
+    if sheet is not None:
+        raise ValueError("it is not a workbook, so leave out --sheet")
+    return _text_rows(read_text(path), decimal)
+
+
+def as_cell(value: Any) -> Cell:
+    """What a spreadsheet or a DataFrame holds, as a number or as tidy text."""
+    if isinstance(value, str):
+        return value.strip() if value.isascii() and _is_plain(value) else tidy(value)
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds() / 3600!r} h"
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else tidy(value)
+
+
+def check_cells(rows: int, columns: int) -> None:
+    if rows * columns > MAX_CELLS:
+        raise ValueError(f"it has more than the limit of {MAX_CELLS:,} cells (rows × columns)")
+
+
+def _is_plain(text: str) -> bool:
+    return text.isprintable() and "  " not in text
+
+
+def _check_size(size: int, subject: str) -> None:
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"{subject} is {size / 1e6:,.0f} MB, and the limit is {MAX_BYTES / 1e6:g} MB: "
+            "save only the rows and columns that you need, as CSV"
+        )
+
+
+def _collect(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
+    collected, width = [], 1
+    for line, values in rows:
+        collected.append(Row(line, [as_cell(value) for value in values]))
+        width = max(width, len(collected[-1].cells))
+        check_cells(len(collected), width)
+    return collected
+
+
+def _workbook_rows(path: Path, sheet: str | None) -> list[Row]:
+    import openpyxl  # slow to import, and most files are text
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+    except zipfile.BadZipFile:
+        raise ValueError("it is a damaged workbook: save it again") from None
+    _check_size(unpacked, "unpacked, it")
+
+    sheets = {}
+    # openpyxl warns of styles and extensions that it does not keep, which hold no data.
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        try:
+            pages = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+            for page in pages:
+                if sheet is None or tidy(page.title).casefold() == tidy(sheet).casefold():
+                    page.reset_dimensions()  # some writers state them wrongly
+                    sheets[page.title] = _collect(enumerate(page.iter_rows(values_only=True), 1))
+        except (KeyError, OSError, SyntaxError, TypeError, zipfile.BadZipFile):
+            raise ValueError("it is not a whole .xlsx workbook: save it as .xlsx or CSV") from None
+
+    filled = [name for name, rows in sheets.items() if sum(map(_has_number, rows)) > 1]
+    if len(filled) > 1 or not sheets:
+        names = ", ".join(repr(name) for name in filled or [page.title for page in pages])
+        raise ValueError(f"choose one of its sheets with --sheet: {names}")
+    rows = sheets[(filled or list(sheets))[0]]
+    width = max((len(row.cells) for row in rows), default=0)
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+
+
+def _has_number(row: Row) -> bool:
+    return any(kind(cell) in ("number", "quantity") for cell in row.cells)
+
+
+def _text_rows(text: str, decimal: str | None) -> list[Row]:
+    # Excel's sep= line, a code fence and DOS's end mark are no part of the table.
+    text = re.sub(r'\A"?sep=.*|^```.*', "", text.rstrip("\x1a"), flags=re.M | re.I)
+    separator = _separator(text[:_SAMPLE], decimal)
+    check_cells(1, text.count(separator) + text.count("\n"))
+    if separator == _SPACES:
+        return _collect(enumerate(map(_words, text.split("\n")), 1))
+    try:
+        return _collect(_split(text, separator, strict=True))
+    except csv.Error:  # a stray quote would otherwise swallow the lines after it
+        lines = text.replace('"', "").split("\n")
+        return _collect(enumerate((line.split(separator) for line in lines), 1))
+
+
+def _split(text: str, separator: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(
+        io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict
+    )
+    return ((reader.line_num, cells) for cells in reader)
+
+
+def _words(line: str) -> list[str]:
+    """Words apart by spaces. Names may hold single spaces if wider gaps part them."""
+    line = line.strip().removeprefix("# ")
+    words = [word.strip('"') for word in _WORD.findall(line)]
+    named = "  " in line and '"' not in line and "number" not in map(kind, words)
+    return re.split(" {2,}", line) if named else words
+
+
+def _separator(sample: str, decimal: str | None) -> str:
+    """The separator that leaves the most characters inside numbers."""
+    lines = [line[:2000] for line in sample.split("\n") if line.strip()][:300]
+    body = lines[len(lines) // 2 :]
+
+    def digits(separator: str) -> int:
+        rows = (cells for line in body for _, cells in _split(line, separator, strict=False))
+        cells = (tidy(cell) for cells in rows if len(cells) > 1 for cell in cells)
+        return sum(len(cell) for cell in cells if kind(cell) not in ("text", "blank"))
+
+    def most(test: Any) -> bool:
+        return 2 * sum(bool(test(line)) for line in body) > len(body)
+
+    best = max("\t;|,", key=digits)
+    if best == "," and _is_one_column(lines, decimal):
+        return _ONE_COLUMN
+    if digits(best) and best != ",":
+        return best
+    if most(lambda line: re.fullmatch(r"\s*([-+]?\d\S*\d|\d)(\s+([-+]?\d\S*\d|\d))+\s*", line)):
+        spaced = most(lambda line: {kind(word) for word in line.split()} == {"number"})
+        if spaced and not any("," in line and kind(line.split(",")[0]) == "text" for line in lines):
+            return _SPACES
+    if digits(best):
+        return best
+    return _SPACES if most(lambda line: kind(tidy(line)) == "text") else _ONE_COLUMN
+
+
+def _is_one_column(lines: list[str], decimal: str | None) -> bool:
+    """Whether lines like 12,5 are single numbers with a decimal comma, rather than pairs."""
+    numeric = [line for line in lines if re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line)]
+    if 2 * len(numeric) <= len(lines):
+        return False
+    header = lines[: lines.index(numeric[0])][-1:]
+    if header and decimal != "comma":
+        return "," not in header[0]
+    return decimal == "comma" or any("," not in line for line in numeric)

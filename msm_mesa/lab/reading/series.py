@@ -1,0 +1,153 @@
+"""Measurements over time, or over time and place, from a long or a wide table."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..wording import counted, listed
+from .names import UNIT, split_unit, standard_unit
+from .table import Column, Table
+
+_IMAGE = re.compile(r",? image \d+$", re.I)  # Incucyte's "B2, Image 1"
+_NUMBERED = re.compile(
+    rf"(?:(t|time|x|{UNIT})[ _=:]*)?(-?\d+(?:[.,]\d+)?)[ _]?[(\[]?({UNIT})?[)\]]?", re.I
+)
+_AXES = {"time": (("time",), "--time-column"), "x": (("x", "distance"), "--x-column")}
+
+
+class Series(NamedTuple):
+    values: pd.DataFrame  # series, each axis and value: sorted, with one row for each place
+    units: dict[str, str]  # of each axis, and of the value
+    quantity: str  # what was measured
+
+
+def read_series(
+    table: Table, axes: dict[str, str | None], columns: Sequence[str] | None, group: str | None
+) -> Series:
+    """`axes` maps "time", and perhaps "x", to the column that the user named for it."""
+    found = {a: table.find(given, _AXES[a][1], *_AXES[a][0]) for a, given in axes.items()}
+    if not table.has_header and found == {"time": None}:
+        found["time"] = table.columns[0]
+    along = {axis: column for axis, column in found.items() if column}
+    groups = table.grouping(group)
+    if groups is None:
+        groups = [c for c in table.columns if c.has_role("replicate") and c not in along.values()]
+    free = [c for c in table.columns if c not in (*along.values(), *groups, *table.chosen)]
+
+    # A wide table may have an axis along its header, as in `x, 0 h, 12 h, 24 h`.
+    across = [axis for axis in axes if axis not in along]
+    numbered = {c: m for c in free if c.aliases and (m := _NUMBERED.fullmatch(c.aliases[0]))}
+    if len(across) > 1 or (across and len(numbered) < 2):
+        raise table.lacks(f"the {across[0]}".replace("x", "position"), _AXES[across[0]][1])
+    if across and not groups:
+        groups = [c for c in free if not c.is_numeric and not c.has_role("condition")][:1]
+    measured = _choose(table, columns, groups) if columns else []
+    measured = measured or list(numbered if across else _recognise(table, free))
+    if across and not set(measured) <= set(numbered):
+        raise table.lacks(f"the {across[0]}".replace("x", "position"), _AXES[across[0]][1])
+    others = [c for c in free if c not in (*measured, *groups)]
+    table.refuse_mixture([c for c in others if c.has_role("condition")])
+
+    places = {axis: table.numbers(column) for axis, column in along.items()}
+    values = np.column_stack([table.numbers(column) for column in measured])
+    rows = pd.DataFrame({"series": _row_labels(table, groups), **places}, index=range(len(values)))
+    usable = rows.notna().all(axis=1).to_numpy() & np.isfinite(values).any(axis=1)
+    table.skip(~usable, f"without a {' or '.join([*along, 'value']).replace('x', 'position')}")
+    rows, values = rows[usable], values[usable]
+    if group is None:
+        _refuse_hidden_groups(table, rows, others)
+    if gaps := int(np.isnan(values).sum()):
+        table.notes.append(f"Skipped {counted(gaps, 'cell')} without a value in the other rows.")
+
+    units = {axis: column.unit for axis, column in along.items()}
+    if "time" in along and along["time"].rank("time") == 0 and table.match("Date Time"):
+        units["time"] = units["time"] or "h"  # Incucyte's Elapsed
+    parts = []
+    for column, cells in zip(measured, values.T, strict=True):
+        part = rows.assign(value=cells)
+        if across:
+            part[across[0]] = float(numbered[column][2].replace(",", "."))
+        elif len(measured) > 1 or not groups:
+            part["series"] = (part["series"] + " " + _IMAGE.sub("", column.name)).str.strip()
+        parts.append(part.dropna())
+    if across:
+        written = (numbered[c][3] or numbered[c][1] or "" for c in measured)
+        units[across[0]] = _one_unit([standard_unit(unit) for unit in written])
+    quantity, units["value"] = ("Value", "") if across else _quantity(table, measured)
+
+    grouped = pd.concat(parts).groupby(["series", *axes])["value"]
+    if (repeats := grouped.size().max()) > 1:
+        table.notes.append(f"Up to {repeats} images or repeats of each measurement were averaged.")
+    return Series(grouped.mean().reset_index(), units, quantity)
+
+
+def _choose(table: Table, wanted: Sequence[str], groups: list[Column]) -> list[Column]:
+    """The columns that `--columns` names. In a long table it may name wells, and choose rows."""
+    chosen: list[Column] = []
+    wells = []
+    for name in wanted:
+        images = [c for c in table.columns if _IMAGE.sub("", c.name).casefold() == name.casefold()]
+        if images and _IMAGE.search(images[0].name):
+            chosen += images
+        elif groups and name.casefold() in map(str.casefold, table.labels(groups[0])):
+            wells.append(name)
+        else:
+            chosen.append(table.named(name, "--columns"))
+    if wells:
+        table.select({groups[0].name: wells})
+    return list(dict.fromkeys(chosen))
+
+
+def _recognise(table: Table, free: list[Column]) -> list[Column]:
+    """The columns of measurements: wells, or those named as an amount, or all that are left."""
+    unwanted = ("time", "index", "spread", "image", "replicate", "condition", "x", "y")
+    numeric = [c for c in free if c.is_numeric and not c.has_role(*unwanted)]
+    amounts = [c for c in numeric if c.has_role("amount")]
+    stems = {re.sub(r"(?i)[\W_]*(rep\w*|[a-p]?\d+)", "", c.name).casefold() for c in amounts}
+    if len(stems) > 1:
+        options = listed(repr(column.name) for column in amounts)
+        raise ValueError(f"{options} could each be the measurement: choose with --columns")
+    found = [c for c in numeric if c.has_role("well")] or amounts or numeric
+    if not found:
+        raise table.lacks("the measurement", "--columns")
+    return found
+
+
+def _row_labels(table: Table, groups: list[Column]) -> list[str]:
+    """The series of each row: its well, and its value of anything that `where` pooled."""
+    labels = [table.labels(column) for column in dict.fromkeys([*table.chosen, *groups])]
+    varying = [values for values in labels if len(set(values)) > 1] or labels[-1:] * bool(groups)
+    return [" ".join(parts) for parts in zip(*varying, strict=True)] or [""] * len(table.lines)
+
+
+def _refuse_hidden_groups(table: Table, rows: pd.DataFrame, others: list[Column]) -> None:
+    """Repeats of a measurement are averaged, unless some other column tells them apart."""
+    if not (repeats := rows.duplicated().sum()):
+        return
+    for column in others:
+        labels = table.labels(column)
+        few = len(set(labels)) <= len(labels) / 3
+        parts = rows.assign(label=labels).duplicated().sum() < repeats
+        if few and parts and not column.has_role("image", "spread", "time"):
+            remedy = f"; if they are replicates, give --group-column {column.name!r}"
+            table.refuse_mixture([column], remedy)
+
+
+def _one_unit(units: list[str]) -> str:
+    if len(known := sorted(set(units) - {""})) > 1:
+        raise ValueError(f"its columns mix the units {listed(known)}: choose with --columns")
+    return "".join(known)
+
+
+def _quantity(table: Table, measured: list[Column]) -> tuple[str, str]:
+    """What the columns measure, and its unit."""
+    if metric := re.search(r"^Metric:(.+)", table.above, re.M | re.I):  # Incucyte's
+        return split_unit(metric[1].strip())
+    if len(measured) == 1 and table.has_header:
+        return split_unit(measured[0].name)[0], measured[0].unit
+    units = {column.unit for column in measured}
+    _one_unit([unit for unit in units if standard_unit(unit)])
+    return "Value", units.pop() if len(units) == 1 else ""

@@ -1,0 +1,272 @@
+"""A lab's table: its columns found by name or by role, and an account of every row left out."""
+
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import refuse
+from ..wording import counted, listed
+from . import names
+from .header import Layout, find_layout
+from .numbers import Cell, decimal_marks, kind, read_dates, read_numbers
+from .rows import Row, as_cell, check_cells, read_rows
+
+_SAMPLE = 200  # cells, from which a column's kind is judged
+
+
+@dataclass(eq=False)
+class Column:
+    name: str  # its number, from 1, where the file gives none
+    aliases: list[str]  # its cell in each header row
+    cells: np.ndarray
+    unit: str
+
+    def rank(self, role: str) -> int | None:
+        """How surely the name says that the column has this role: 0 is surest."""
+        return names.rank(self.aliases[0], role) if self.aliases else None
+
+    def has_role(self, *roles: str) -> bool:
+        return any(self.rank(role) is not None for role in roles)
+
+    @cached_property
+    def sample(self) -> list[Cell]:
+        filled = self.cells[self.cells != ""]
+        return list(filled[:: max(1, len(filled) // _SAMPLE)])
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        kinds = [kind(cell) for cell in self.sample]
+        return kinds.count("number") + kinds.count("quantity") > kinds.count("text")
+
+
+class Table:
+    """The rows of a file or a DataFrame that `where` selects."""
+
+    def __init__(self, layout: Layout, source: str, decimal: str | None) -> None:
+        self.source, self.decimal = source, decimal
+        self.above = "\n".join(" ".join(map(str, row.cells)) for row in layout.above)
+        self.has_header = bool(layout.header)
+        self.columns = _columns(layout)
+        self.lines = np.array([row.line for row in layout.body])
+        self.chosen: list[Column] = []  # those that `where` names
+        self.skipped: dict[str, np.ndarray] = {}  # the lines left out, by reason
+        self.notes: list[str] = []
+        self._marks = decimal_marks(c for col in self.columns if col.is_numeric for c in col.sample)
+        summaries = [
+            any(isinstance(c, str) and names.SUMMARY.fullmatch(c) for c in _outer(row.cells))
+            for row in layout.body
+        ]
+        if 2 * sum(summaries) < len(summaries):
+            self.skip(np.array(summaries), "with a total or another summary")
+
+    # Columns
+
+    def match(self, name: str) -> list[Column]:
+        """The columns that a user could mean by a name or a number, by the strictest test."""
+        wanted, loose = names.tidy(name), names.key(names.tidy(name))
+        tests = (
+            lambda c: c.name == wanted,
+            lambda c: wanted.casefold() in map(str.casefold, c.aliases),
+            lambda c: loose and loose in map(names.key, c.aliases),
+            lambda c: loose and loose == names.key(names.split_unit(c.name)[0]),
+        )
+        found = next(filter(None, ([c for c in self.columns if test(c)] for test in tests)), [])
+        by_number = wanted.isdecimal() and 1 <= int(wanted) <= len(self.columns)
+        return found or ([self.columns[int(wanted) - 1]] if by_number else [])
+
+    def named(self, name: str, flag: str) -> Column:
+        found = self.match(name)
+        if len(found) > 1:
+            places = listed(self.columns.index(column) + 1 for column in found)
+            raise ValueError(f"columns {places} are all called {name!r}: give {flag} a number")
+        if not found:
+            raise ValueError(f"it has no column {name!r} for {flag}; {self.offer()}")
+        return found[0]
+
+    def find(self, given: str | None, flag: str, *roles: str) -> Column | None:
+        """The column that the user named, or else the one that is surest to have a role."""
+        if given is not None:
+            return self.named(given, flag)
+        for role in roles:
+            if len(found := self.surest(role)) > 1:
+                options = listed(repr(column.name) for column in found)
+                raise ValueError(f"{options} could each be the {role}: choose one with {flag}")
+            if found:
+                return found[0]
+        return None
+
+    def grouping(self, given: str | None) -> list[Column] | None:
+        """The columns that `--group-column` names. The word "none" pools every row."""
+        if given is None:
+            return None
+        pooled = given.casefold() == "none" and not self.match(given)
+        return [] if pooled else [self.named(given, "--group-column")]
+
+    def surest(self, role: str) -> list[Column]:
+        ranks = {c: rank for c in self.columns if (rank := c.rank(role)) is not None and c.sample}
+        return [column for column, rank in ranks.items() if rank == min(ranks.values())]
+
+    def lacks(self, what: str, flag: str) -> ValueError:
+        return ValueError(f"no column is recognised as {what}: name it with {flag}; {self.offer()}")
+
+    def offer(self) -> str:
+        if not self.has_header:
+            return f"it has no header, so its columns go by number, 1 to {len(self.columns)}"
+        return f"its columns are {listed((repr(c.name) for c in self.columns), most=12)}"
+
+    # Values
+
+    def numbers(self, column: Column) -> np.ndarray:
+        """A column's values, NaN where there is none. Dates become hours since the first."""
+        try:
+            hours = read_dates(column.cells) if "time" in map(kind, column.sample) else None
+            values, unit = (
+                read_numbers(column.cells, self._marks, self.decimal)
+                if hours is None
+                else (hours, "h")
+            )
+        except ValueError as error:
+            raise ValueError(f"column {column.name!r}: {error}") from None
+        column.unit = unit or column.unit
+        words = [i for i in np.flatnonzero(np.isnan(values)) if kind(column.cells[i]) != "blank"]
+        if words:
+            first = f"{column.cells[words[0]][:40]!r} on line {self.lines[words[0]]}"
+            note = f"column {column.name!r} has {counted(len(words), 'cell')} with no number"
+            if len(words) > np.isfinite(values).sum() / 2:
+                raise ValueError(f"{note}, such as {first}")
+            self.notes.append(f"The {note}, such as {first}.")
+        return values
+
+    def labels(self, column: Column) -> np.ndarray:
+        """A column as text, in which 12, 12.0 and 12,0 are the same label."""
+        codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
+        return np.array([_label(cell) for cell in cells], dtype=object)[codes]
+
+    # Rows
+
+    def rows_with(self, column: Column, value: Any) -> np.ndarray:
+        """The rows that hold a value: in its exact spelling, or else in any letter case."""
+        labels, wanted = self.labels(column), _label(as_cell(value))
+        rows = labels == wanted
+        if not rows.any():
+            rows = np.array([label.casefold() == wanted.casefold() for label in labels], dtype=bool)
+        if not rows.any():
+            options = listed(map(repr, pd.unique(labels)), most=12)
+            raise ValueError(f"no row has {column.name}={wanted}; it holds {options}")
+        return rows
+
+    def select(self, where: Mapping[str, Sequence[Any]]) -> None:
+        for name, values in where.items():
+            column = self.named(name, "--where")
+            self.chosen.append(column)
+            self._keep(np.any([self.rows_with(column, value) for value in values], axis=0))
+
+    def skip(self, rows: np.ndarray, reason: str) -> None:
+        if rows.any():
+            self.skipped[reason] = self.lines[rows]
+            self._keep(~rows)
+
+    def refuse_mixture(self, columns: Sequence[Column], remedy: str = "") -> None:
+        """Refuse to pool rows that differ in one of these columns, unless `where` chose them."""
+        for column in columns:
+            values = [label for label in pd.unique(self.labels(column)) if label]
+            if len(values) > 1 and column not in self.chosen:
+                choice = f"{column.name}={values[0]}"
+                choice = choice if re.fullmatch(r"[\w=.-]+", choice) else f'"{choice}"'
+                raise ValueError(
+                    f"it mixes rows of different {column.name!r} ({listed(values)}): choose with "
+                    f"--where {choice}, which can be repeated to pool several{remedy}"
+                )
+
+    def account(self) -> list[str]:
+        """Sentences that count what was left out."""
+        return [
+            f"Skipped {counted(len(lines), 'row')} {reason} "
+            f"({'line' if len(lines) == 1 else 'lines'} {listed(lines, most=4)})."
+            for reason, lines in self.skipped.items()
+        ] + list(dict.fromkeys(self.notes))
+
+    def _keep(self, rows: np.ndarray) -> None:
+        self.lines = self.lines[rows]
+        for column in self.columns:
+            column.cells = column.cells[rows]
+
+
+@contextmanager
+def open_table(
+    data: Any, where: Mapping[str, Sequence[Any]] | None, sheet: str | None, decimal: str | None
+) -> Iterator[Table]:
+    """Read a path or a DataFrame. A ValueError inside the block gains the file's name."""
+    if not isinstance(data, str | os.PathLike | pd.DataFrame):
+        refuse("data", data, "a file's path or a DataFrame")
+    source = "DataFrame" if isinstance(data, pd.DataFrame) else Path(data).name or str(data)
+    try:
+        if isinstance(data, pd.DataFrame):
+            layout = _frame_layout(data)
+        else:
+            rows = read_rows(Path(data), sheet, decimal)
+            layout = find_layout([row for row in rows if any(c != "" for c in row.cells)])
+        table = Table(layout, source, decimal)
+        table.select(where or {})
+        yield table
+    except ValueError as error:
+        named = source if isinstance(data, pd.DataFrame) else str(data)
+        raise ValueError(str(error) if named in str(error) else f"{named}: {error}") from None
+
+
+def _frame_layout(frame: pd.DataFrame) -> Layout:
+    check_cells(*frame.shape)
+    if frame.empty:
+        raise ValueError("it holds no rows of numbers")
+    numbered = list(frame.columns) == list(range(frame.shape[1]))
+    if any(name is not None for name in frame.index.names):
+        frame, numbered = frame.reset_index(allow_duplicates=True), False
+    header = [] if numbered else [Row(0, [as_cell(name) for name in frame.columns])]
+    values = frame.astype(object).where(frame.notna(), None).to_numpy()
+    return Layout([], header, [Row(i, list(map(as_cell, row))) for i, row in enumerate(values, 1)])
+
+
+def _columns(layout: Layout) -> list[Column]:
+    width = max(len(row.cells) for row in (*layout.header, *layout.body))
+    named = len(layout.header[0].cells) if layout.header else width
+    cells = np.full((len(layout.body), width), "", dtype=object)
+    for i, (line, row) in enumerate(layout.body):
+        if len(row) > named and "number" in map(kind, row[named:]):
+            raise ValueError(
+                f"line {line} has {len(row)} fields but the header has {named}: name every "
+                "column, and use semicolons or tabs between numbers that have a decimal comma"
+            )
+        cells[i, : len(row)] = row
+    columns = []
+    for j in range(width):
+        aliases = [_name(row.cells[j]) if j < len(row.cells) else "" for row in layout.header]
+        units = (names.split_unit(alias)[1] for alias in aliases)
+        name = aliases[0] if aliases and aliases[0] else str(j + 1)
+        columns.append(Column(name, aliases, cells[:, j], next(filter(None, units), "")))
+    return columns
+
+
+def _outer(cells: list[Cell]) -> list[Cell]:
+    """Where a row's label can stand."""
+    return cells[:2] + cells[-1:]
+
+
+def _name(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else _label(cell)
+
+
+def _label(cell: Cell) -> str:
+    if isinstance(cell, str):
+        if not re.fullmatch(r"-?\d+([.,]\d{1,2}|\.\d+)?([eE][-+]\d+)?", cell) or len(cell) > 15:
+            return cell
+        cell = float(cell.replace(",", "."))
+    return f"{cell:.15g}" if math.isfinite(cell) else ""

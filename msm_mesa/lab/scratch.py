@@ -1,0 +1,192 @@
+"""`msm-mesa fit scratch`: the diffusivity and the cycle time, from density profiles over time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._files import PathLike
+from .._limits import MAX_RATE
+from . import assays
+from .options import SCRATCH, check
+from .reading.series import read_series
+from .reading.table import open_table
+from .results import INTERVALS, Fit, VariantFit
+from .wording import counted, figure, headed
+
+MAX_VALUES, MAX_REPLICATES = 200_000, 100  # times × positions, and profiles of them
+_FEWEST_POSITIONS = 5
+_MOST_SITES = 10_000  # across the field, in a config file
+
+
+def fit_scratch(
+    data: PathLike | pd.DataFrame,
+    *,
+    variant: str | Sequence[str] | None = None,
+    stages: int | None = None,
+    capacity: float | None = None,
+    initial_stages: str = "asynchronous",
+    spacing: float | None = None,
+    columns: str | Sequence[str] | None = None,
+    time_column: str | None = None,
+    x_column: str | None = None,
+    group_column: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    out: PathLike | None = None,
+) -> Fit:
+    """Fit the PDE to the mean density profiles of a scratch assay, by least squares.
+
+    The PDE starts from the first profile, and no cell crosses the ends of the field.
+
+    Args:
+        data: A file or a DataFrame, long or wide, of density by time and position.
+        spacing: A cell's size Δ, which turns D into the motility rate 4D/Δ². Without it, a
+            density per unit area gives Δ = 1/√capacity.
+        x_column: The column of positions, if it is not recognised.
+        variant, stages, capacity, initial_stages, columns, time_column, group_column: As for
+            `fit_growth`.
+        where, sheet, decimal, out: As for `fit_durations`.
+    """
+    given = check(SCRATCH, locals())
+    with open_table(data, given["where"], given["sheet"], given["decimal"]) as table:
+        axes = {"time": given["time_column"], "x": given["x_column"]}
+        values, units, quantity = read_series(table, axes, given["columns"], given["group_column"])
+        _check_size(values, given["spacing"])
+        assays.check_values(values["value"], given["capacity"])
+    models = assays.begin(given)
+
+    from .profiles import Profiles  # after the checks, since Numba is slow to import
+
+    profiles = Profiles(values, given["capacity"])
+    time, length = units["time"], units["x"]
+    per_area = bool(length) and units["value"] == f"cells/{length}²"
+    fits, solutions = [], {}
+    for rules in models:
+        result, solutions[rules["variant"]] = _fit(profiles, rules, given["spacing"], per_area)
+        fits.append(result)
+
+    area_rate = f"{length}²/{time}" if length and time else ""
+    headings = {"cycle_time": headed("cycle time", time), "diffusivity": headed("D", area_rate)}
+    if not given["capacity"]:
+        headings["capacity"] = headed("capacity", units["value"])
+    if any("motility_rate" in fit.estimates for fit in fits):
+        headings["motility_rate"] = headed("motility rate", time and f"1/{time}")
+    lines = [
+        f"Scratch in {table.source}: the mean of {counted(len(profiles.replicates), 'replicate')}, "
+        f"at {len(profiles.x)} positions and {len(profiles.elapsed)} times.",
+        f"Fitted to the PDE, started from the first profile. {INTERVALS}",
+        "",
+        *assays.fit_table(fits, headings, headed("RMSE", units["value"])),
+    ]
+    closest = min(fits, key=lambda fit: fit.details["rmse"]).variant
+    return Fit(
+        "scratch",
+        table,
+        fits,
+        units={"time": time, "length": length, "value": units["value"]},
+        settings=given,
+        lines=lines,
+        notes=[*assays.model_notes(fits, "a scratch"), _spacing_note(given, per_area, length)],
+        draw=lambda plots: plots.scratch(
+            profiles.mean,
+            (closest, solutions[closest]),
+            {headings[name]: assays.intervals(fits, name) for name in list(headings)[:2]},
+            {fit.variant: fit.details["rmse"] for fit in fits},
+            time,
+            (headed("Position", length), headed(quantity, units["value"])),
+        ),
+        series=list(values["series"].unique()),
+    )
+
+
+def _check_size(values: pd.DataFrame, spacing: float | None) -> None:
+    positions, replicates = values.groupby("time")["x"].nunique(), values["series"].nunique()
+    later = positions.iloc[1:].sum()
+    if not len(positions) or min(positions.iloc[0], later) < _FEWEST_POSITIONS:
+        raise ValueError(
+            f"a fit needs at least {_FEWEST_POSITIONS} positions at the first time, and as many "
+            "values after it: check --time-column and --x-column"
+        )
+    size = len(positions) * values["x"].nunique()
+    if size > MAX_VALUES or replicates > MAX_REPLICATES:
+        raise ValueError(
+            f"it has {size:,} times × positions in {counted(replicates, 'replicate')}, and a fit "
+            f"takes at most {MAX_VALUES:,} in {MAX_REPLICATES}: average them into wider columns"
+        )
+    if spacing and not 2 <= np.ptp(values["x"]) / spacing <= _MOST_SITES:
+        raise ValueError(
+            f"its positions span {np.ptp(values['x']):g}, which must be 2 to {_MOST_SITES:,} cells "
+            f"of --spacing {spacing:g}: give the spacing in the unit of the positions"
+        )
+
+
+def _fit(
+    profiles: Any, rules: dict[str, Any], spacing: float | None, per_area: bool
+) -> tuple[VariantFit, np.ndarray]:
+    regression = profiles.fit(rules)
+    estimates = profiles.estimates(regression, rules)
+    cycle_time, diffusivity, capacity = estimates.values()
+    result = VariantFit(
+        rules["variant"], rules["stages"], estimates, regression.scores(profiles.scale)
+    )
+
+    size = spacing or (1 / math.sqrt(capacity.best) if per_area else None)
+    if size:
+        rate = diffusivity.mapped(lambda d: 4 * d / size**2)
+        known = spacing or capacity.value
+        estimates["motility_rate"] = rate if known else rate.withheld()
+        result.details["spacing"] = size if known else None
+    if capacity.value is None:
+        result.warnings.append("The profiles cannot fix the capacity. Give --capacity.")
+    if crowded := int(np.count_nonzero(profiles.start > capacity.best)):
+        result.warnings.append(
+            f"The first profile is above the capacity in {counted(crowded, 'column')}, "
+            "where the PDE starts full instead."
+        )
+    if cycle_time.value is None:
+        result.warnings.append("The profiles show too little growth to fix the cycle time.")
+    if diffusivity.value is None:
+        result.warnings.append("The profiles are too flat, or spread too little, to fix D.")
+    result.warnings += assays.general_warnings(result, regression, "replicates")
+
+    if cycle_time.value and diffusivity.value:
+        result.keywords = rules | _keywords(profiles, estimates, size or profiles.column_width)
+    else:
+        result.warnings.append("No config is written without both the cycle time and D.")
+    return result, profiles.solve(rules, regression.parameters, profiles.start)
+
+
+def _keywords(profiles: Any, estimates: dict[str, Any], spacing: float) -> dict[str, Any]:
+    """The assay on sites of side `spacing`, each as full as the column that it lies in."""
+    spacing = max(float(spacing), profiles.length / _MOST_SITES)
+    sites = max(2, round(profiles.length / spacing))
+    cells = np.r_[0, (profiles.start / estimates["capacity"].best).clip(0, 1).cumsum()]
+    edges = np.linspace(0, len(profiles.start), sites + 1)
+    start = np.diff(np.interp(edges, np.arange(len(cells)), cells)) / edges[1]
+    span = float(profiles.elapsed[-1])
+    return {
+        "proliferation_rate": 1 / estimates["cycle_time"].best,
+        "motility_rate": min(4 * estimates["diffusivity"].best / spacing**2, MAX_RATE),
+        "spacing": spacing,
+        "boundary_x": "reflecting",
+        "t_end": span,
+        "dt": span / 48,
+        "initial_profile": start.round(5).tolist(),
+    }
+
+
+def _spacing_note(given: dict[str, Any], per_area: bool, unit: str) -> str:
+    if given["spacing"]:
+        size = f"{figure(given['spacing'])} {unit}".strip()
+        return f"The motility rate is 4D/Δ², for cells of size Δ = {size}."
+    if per_area:
+        size = f" = {figure(given['capacity'] ** -0.5)} {unit}" if given["capacity"] else ""
+        return f"The motility rate is 4D/Δ², with Δ = 1/√capacity{size}. --spacing sets another Δ."
+    return (
+        "Give a cell's size as --spacing to turn D into a motility rate. Without it, a config "
+        "has one site for each column of the data."
+    )
