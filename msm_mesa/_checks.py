@@ -166,6 +166,8 @@ _SWEPT = " (batch_run sweeps over the items of a list, array or dict: wrap the v
 def _is_number(value: Any) -> bool:
     if type(value) in (int, float):
         return -1e308 < value < 1e308
+    if getattr(value, "shape", None) == ():  # a NumPy scalar, or one picked from a Dataset
+        value = value.item()
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 

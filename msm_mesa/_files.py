@@ -48,9 +48,11 @@ def _encoding(raw: bytes) -> str:
 def written_whole(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only if the block finishes."""
     target = Path(path)
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
     scratch = target.with_name(f".{secrets.token_hex(4)}.partial{target.suffix}")
+    try:
+        scratch.touch()
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(target)) from None
     try:
         yield scratch
         with scratch.open("rb+") as file:

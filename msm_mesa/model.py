@@ -65,6 +65,7 @@ class CellModel(LazyModel):
         self.snapshots: dict[int, Snapshot] = {}
         self._record, self._sim_time = 0, 0.0
         self._grid: Grid | None = None
+        self._syncing = False
         self._track(self.cell_class)
         scheduler = CompiledScheduler if self.engine == "compiled" else AgentScheduler
         self._scheduler: Scheduler = scheduler(self, first_lattice(p, self.rng))
@@ -136,9 +137,20 @@ class CellModel(LazyModel):
             self.snapshots[self._counts_ahead.pop(0)] = Snapshot(time, self.lattice)
 
     def _sync(self) -> None:
-        if self._stale:
-            self._stale = False
+        if not self._stale:
+            return
+        if self._syncing:
+            raise RuntimeError(
+                "updating the agents was interrupted, so they cannot be read; "
+                "the run, its lattice and its records are intact"
+            )
+        self._stale, self._syncing = False, True
+        try:
             self._scheduler.sync()
+        except BaseException:
+            self._stale, self._edited = True, False  # half-made agents are no edit
+            raise
+        self._syncing = False
 
     def _check_cell_class(self, cell_class: type) -> None:
         if self.engine == "compiled" and cell_class is not Cell:

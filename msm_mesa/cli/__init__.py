@@ -12,13 +12,18 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
-from . import compare, run
+from . import app, batch, compare, fit, paper, pcf, run
 
 __all__ = ["main"]
 
 _COMMANDS = {
     "run": run,
+    "batch": batch,
     "compare": compare,
+    "paper": paper,
+    "app": app,
+    "pcf": pcf,
+    "fit": fit,
 }
 
 

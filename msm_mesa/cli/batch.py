@@ -14,6 +14,7 @@ from typing import Any
 from .._files import writable_folder, write_csv
 from .._variants import VARIANTS
 from ..experiments.grid import Grid
+from ..experiments.journal import FILE_NAME
 from ..parameters import KEYWORDS, Keyword, as_texts
 from .options import SWITCH, TEXT, add_flags, assume_walls, read_settings, run_options
 
@@ -38,6 +39,8 @@ def execute(arguments: argparse.Namespace) -> int:
     points = Grid(grid, {})
     points.check(settings["replicates"])
     folder = writable_folder(settings["out"])
+    if (folder / "sweep.csv").exists() and not (folder / FILE_NAME).exists():
+        raise ValueError(f"{folder} holds a sweep.csv of unknown origin: choose another folder")
 
     import pandas as pd
 

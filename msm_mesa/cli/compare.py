@@ -5,16 +5,16 @@ It runs an ensemble and the continuum model, and judges the gap between them aga
 
 import argparse
 
-from .._checks import POSITIVE, Integer
+from .._checks import Integer
 from .._files import unused_folder, write_csv
 from .._limits import MAX_REPLICATES
 from .._options import TOLERANCE
 from ..parameters import Keyword, Parameters
-from .options import add_flags, assume_walls, read_settings, run_options
+from .options import MESH, add_flags, assume_walls, read_settings, run_options
 
 _OPTIONS = {
     "tolerance": Keyword(0.05, TOLERANCE, "greatest acceptable error in density"),
-    "dx": Keyword(None, POSITIVE, "the PDE's mesh size; without it, chosen from the front's width"),
+    **MESH,
     **run_options(replicates=20, out="comparison"),
     "replicates": Keyword(20, Integer(2, MAX_REPLICATES), "runs of the lattice model"),
 }

@@ -31,6 +31,7 @@ class _Switch:
 
 
 TEXT, SWITCH = _Text(), _Switch()
+MESH = {"dx": Keyword(None, kinds.POSITIVE, "the PDE's mesh size; without it, fitted to the front")}
 
 
 def run_options(replicates: int, out: str) -> dict[str, Keyword]:

@@ -10,13 +10,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._files import unused_folder, write_csv
 from .._seeds import as_seed
-from .._variants import VARIANTS
+from .._variants import RULES, VARIANTS
 from ..parameters import Parameters
-from .options import Settings, add_flags, assume_walls, read_settings, run_options
+from .options import MESH, Settings, add_flags, assume_walls, read_settings, run_options
 
-_OPTIONS = run_options(replicates=100, out="results")
+_OPTIONS = run_options(replicates=100, out="results") | MESH
 _PICTURES = ("growth.png", "lattices.png", "fronts.png")
 _SPEED_SPAN = 1 / 3  # speeds are measured over this last share of the run
 
@@ -28,9 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     settings, keywords = read_settings(arguments, _OPTIONS, several=["variant"])
     assume_walls(keywords)
-    variants = keywords.pop("variant", None) or list(VARIANTS)
-    listed = variants if isinstance(variants, list) else [variants]
-    models = list(dict.fromkeys(Parameters(variant=name, **keywords) for name in listed))
+    models, dx = _models(keywords), settings.pop("dx")
     settings["seed"] = as_seed(seed=settings["seed"])
     saved = [f"{variant}{kind}.nc" for variant in VARIANTS for kind in ("", "-continuum")]
     folder = unused_folder(settings.pop("out"), ["summary.csv", *_PICTURES, *saved])
@@ -39,20 +39,37 @@ def execute(arguments: argparse.Namespace) -> None:
 
     for p in models:
         Plan(p, settings["engine"]).check_size(settings["replicates"])
-    pairs = [_run_and_save(p, settings, folder) for p in models]
+    pairs = [_run_and_save(p, settings, dx, folder) for p in models]
     rows = [_summary(p, *pair) for p, pair in zip(models, pairs, strict=True)]
     _write(models, pairs, rows, folder)
     _print(models[0], settings, rows)
     print(f"\nFigures, summary.csv and the saved results are in {folder}")
 
 
-def _run_and_save(p: Parameters, settings: Settings, folder: Path) -> tuple[Any, Any]:
+def _models(keywords: Settings) -> list[Parameters]:
+    """The parameters of each variant."""
+    chosen = keywords.pop("variant", None) or list(VARIANTS)
+    listed = chosen if isinstance(chosen, list) else [chosen]
+    variants = dict.fromkeys(Parameters(variant=name).variant for name in listed)
+    staged = {v: Parameters(variant=v, **keywords) for v in variants if not RULES[v].exponential}
+    if staged:  # the exponential variants share their start, with every cell in their one stage
+        p = next(iter(staged.values()))
+        if p.initial is not None:
+            keywords["initial"] = p.initial > 0
+        if p.initial_profile is not None:
+            keywords["initial_profile"] = np.atleast_2d(p.initial_profile).sum(axis=0)
+    return [staged.get(v) or Parameters(variant=v, **keywords) for v in variants]
+
+
+def _run_and_save(
+    p: Parameters, settings: Settings, dx: float | None, folder: Path
+) -> tuple[Any, Any]:
     """The ensemble, and the continuum solution if there is one."""
     from .. import save, simulate, solve_continuum
 
     continuum = None
     try:
-        continuum = solve_continuum(**p.keywords())
+        continuum = solve_continuum(dx=dx, **p.keywords())
         save(continuum, folder / f"{p.variant}-continuum.nc")
     except ValueError as error:  # the lattice model still stands where the PDE does not
         warnings.warn(f"there is no continuum solution: {error}", stacklevel=1)

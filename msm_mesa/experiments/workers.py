@@ -1,6 +1,7 @@
 """Carrying out many independent runs: here, on local processes, or on a user's executor."""
 
 import math
+import multiprocessing
 import os
 import sys
 from collections import deque
@@ -75,9 +76,7 @@ class Runner:
         if self.executor:
             workers = self.workers or 128  # a cluster may grow, so keep plenty queued
         else:
-            workers = min(
-                count, self.workers or (loky.cpu_count() if seconds > _START_SECONDS else 1)
-            )
+            workers = min(count, self.workers or _worth_starting(seconds))
         batches = _batches(jobs, min(_BATCH_SECONDS, seconds / max(1, 8 * workers)))
         if self.executor or workers > 1:
             finished = self._in_parallel(batches, workers)
@@ -130,6 +129,12 @@ class Runner:
                     future.cancel()
             elif pending or not self.reuse:
                 executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+
+
+def _worth_starting(seconds: float) -> int:
+    # A worker of someone else's pool may not have processes of its own.
+    alone = seconds < _START_SECONDS or multiprocessing.current_process().daemon
+    return 1 if alone else loky.cpu_count()
 
 
 def _local_pool(workers: int, reuse: bool) -> Executor:

@@ -46,6 +46,19 @@ def test_the_main_job_twice(tmp_path, capsys):
     assert {path: path.read_bytes() for path in first} == first
 
 
+def test_all_six_variants_share_a_start_with_stages():
+    np.save("start.npy", [[0, 7], [1, 0]])
+    assert main(["run", "--initial", "start.npy", "--t-end", "0", "--dx", "0.5"]) == 0
+    assert saved().initial.tolist() == [[0, 7], [1, 0]]
+    assert saved("results/exponential.nc").initial.tolist() == [[0, 1], [1, 0]]
+
+
+def test_batch_keeps_a_table_that_is_not_its_own(tmp_path):
+    (tmp_path / "sweep.csv").write_text("mine")
+    assert main(["batch", "--out", "."]) == 2
+    assert (tmp_path / "sweep.csv").read_text() == "mine"
+
+
 def test_an_invasion(tmp_path, capsys):
     flags = "--initial-columns 5 --initial-density 1 --width 60 --t-end 15 --motility-rate 4"
     assert main(f"run {flags} --variant exponential --replicates 3 --seed 1".split()) == 0

@@ -15,7 +15,7 @@ def test_the_result_is_the_models_own_records(engine):
     assert run.lattice.dims == ("replicate", "time", "x", "y")
     assert run.x[:2].to_numpy().tolist() == [1, 3]
     assert run.replicate_seed[0] == run.attrs["seed"] == 5
-    table = records(finished(rng=int(run.replicate_seed[2]), **keywords))
+    table = records(finished(rng=run.replicate_seed[2], **keywords))
     for name in ("density", "attempts", "failures", "events"):
         np.testing.assert_array_equal(run[name][2], table[name])
     np.testing.assert_array_equal(run.lattice[2], np.stack(table.lattice))

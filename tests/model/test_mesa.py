@@ -68,6 +68,21 @@ def test_a_model_never_goes_on_quietly_after_a_failed_step(monkeypatch, error):
     assert len(records(model)) == 1
 
 
+def test_ctrl_c_while_looking_does_not_harm_the_run(monkeypatch):
+    def interrupted(cell, model):
+        original(cell, model)
+        raise KeyboardInterrupt
+
+    model, original = msm.CellModel(**SMALL, rng=1), msm.Cell.__init__
+    monkeypatch.setattr(msm.Cell, "__init__", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        len(model.agents)
+    with pytest.raises(RuntimeError, match="interrupted"):
+        len(model.agents)
+    model.run_model()
+    assert records(model).equals(records(finished(**SMALL, rng=1)))
+
+
 def test_a_users_rule_is_never_ignored():
     assert msm.CellModel(cell_class=Fails).engine == "agents"
     with pytest.raises(ValueError, match=r"engine must be .*Fails"):
