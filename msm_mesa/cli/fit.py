@@ -31,7 +31,8 @@ def execute(arguments: argparse.Namespace) -> None:
     keywords = read_lab_flags(arguments, _ASSAYS[arguments.assay][0])
     fit = getattr(lab, f"fit_{arguments.assay}")(arguments.file, **keywords)
     print(f"{fit.report}\n\nfit.json and the figure are in {fit.folder}")
-    configs = (fit.folder / f"{entry['variant']}.toml" for entry in fit.fits)
+    closest_first = sorted(fit.fits, key=lambda entry: entry.get("rmse", 0))
+    configs = (fit.folder / f"{entry['variant']}.toml" for entry in closest_first)
     if config := next((path for path in configs if path.exists()), None):
         print(f"To simulate a fit: msm-mesa run --config {quoted(config)}")
 

@@ -124,7 +124,7 @@ def measure_pcf(
     }
     result = Clustering(
         lines,
-        [*_notes(fields, sites, given["field"], reach), *table.account()],
+        [*_notes(fields, sites, given["field"], reach), *_far_note(curves), *table.account()],
         lambda plots: plots.clustering(shown, sites.first * spacing, spacing, unit),
     )
     result.pcf, result.fields = pd.concat(curves, ignore_index=True), fields
@@ -174,11 +174,20 @@ def _table(fields: pd.DataFrame, curves: list[pd.DataFrame], verdicts: list[str]
     return tabulate(rows)
 
 
+def _far_note(curves: list[pd.DataFrame]) -> list[str]:
+    if not any(len(c) > _NEAR and (c["pcf"] > c["high"]).iloc[_NEAR:].all() for c in curves):
+        return []
+    return [
+        "A PCF stays high out to the greatest distance. A scratch, a gradient or an empty margin "
+        "does that too, so look at the figure before calling it clustering."
+    ]
+
+
 def _notes(fields: pd.DataFrame, sites: Sites, field: Any, reach: int) -> list[str]:
     (left, bottom), (right, top) = sites.corners
     cells, outside, shared = fields[["cells", "outside", "shared"]].sum()
     notes = [
-        f"The verdict compares the pairs at 1 to {min(reach, _NEAR)} sites apart with chance, at the "
+        f"The verdict compares the pairs 1 to {min(reach, _NEAR)} sites apart with chance, at the "
         f"{1 - LEVEL:.0%} level. Cells that share a site fill it once: that merged {shared:,}.",
         f"Cells outside the field of {right:g} × {top:g} are left out: {outside:,}."
         if field

@@ -16,7 +16,7 @@ from .estimates import Estimate
 from .noise import Noise
 from .regression import Problem, Regression
 
-_VOLUMES = 150  # at least, across the field
+_VOLUMES = 100  # at least, across the field
 _MOST_COLUMNS = 1000
 _BLOCKS = 20  # of columns, by which the start's noise is traced to the estimates
 

@@ -18,6 +18,7 @@ from .wording import counted, figure, headed
 
 MAX_VALUES, MAX_REPLICATES = 200_000, 100  # times × positions, and profiles of them
 _FEWEST_POSITIONS = 5
+_TOO_LITTLE = "too little to stand out from the noise and the misfit"
 _MOST_SITES = 10_000  # across the field, in a config file
 
 
@@ -148,9 +149,9 @@ def _fit(
             "where the PDE starts full instead."
         )
     if cycle_time.value is None:
-        result.warnings.append("The profiles show too little growth to fix the cycle time.")
+        result.warnings.append(f"The cycle time is not fixed: the cells grow {_TOO_LITTLE}.")
     if diffusivity.value is None:
-        result.warnings.append("The profiles are too flat, or spread too little, to fix D.")
+        result.warnings.append(f"D is not fixed: the cells spread {_TOO_LITTLE}.")
     result.warnings += assays.general_warnings(result, regression, "replicates")
 
     if cycle_time.value and diffusivity.value:

@@ -39,14 +39,13 @@ def read_centres(table: Table, x: str | None, y: str | None, group: str | None) 
     if not groups:
         return Centres({"all": points[usable]}, "".join(units))
 
-    rows = labels[usable].groupby(list(labels)).groups
-    found = {name if isinstance(name, tuple) else (name,): index for name, index in rows.items()}
-    fields = {
-        ", ".join(f"{c.name} {value}" for c, value in zip(groups, values, strict=True)): points[
-            found[values]
-        ]
-        for values in sorted(found, key=lambda values: [_order(value) for value in values])
-    }
+    rows: dict[tuple[str, ...], list[int]] = {}
+    for row, values in zip(np.flatnonzero(usable).tolist(), labels[usable].to_numpy(), strict=True):
+        rows.setdefault(tuple(values), []).append(row)
+    fields = {}
+    for values in sorted(rows, key=lambda values: [_order(value) for value in values]):
+        name = ", ".join(f"{c.name} {value}" for c, value in zip(groups, values, strict=True))
+        fields[name] = points[rows[values]]
     return Centres(fields, "".join(units))
 
 

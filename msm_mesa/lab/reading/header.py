@@ -29,7 +29,9 @@ def find_layout(rows: list[Row]) -> Layout:
         """How many of the numeric columns hold a number in this row, and how many hold words."""
         found = [(kinds[i][j], usual) for j, usual in numeric.items() if j < len(kinds[i])]
         numbers = sum(here in ("number", usual) for here, usual in found)
-        return numbers, sum(here != "blank" for here, _ in found) - numbers
+        words = sum(here != "blank" for here, _ in found) - numbers
+        unnamed_index = words and 0 in numeric and top[i].cells[0] == ""
+        return numbers, words + bool(unnamed_index and not numbers)
 
     counts = [count(i) for i in range(len(top))]
     is_data = [numbers >= max(words, 1) for numbers, words in counts]
@@ -50,15 +52,14 @@ def find_layout(rows: list[Row]) -> Layout:
         start, end = block
         return max(range(start, end), key=lambda i: (len(_names(top[i].cells)), known[i]))
 
-    # Words before the first run of data are a header. Words further down are one only if they are
-    # usual names, and otherwise a remark in the data.
-    candidates = [
-        block
-        for block in blocks
-        if _is_full(counts[names_row(block)], numeric)
-        and (block[1] <= first_run or known[names_row(block)])
-    ]
-    if candidates:
+    def could_be_header(block: tuple[int, int]) -> bool:
+        # Words before the first run of data are a header. Words further down are one only if they
+        # are usual names, and otherwise a remark in the data.
+        row = names_row(block)
+        spans = _is_full(counts[row], numeric) or (known[row] and len(_names(top[row].cells)) > 1)
+        return bool(spans and (block[1] <= first_run or known[row]))
+
+    if candidates := list(filter(could_be_header, blocks)):
         block = max(candidates, key=lambda b: (known[names_row(b)], b[1] <= first_run, -b[0]))
         names, end = names_row(block), block[1]
         if not (_has_numbered_names(top[end].cells) and known[end] > known[names]):
@@ -85,8 +86,8 @@ def _numeric_columns(kinds: list[list[str]]) -> dict[int, str]:
 
 
 def _is_full(count: tuple[int, int], numeric: dict[int, str]) -> bool:
-    """Whether a row spans the table, as a title does not. An index column may lack a name."""
-    return 2 * sum(count) > len(numeric) or (len(numeric) == 2 and count == (0, 1))
+    """Whether a row spans the table, as a title does not."""
+    return 2 * sum(count) > len(numeric)
 
 
 def _names(cells: list[Cell]) -> set[Cell]:

@@ -67,7 +67,7 @@ def _recognise(table: Table, marker: Column | None) -> list[Column]:
     free = [c for c in table.columns if c.is_numeric and c not in (marker, *table.chosen)]
     phases = [column for column in free if column.has_role("phase")]
     if len(phases) > 1:
-        return phases
+        return sorted(phases, key=lambda column: column.rank("phase") or 0)
     if whole := table.find(None, "--columns", "duration"):
         return [whole]
     rest = [c for c in free if not c.has_role("index", "replicate", "image", "condition")]

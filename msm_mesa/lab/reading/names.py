@@ -46,7 +46,10 @@ ROLES = {
         r"imt|intermitotic(times?)?|(cell)?cycle(times?|lengths?|durations?)?|lifetimes?"
         r"|(inter)?divisiontimes?|generationtimes?|durations?",
     ),
-    "phase": (r"(g0?g?1|g1s|earlys|s|g2|m|sg2|g2m|sg2m|mitosis)(phase)?(duration|length|time)?",),
+    "phase": tuple(  # in the order of the cycle
+        f"({phase})(phase)?(duration|length|time)?"
+        for phase in ("(g0)?g1", "g1s|earlys", "s|sg2|sg2m", "g2|g2m", "m|mitosis")
+    ),
     "censored": (r"(is|right)?censor(ed|ing)?|endof(movie|film|experiment)",),
     "divided": (r"divided|divides|event|observed|completed?",),
     "amount": (

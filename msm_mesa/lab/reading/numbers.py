@@ -38,6 +38,11 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     return {_own_mark(match[1]) for match in matches if match} - {""}
 
 
+def doubtful_marks(cells: Iterable[Cell]) -> set[str]:
+    """The marks in numbers like 1,234, which could part thousands or decimals."""
+    return {cell[-4] for cell in cells if isinstance(cell, str) and _EITHER.fullmatch(cell)}
+
+
 def read_numbers(
     cells: np.ndarray, elsewhere: set[str], decimal: str | None
 ) -> tuple[np.ndarray, str]:
@@ -112,7 +117,8 @@ def _settle(doubtful: list[str], cells: np.ndarray, elsewhere: set[str]) -> str:
     if not own and len(elsewhere) == 1:
         return next(iter(elsewhere))
     # 950 beside 1.200 is how a German spreadsheet writes counts.
-    if not own and used == {"."} and not any(len(t) == 3 and t.isdigit() for t in texts):
+    hundreds = any(re.fullmatch(r"\d{3}", c if isinstance(c, str) else f"{c:g}") for c in cells)
+    if not own and used == {"."} and not hundreds:
         return "."
     raise ValueError(
         f"the mark in {doubtful[0]!r} could part thousands or decimals: "

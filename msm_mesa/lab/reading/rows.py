@@ -7,11 +7,12 @@ import numbers
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..._files import read_text
+from ..wording import listed
 from .names import tidy
 from .numbers import Cell, kind
 
@@ -27,8 +28,8 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-def read_rows(path: Path, sheet: str | None, decimal: str | None) -> list[Row]:
-    """Every row of the file, blank ones included."""
+def read_rows(path: Path, sheet: str | None, decimal: str | None) -> tuple[list[Row], str]:
+    """The rows that are not blank, and the separator if the file is text."""
     if path.is_dir():
         raise ValueError("it is a folder, not a file")
     if not path.is_file():
@@ -39,10 +40,13 @@ def read_rows(path: Path, sheet: str | None, decimal: str | None) -> list[Row]:
     if signature == b"\xd0\xcf\x11\xe0":
         raise ValueError("it is an old or password-protected workbook: save it as .xlsx or CSV")
     if signature == b"PK\x03\x04":
-        return _workbook_rows(path, sheet)
+        return _workbook_rows(path, sheet), ""
     if sheet is not None:
         raise ValueError("it is not a workbook, so leave out --sheet")
-    return _text_rows(read_text(path), decimal)
+    # Excel's sep= line, a code fence and DOS's end mark are no part of the table.
+    text = re.sub(r'\A"?sep=.*|^```.*', "", read_text(path).rstrip("\x1a"), flags=re.M | re.I)
+    separator = _separator(text[:_SAMPLE], decimal)
+    return _text_rows(text, separator), separator
 
 
 def as_cell(value: Any) -> Cell:
@@ -75,10 +79,12 @@ def _check_size(size: int, subject: str) -> None:
 
 def _collect(rows: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
     collected, width = [], 1
-    for line, values in rows:
-        collected.append(Row(line, [as_cell(value) for value in values]))
-        width = max(width, len(collected[-1].cells))
-        check_cells(len(collected), width)
+    for count, (line, values) in enumerate(rows, 1):
+        cells = [as_cell(value) for value in values]
+        width = max(width, len(cells))
+        check_cells(count, width)
+        if cells.count("") < len(cells):
+            collected.append(Row(line, cells))
     return collected
 
 
@@ -106,7 +112,7 @@ def _workbook_rows(path: Path, sheet: str | None) -> list[Row]:
 
     filled = [name for name, rows in sheets.items() if sum(map(_has_number, rows)) > 1]
     if len(filled) > 1 or not sheets:
-        names = ", ".join(repr(name) for name in filled or [page.title for page in pages])
+        names = listed(map(repr, filled or [page.title for page in pages]), most=12)
         raise ValueError(f"choose one of its sheets with --sheet: {names}")
     rows = sheets[(filled or list(sheets))[0]]
     width = max((len(row.cells) for row in rows), default=0)
@@ -117,10 +123,7 @@ def _has_number(row: Row) -> bool:
     return any(kind(cell) in ("number", "quantity") for cell in row.cells)
 
 
-def _text_rows(text: str, decimal: str | None) -> list[Row]:
-    # Excel's sep= line, a code fence and DOS's end mark are no part of the table.
-    text = re.sub(r'\A"?sep=.*|^```.*', "", text.rstrip("\x1a"), flags=re.M | re.I)
-    separator = _separator(text[:_SAMPLE], decimal)
+def _text_rows(text: str, separator: str) -> list[Row]:
     check_cells(1, text.count(separator) + text.count("\n"))
     if separator == _SPACES:
         return _collect(enumerate(map(_words, text.split("\n")), 1))
@@ -156,21 +159,24 @@ def _separator(sample: str, decimal: str | None) -> str:
         cells = (tidy(cell) for cells in rows if len(cells) > 1 for cell in cells)
         return sum(len(cell) for cell in cells if kind(cell) not in ("text", "blank"))
 
-    def most(test: Any) -> bool:
-        return 2 * sum(bool(test(line)) for line in body) > len(body)
+    def most(test: Callable[[str], bool]) -> bool:
+        return 2 * sum(map(test, body)) > len(body)
+
+    def spaced_numbers(line: str) -> bool:
+        return len(line.split()) > 1 and {kind(word) for word in line.split()} == {"number"}
 
     best = max("\t;|,", key=digits)
     if best == "," and _is_one_column(lines, decimal):
         return _ONE_COLUMN
-    if digits(best) and best != ",":
+    # 1,5 2,5 is two numbers, unless a header's commas say that it is three.
+    worded = [line for line in lines if re.search("[a-df-z]", line, re.I)]
+    if digits(best) and (best != "," or "," in "".join(worded[-1:]) or not most(spaced_numbers)):
         return best
-    if most(lambda line: re.fullmatch(r"\s*([-+]?\d\S*\d|\d)(\s+([-+]?\d\S*\d|\d))+\s*", line)):
-        spaced = most(lambda line: {kind(word) for word in line.split()} == {"number"})
-        if spaced and not any("," in line and kind(line.split(",")[0]) == "text" for line in lines):
-            return _SPACES
-    if digits(best):
-        return best
-    return _SPACES if most(lambda line: kind(tidy(line)) == "text") else _ONE_COLUMN
+    return (
+        _SPACES
+        if most(lambda line: kind(tidy(line)) == "text" or spaced_numbers(line))
+        else _ONE_COLUMN
+    )
 
 
 def _is_one_column(lines: list[str], decimal: str | None) -> bool:

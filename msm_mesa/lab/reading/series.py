@@ -1,6 +1,7 @@
 """Measurements over time, or over time and place, from a long or a wide table."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -65,13 +66,13 @@ def read_series(
     units = {axis: column.unit for axis, column in along.items()}
     if "time" in along and along["time"].rank("time") == 0 and table.match("Date Time"):
         units["time"] = units["time"] or "h"  # Incucyte's Elapsed
-    parts = []
+    parts, wells = [], _well_names(table, measured)
     for column, cells in zip(measured, values.T, strict=True):
         part = rows.assign(value=cells)
         if across:
             part[across[0]] = float(numbered[column][2].replace(",", "."))
-        elif len(measured) > 1 or not groups:
-            part["series"] = (part["series"] + " " + _IMAGE.sub("", column.name)).str.strip()
+        elif len(measured) > 1 or not rows["series"].any():
+            part["series"] = (part["series"] + " " + wells[column]).str.strip()
         parts.append(part.dropna())
     if across:
         written = (numbered[c][3] or numbered[c][1] or "" for c in measured)
@@ -114,6 +115,16 @@ def _recognise(table: Table, free: list[Column]) -> list[Column]:
     if not found:
         raise table.lacks("the measurement", "--columns")
     return found
+
+
+def _well_names(table: Table, measured: list[Column]) -> dict[Column, str]:
+    """The images of a well share its name. Other columns of one name are told apart by number."""
+    plain = {c: split_unit(c.name)[0] if standard_unit(c.unit) else c.name for c in measured}
+    uses = Counter(plain.values())
+    return {
+        c: _IMAGE.sub("", name) if uses[name] == 1 else f"{name} [{table.columns.index(c) + 1}]"
+        for c, name in plain.items()
+    }
 
 
 def _row_labels(table: Table, groups: list[Column]) -> list[str]:

@@ -17,7 +17,7 @@ from ..._checks import refuse
 from ..wording import counted, listed
 from . import names
 from .header import Layout, find_layout
-from .numbers import Cell, decimal_marks, kind, read_dates, read_numbers
+from .numbers import Cell, decimal_marks, doubtful_marks, kind, read_dates, read_numbers
 from .rows import Row, as_cell, check_cells, read_rows
 
 _SAMPLE = 200  # cells, from which a column's kind is judged
@@ -51,7 +51,7 @@ class Column:
 class Table:
     """The rows of a file or a DataFrame that `where` selects."""
 
-    def __init__(self, layout: Layout, source: str, decimal: str | None) -> None:
+    def __init__(self, layout: Layout, source: str, decimal: str | None, separator: str) -> None:
         self.source, self.decimal = source, decimal
         self.above = "\n".join(" ".join(map(str, row.cells)) for row in layout.above)
         self.has_header = bool(layout.header)
@@ -60,7 +60,15 @@ class Table:
         self.chosen: list[Column] = []  # those that `where` names
         self.skipped: dict[str, np.ndarray] = {}  # the lines left out, by reason
         self.notes: list[str] = []
-        self._marks = decimal_marks(c for col in self.columns if col.is_numeric for c in col.sample)
+        numbers = [cell for column in self.columns if column.is_numeric for cell in column.sample]
+        self._marks = decimal_marks(numbers)
+        if separator == ";" and not (self._marks or decimal) and (marks := doubtful_marks(numbers)):
+            # Spreadsheets write semicolons where the comma is taken for decimals.
+            self._marks = marks if marks == {","} else set()
+            self.notes.append(
+                f"Numbers like 1{min(marks)}234 were read as decimals. If they are thousands, give "
+                f"--decimal {'point' if self._marks else 'comma'}."
+            )
         summaries = [
             any(isinstance(c, str) and names.SUMMARY.fullmatch(c) for c in _outer(row.cells))
             for row in layout.body
@@ -211,11 +219,11 @@ def open_table(
     source = "DataFrame" if isinstance(data, pd.DataFrame) else Path(data).name or str(data)
     try:
         if isinstance(data, pd.DataFrame):
-            layout = _frame_layout(data)
+            layout, separator = _frame_layout(data), ""
         else:
-            rows = read_rows(Path(data), sheet, decimal)
-            layout = find_layout([row for row in rows if any(c != "" for c in row.cells)])
-        table = Table(layout, source, decimal)
+            rows, separator = read_rows(Path(data), sheet, decimal)
+            layout = find_layout(rows)
+        table = Table(layout, source, decimal, separator)
         table.select(where or {})
         yield table
     except ValueError as error:
