@@ -7,6 +7,8 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
+from ._interrupts import never_swallowed
+
 # No compiled function allocates, so none needs Numba's reference counting.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True}
 
@@ -18,9 +20,11 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     so two processes that compile different signatures at once could mix them up.
     """
     try:
-        return njit(function, cache=True, **_OPTIONS)
+        dispatcher = njit(function, cache=True, **_OPTIONS)
     except RuntimeError:
-        return njit(function, **_OPTIONS)
+        dispatcher = njit(function, **_OPTIONS)
+    dispatcher.compile = never_swallowed()(dispatcher.compile)
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

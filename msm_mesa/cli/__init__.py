@@ -5,12 +5,14 @@ is its help. It imports Mesa, Numba, Matplotlib and Solara only after its input 
 """
 
 import argparse
+import gc
 import re
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from .._interrupts import never_swallowed
 from .._version import __version__
 from . import app, batch, compare, fit, paper, pcf, run
 
@@ -49,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):  # a Windows pipe cannot encode every symbol
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with never_swallowed(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             arguments = parser.parse_args(argv)
             return _COMMANDS[arguments.command].execute(arguments) or 0
@@ -62,6 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         _say("stopped", "finished work is kept")
+        gc.freeze()  # or a million agents would be collected one by one on the way out
         return 130
 
 

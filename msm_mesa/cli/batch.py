@@ -6,6 +6,7 @@ same command finishes what is missing.
 """
 
 import argparse
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -78,6 +79,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise ValueError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report a lost cluster
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

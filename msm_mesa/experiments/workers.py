@@ -7,7 +7,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import closing
+from contextlib import closing, nullcontext
 from typing import Any, NamedTuple
 
 import loky
@@ -15,8 +15,8 @@ from tqdm.auto import tqdm
 
 from .._checks import refuse
 from .._cycle import growth_rate
+from .._interrupts import follow_parent, hidden_from_children
 from .._options import WORKERS
-from .._worker import follow_parent
 from ..parameters import Parameters
 
 _BATCH_SECONDS = 0.2  # of work in one task: enough to hide the cost of sending it
@@ -101,11 +101,11 @@ class Runner:
                 if suspects and not pending:
                     executor = self.executor or _local_pool(workers, reuse=True)
                     batch = [suspects.popleft()]
-                    pending[_submit(executor, batch)] = (batch, True)
+                    pending[self._submit(executor, batch)] = (batch, True)
                 elif not suspects and not pending and not self.executor:
                     executor = _local_pool(workers, reuse=True)  # a new one, if it broke
                 while not suspects and len(pending) < 2 * workers and (more := next(batches, [])):
-                    pending[_submit(executor, more)] = (more, False)
+                    pending[self._submit(executor, more)] = (more, False)
                 if not pending:
                     return
                 for future in wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done:
@@ -130,6 +130,15 @@ class Runner:
             elif pending or not self.reuse:
                 executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
 
+    def _submit(self, executor: Executor, batch: list[Job]) -> Future[list[Any]]:
+        try:
+            with nullcontext() if self.executor else hidden_from_children():
+                return executor.submit(_run_batch, batch)
+        except Exception as error:  # Dask has errors of its own for a lost scheduler
+            failed: Future[list[Any]] = Future()
+            failed.set_exception(BrokenExecutor(error))
+            return failed
+
 
 def _worth_starting(seconds: float) -> int:
     # A worker of someone else's pool may not have processes of its own.
@@ -146,15 +155,6 @@ def _local_pool(workers: int, reuse: bool) -> Executor:
         initargs=(os.getpid(),),
         reuse="auto" if reuse else False,
     )
-
-
-def _submit(executor: Executor, batch: list[Job]) -> Future[list[Any]]:
-    try:
-        return executor.submit(_run_batch, batch)
-    except Exception as error:  # Dask has errors of its own for a lost scheduler
-        failed: Future[list[Any]] = Future()
-        failed.set_exception(BrokenExecutor(error))
-        return failed
 
 
 def _run_batch(batch: list[Job]) -> list[Any]:
