@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 500 * 10**6
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_text(path: PathLike) -> str:
@@ -23,10 +24,10 @@ def read_text(path: PathLike) -> str:
     if file.stat().st_size > MAX_FILE_BYTES:
         raise ValueError(f"{file} is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB")
     raw = file.read_bytes()
-    try:
-        text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+    encoding = _encoding(raw)
+    text = raw.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    # A byte that is not UTF-8 is Windows-1252, whether the whole file is or just a pasted part.
+    text = text if text.isascii() else text.translate(_WINDOWS)
     if "\0" in text:
         raise ValueError(f"{file} is not a text file")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -111,7 +111,7 @@ def _one_list(kind: Any, typed: list[str]) -> bool:
 
 def _read_config(path: Path, known: Mapping[str, Keyword]) -> Settings:
     try:
-        table = tomllib.loads(read_text(path).rstrip("\x1a"))
+        table = tomllib.loads(read_text(path).rstrip("\x1a").replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     settings = {}

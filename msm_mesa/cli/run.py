@@ -48,8 +48,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _models(keywords: Settings) -> list[Parameters]:
     """The parameters of each variant."""
-    chosen = keywords.pop("variant", None) or list(VARIANTS)
-    listed = chosen if isinstance(chosen, list) else [chosen]
+    chosen = keywords.pop("variant", list(VARIANTS))
+    listed = chosen if chosen and isinstance(chosen, list) else [chosen]
     variants = dict.fromkeys(Parameters(variant=name).variant for name in listed)
     staged = {v: Parameters(variant=v, **keywords) for v in variants if not RULES[v].exponential}
     if staged:  # the exponential variants share their start, with every cell in their one stage

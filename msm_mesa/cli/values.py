@@ -1,6 +1,7 @@
 """Turning what a user typed, or a file that they named, into a keyword's value."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def _read_array(path: Path, densities: bool) -> np.ndarray:
     numbered = [
         (number, line)
         for number, line in enumerate(lines, 1)
-        if line.strip(" \t,;\xa0\x1a") and not line.lstrip().startswith(("#", "sep="))
+        if line.strip(" \t,;\xa0\x1a") and not line.lstrip().startswith(("# ", "sep="))
     ]
     body = "\n".join(line for _, line in numbered)
     # A comma is a decimal mark beside another separator, or in a single column like 0,25.
@@ -81,4 +82,8 @@ def _read_array(path: Path, densities: bool) -> np.ndarray:
             raise ValueError(f"{path}, line {number}: {len(fields)} values, not {len(rows[0])}")
     if not rows:
         raise ValueError(f"{path} holds no numbers")
+    if len(rows[0]) == 1:  # here an empty line could be a missing value
+        for (before, _), (number, _) in pairwise(numbered):
+            if number > before + 1:
+                raise ValueError(f"{path}, line {before + 1}: a value is missing")
     return np.array(rows)

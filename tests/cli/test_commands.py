@@ -121,6 +121,12 @@ def test_nested_values_as_flags(tmp_path, flags, keywords):
     assert saved() == msm.Parameters(variant="remain", t_end=0.2, **keywords)
 
 
+def test_a_config_file_with_pasted_text(tmp_path):
+    (tmp_path / "run.toml").write_bytes('phases =\xa0{ "µ" = [2, 1] }'.encode() + b" # 37\xb0C")
+    assert main(f"run --config run.toml {ONE}".split()) == 0
+    assert saved().phases == {"µ": (2, 1)}
+
+
 def test_batch_by_default_by_flags_and_by_file(tmp_path):
     assert main(f"batch {TINY}".split()) == 0
     assert pd.read_csv("sweep/sweep.csv").groupby(["variant", "motility_rate"]).ngroups == 18
@@ -168,6 +174,8 @@ def test_compare(tmp_path, capsys):
         ("run --config file", "not valid TOML"),
         ("run --config typo.toml", "did you mean 'stages'"),
         ("run --initial file", "file, line 1"),
+        ("run --initial-profile gap.csv", "line 2: a value is missing"),
+        ("run --initial error.csv", "line 1: every field must be a number"),
         ("run --initial bad.npy", "not a whole .npy"),
         ("batch --stages 5 2 --checkpoint 3", "at stages=2"),
         ("compare --tolerance 0", "tolerance must be"),
@@ -176,6 +184,8 @@ def test_compare(tmp_path, capsys):
 )
 def test_bad_input_is_one_line_and_status_2(tmp_path, capsys, command, cause):
     (tmp_path / "file").write_text("some words")
+    (tmp_path / "gap.csv").write_text("0.5\n\n0.2\n")
+    (tmp_path / "error.csv").write_text("#N/A,1\n0,1\n")
     (tmp_path / "bad.npy").write_text("some words")
     (tmp_path / "typo.toml").write_text("stage = 3")
     assert main(command.split()) == 2
@@ -208,3 +218,21 @@ def test_ctrl_c_stops_a_step_that_would_take_days(tmp_path, flags):
         os.killpg(child.pid, signal.SIGINT)
         assert child.wait(timeout=120) == 130
     assert "Traceback" not in (tmp_path / "log").read_text()
+
+
+def test_ctrl_c_in_a_finaliser_is_not_lost():
+    program = """if True:
+        import sys, time
+        from msm_mesa import cli
+        class Doomed:
+            def __del__(self):
+                raise KeyboardInterrupt
+        def execute(arguments):
+            Doomed()
+            for _ in range(9999):
+                time.sleep(0.01)
+        cli.run.execute = execute
+        sys.exit(cli.main(["run"]))
+    """
+    with process("-c", program) as child:
+        assert child.wait() == 130
