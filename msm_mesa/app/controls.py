@@ -40,25 +40,20 @@ _MOTILITIES = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200
 @solara.component
 def Controls(form: solara.Reactive, unread: Collection[str], faulty: Collection[str]) -> None:
     texts: Form = form.value
-
-    def edit(name: str, text: str) -> None:
-        form.set({**form.peek(), name: text})
-
     with solara.Sidebar(), solara.Div(classes=["msm-form"]):
         for heading, rows in _layout().items():
             solara.Text(heading, classes=["msm-heading"])
             for row in rows:
                 with solara.Div(classes=["msm-row"]):
                     for name in row:
-                        Field(
-                            name, texts[name], partial(edit, name), name in unread, name in faulty
-                        )
+                        Field(form, name, texts[name], name in unread, name in faulty)
                 if "motility_rate" in row:
-                    MotilitySlider(texts["motility_rate"], partial(edit, "motility_rate"))
+                    MotilitySlider(form, texts["motility_rate"])
 
 
 @solara.component
-def Field(name: str, text: str, on_text: Callable[[str], None], unread: bool, faulty: bool) -> None:
+def Field(form: solara.Reactive, name: str, text: str, unread: bool, faulty: bool) -> None:
+    on_text = partial(_edit, form, name)
     _, kind, help_text = FIELDS[name]
     tooltip = {"title": f"{name}: {help_text}"}
     with solara.v.Html(tag="div", attributes=tooltip, class_=f"msm-field msm-{name}"):
@@ -73,26 +68,36 @@ def Field(name: str, text: str, on_text: Callable[[str], None], unread: bool, fa
                 hide_details=True,
             )
         else:
-            solara.InputText(
-                label(name),
-                text,
-                on_text,
-                disabled=unread,
-                error=faulty,
-                dense=True,
-                hide_details=True,
-                placeholder=_WHEN_EMPTY.get(name),
+            TextField(
+                label=label(name),
+                text=text,
+                on_text=on_text,
+                placeholder=_WHEN_EMPTY.get(name, ""),
+                unread=unread,
+                faulty=faulty,
             )
 
 
+@solara.component_vue("field.vue")
+def TextField(
+    label: str,
+    text: str,
+    on_text: Callable[[str], None],
+    placeholder: str,
+    unread: bool,
+    faulty: bool,
+) -> None:
+    """It keeps half-typed text in the browser. Solara's InputText loses that at every frame."""
+
+
 @solara.component
-def MotilitySlider(text: str, on_text: Callable[[str], None]) -> None:
+def MotilitySlider(form: solara.Reactive, text: str) -> None:
     """It follows the field above it, which also takes any rate between its stops."""
     nearest = _nearest_stop(text)
 
     def slide(stop: float) -> None:
         if stop != nearest:
-            on_text(as_text(_MOTILITIES[round(stop)]))
+            _edit(form, "motility_rate", as_text(_MOTILITIES[round(stop)]))
 
     solara.v.Slider(
         label="Motility",
@@ -106,6 +111,10 @@ def MotilitySlider(text: str, on_text: Callable[[str], None]) -> None:
         hide_details=True,
         class_="msm-slider",
     )
+
+
+def _edit(form: solara.Reactive, name: str, text: str) -> None:
+    form.set({**form.peek(), name: text})
 
 
 def _nearest_stop(text: str) -> int:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Integer, refuse
+from .._checks import Integer, Number, refuse
 from .._limits import MAX_SITES
 from .._seeds import SEED
 from .._variants import RULES
@@ -44,6 +44,7 @@ _MOST_SIDE = 1_000
 _MOST_SITES = 250_000
 _MOST_STEPS = 10_000
 _MOST_EVENTS = {"compiled": 300_000_000, "agents": 3_000_000}  # in one step of a full lattice
+_AXIS = Number(1e-12, 1e12)  # the lengths of time that can be drawn
 
 
 class Settings(NamedTuple):
@@ -131,6 +132,8 @@ def _check_size(p: Parameters, engine: str) -> None:
     for name, (size, most) in sizes.items():
         if size > most:
             refuse(name, size, f"at most {most:,} on this page", " (msm-mesa run takes more)")
+    if p.t_end:
+        _AXIS("t_end", p.t_end)
     events_per_time = p.sites * (p.motility_rate + p.death_rate + max(p.rates))
     if events_per_time * min(p.dt, p.t_end) > _MOST_EVENTS[engine]:
         longest = _MOST_EVENTS[engine] / events_per_time

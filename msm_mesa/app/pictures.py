@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from ..parameters import Parameters
 from ..plots import style
 from ..plots.lattice import add_stage_bar, draw_lattice
-from .run import Frame, Run
+from .run import NOISE, Frame, Run
 
 _DPI = 128  # the pictures are 12 inches across together, and shown about 1,000 pixels wide
 _ENVELOPE: dict[str, Any] = {"color": style.INK, **style.BAND}
@@ -174,4 +174,4 @@ class Charts(_Picture):
 
 
 def _percent(amounts: np.ndarray) -> np.ndarray:
-    return 100 * amounts / (amounts.sum() or 1)
+    return 100 * amounts / (amounts.sum() if amounts.sum() > NOISE else math.inf)

@@ -18,6 +18,7 @@ from ..model import CellModel
 from ..parameters import Parameters
 from .form import Settings
 
+NOISE = 1e-9  # a density below this is the continuum solver's rounding error
 _MAX_DISTANCE = 20
 _MOST_CONTINUUM_WORK = 1e9  # unknowns × evaluations: of the order of ten seconds
 _catching_warnings = threading.Lock()  # all tabs share Python's warning filters

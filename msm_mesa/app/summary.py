@@ -7,7 +7,7 @@ import numpy as np
 from ..continuum.fronts import minimum_wave_speed
 from ..parameters import KEYWORDS, Parameters
 from .form import as_text
-from .run import Frame, Run
+from .run import NOISE, Frame, Run
 
 PROFILE_FILE = "scratch.csv"
 
@@ -41,7 +41,7 @@ def front_speed(p: Parameters, densities: np.ndarray) -> float:
     times = p.times[: len(densities)]
     span = times[-1] / 3
     added = densities[-1] - np.interp(times[-1] - span, times, densities)
-    return float(added * p.width * p.spacing / span)
+    return float(0 if abs(added) < NOISE else added * p.width * p.spacing / span)
 
 
 def cautions(run: Run, frame: Frame) -> list[str]:
@@ -55,6 +55,8 @@ def cautions(run: Run, frame: Frame) -> list[str]:
             notes.append("The front has reached the far wall, so its speed is understated.")
         elif p.death_rate:
             notes.append("Deaths thin the cells behind the front, so its speed is understated.")
+    if p.adhesion and run.continuum is not None:
+        notes.append("With adhesion the continuum is only approximate, at any motility.")
     if run.cell_class:
         notes.append(f"The continuum follows the built-in rules, not {run.cell_class.__name__}.")
     return notes

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -11,7 +12,7 @@ import solara
 from .._options import check_engine
 from ..agents import Cell
 from .controls import Controls
-from .form import explain, fill_form, overridden, read_form
+from .form import Form, Settings, explain, fill_form, overridden, read_form
 from .pictures import Painter, is_wide
 from .player import Bench, Player
 from .presets import PRESETS, Preset
@@ -36,51 +37,66 @@ def make_page(*, cell_class: type[Cell] | None = None, **keywords: Any) -> solar
         **keywords: What the controls hold at first: `seed`, `scratch_columns`, and any keyword of
             `Parameters` but `initial` and `initial_profile`. Without any, the first preset.
     """
-    opening = Preset("", fill_form(**keywords)) if keywords else next(iter(PRESETS.values()))
+    opening = fill_form(**keywords) if keywords else next(iter(PRESETS.values())).form
     check_engine("auto", cell_class)
     return Window(opening, cell_class)
 
 
 @solara.component
-def Window(opening: Preset, cell_class: type[Cell] | None) -> None:
-    (clicks, preset), choose = solara.use_state((0, opening))
+def Window(opening: Form, cell_class: type[Cell] | None) -> None:
+    form = solara.use_reactive(opening)
+    # A preset needs a new SolaraViz, or Play would stay off after a run that had ended. Its part
+    # of the sidebar is made anew only if one render goes by without it.
+    present, set_present = solara.use_state(True)
+    solara.use_effect(lambda: set_present(True), [present])
 
-    with solara.Div():
+    def choose(preset: Preset) -> None:
+        form.set(preset.form)
+        set_present(False)
+
+    problem, faulty, settings = "", set[str](), None
+    try:
+        settings = read_form(form.value, check_engine("auto", cell_class))
+    except ValueError as error:
+        problem, faulty = explain(error)
+    caption = next((text for text, offered in PRESETS.values() if offered == form.value), "")
+
+    with solara.Div(classes=["msm-page"]):
         solara.Title(TITLE)
         solara.Style(_CSS)
         with solara.AppBar():
-            for name, offered in PRESETS.items():
-                solara.Button(name, text=True, on_click=partial(choose, (clicks + 1, offered)))
-        # A new key makes a new SolaraViz, whose Play button works even if the last run had ended.
-        Experiment(preset, cell_class).key(f"experiment-{clicks}")
+            for name, preset in PRESETS.items():
+                solara.Button(name, text=True, on_click=partial(choose, preset))
+        Controls(form, overridden(form.value), faulty)
+        if present:
+            Experiment(form, cell_class, settings, problem, caption)
 
 
 @solara.component
-def Experiment(preset: Preset, cell_class: type[Cell] | None) -> None:
-    form = solara.use_reactive(preset.form)
+def Experiment(
+    form: solara.Reactive,
+    cell_class: type[Cell] | None,
+    settings: Settings | None,
+    problem: str,
+    caption: str,
+) -> None:
+    """Mesa's buttons, and the run that they drive."""
     bench = solara.use_memo(lambda: Bench(cell_class), [])
     arguments = solara.use_memo(lambda: {"bench": bench, "read": form.peek}, [])
     player = solara.use_reactive(solara.use_memo(lambda: Player(**arguments), []))
     solara.use_effect(lambda: bench.close, [])
     run = player.value.run
 
-    problem, faulty, settings = bench.failure, set[str](), None
-    try:
-        settings = read_form(form.value, bench.engine)
-    except ValueError as error:
-        problem, faulty = explain(error)
-
-    with solara.Div(classes=["msm-page"]):
-        with solara.Div(style="display: none"):  # these two show in the sidebar
+    with solara.Div():
+        with solara.Div(style="display: none"):  # all that it shows is in the sidebar
             SolaraViz(player, model_params=arguments, name=TITLE, play_interval=30)
-            Controls(form, overridden(form.value), faulty)
         with solara.Div(classes=["msm-message"]):
-            if problem:
-                solara.Error(problem, dense=True)
+            if problem or bench.failure:
+                solara.Error(problem or bench.failure, dense=True)
             elif run and settings != run.settings:
                 solara.Info("Press Reset to start a run with these settings.", dense=True)
             else:
-                solara.Text(preset.caption if form.value == preset.form else "")
+                solara.Text(caption)
         if run:
             Live(run)
             Takeaway(run)
@@ -128,13 +144,24 @@ def Takeaway(run: Run) -> None:
         with solara.Div(classes=["msm-downloads"]):
             Download("Download table", run.table, table)
             if run.parameters.initial_profile is not None:
-                Download(PROFILE_FILE, profile_file(run), PROFILE_FILE)
+                Download(PROFILE_FILE, partial(profile_file, run), PROFILE_FILE)
         with solara.Div(classes=["msm-command"]):
             for flag in re.split(r"(?<= )(?=--|\w+=)", command(run)):  # lines break between flags
                 solara.Text(flag)
 
 
 @solara.component
-def Download(text: str, contents: Any, filename: str) -> None:
-    with solara.FileDownload(contents, filename, mime_type="text/csv"):
-        solara.Button(text, icon_name="mdi-download", small=True, outlined=True, block=True)
+def Download(label: str, contents: Callable[[], str], name: str) -> None:
+    """Solara's own FileDownload saves the word "null" if two clicks come close together."""
+    file, set_file = solara.use_state({"clicks": 0})
+
+    def send(_: object) -> None:
+        text = contents()
+        set_file(lambda last: {"clicks": last["clicks"] + 1, "name": name, "text": text})
+
+    DownloadButton(label=label, file=file, event_request=send)
+
+
+@solara.component_vue("download.vue")
+def DownloadButton(label: str, file: dict[str, Any], event_request: Callable[[Any], None]) -> None:
+    """Asks for a file when it is clicked, and saves each new `file`."""

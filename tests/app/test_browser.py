@@ -110,8 +110,8 @@ class Tab:
         field.fill(text)
         field.press("Enter")
 
-    def lattice(self, unlike=None):
-        """A checksum of the lattice's pixels, once it is drawn and differs from `unlike`."""
+    def lattice(self, unlike=()):
+        """A checksum of the lattice's pixels, once it is drawn and is none of `unlike`."""
         script = """unlike => {
             const image = document.querySelector("img.msm-lattice");
             if (!image?.complete || !image.naturalWidth) return false;
@@ -120,9 +120,9 @@ class Tab:
             canvas.drawImage(image, 0, 0);
             const pixels = new Int32Array(canvas.getImageData(0, 0, width, height).data.buffer);
             const sum = "#" + pixels.reduce((sum, pixel) => (31 * sum + pixel) | 0);
-            return sum !== unlike && sum;
+            return !unlike.includes(sum) && sum;
         }"""
-        return self.page.wait_for_function(script, arg=unlike, polling=100).json_value()
+        return self.page.wait_for_function(script, arg=list(unlike), polling=100).json_value()
 
     def download(self, name):
         with self.page.expect_download() as started:
@@ -159,26 +159,26 @@ def test_step_play_change_and_reset_in_one_of_two_tabs(serve, visit):
     start = tab.lattice()
     tab.button("Step").click()
     tab.shows(".msm-readings", "0.1 of 15")
-    stepped = tab.lattice(unlike=start)
+    stepped = tab.lattice(unlike=[start])
     assert list(pd.read_csv(tab.download("Download table"))["sim_time"]) == [0, 0.1]
 
     tab.button("▶").click()
-    tab.lattice(unlike=tab.lattice(unlike=stepped))
+    end_time = tab.page.get_by_label("End time")
+    end_time.fill("0.3")
+    seen = [stepped]
+    while len(seen) < 4:
+        seen.append(tab.lattice(unlike=seen))
+    assert end_time.input_value() == "0.3"  # new frames leave what is being typed alone
     tab.page.locator(".msm-variant .v-select").click()
     tab.page.get_by_role("option", name="Reset", exact=True).click()
     tab.shows(".msm-message", "Press Reset")
     tab.button("❚❚").click()
     tab.expect(tab.button("Step")).to_be_enabled()
 
-    tab.type("End time", "0.3")
-    tab.button("Reset").click()
-    tab.shows(".msm-command", "msm-mesa run --variant reset --t-end 0.3 --seed 1")
-    tab.shows(".msm-readings", re.compile(r"Time\s*0 of 0.3"))
-    first_seed = tab.lattice()
     tab.type("Random seed", "2")
     tab.button("Reset").click()
-    tab.shows(".msm-command", "--seed 2")
-    tab.lattice(unlike=first_seed)
+    tab.shows(".msm-command", "msm-mesa run --variant reset --t-end 0.3 --seed 2")
+    tab.shows(".msm-readings", re.compile(r"Time\s*0 of 0.3"))
 
     tab.button("▶").click()
     tab.shows(".msm-readings", "0.3 of 0.3")
@@ -187,10 +187,20 @@ def test_step_play_change_and_reset_in_one_of_two_tabs(serve, visit):
     table = pd.read_csv(tab.download("Download table"))
     pd.testing.assert_frame_equal(table, model.datacollector.get_model_vars_dataframe())
 
+    tab.expect(tab.button("Step")).to_be_disabled()
+    tab.button("Growth to confluence").click()
+    tab.button("Step").click()
+    tab.shows(".msm-readings", "0.1 of 15")
+    tab.button("Reset").click()
+    tab.shows(".msm-readings", re.compile(r"Time\s*0 of 15"))
+
     assert other.lattice() == start
     other.button("Step").click()
     other.shows(".msm-readings", "0.1 of 15")
-    assert other.lattice(unlike=start) == stepped
+    assert other.lattice(unlike=[start]) == stepped
+    other.page.get_by_label("Random seed").fill("2")  # with no Enter
+    other.button("Reset").click()
+    assert other.lattice(unlike=[stepped]) != start
     assert "Traceback" not in app.log.read_text()
 
 
@@ -232,7 +242,7 @@ def test_a_users_own_rules_and_their_failure_then_ctrl_c(serve, visit, tmp_path)
     assert "mine.py" in server.log.read_text()
     stopped = tab.lattice()
     tab.button("Reset").click()
-    tab.lattice(unlike=stopped)
+    tab.lattice(unlike=[stopped])
     tab.expect(tab.page.get_by_role("alert")).to_have_count(0)
     if os.name == "posix":
         tab.page.goto("about:blank")

@@ -61,8 +61,10 @@ def test_every_field_has_a_control_and_steps_do_not_solve_the_continuum(show, mo
         return msm.solve_continuum(**keywords)
 
     monkeypatch.setattr(run, "solve_continuum", solve_continuum)
+    run._continuum.cache_clear()
     screen = show(make_page(**SMALL, motility_rate=1.234))
-    labels = [field.label for field in (*screen.all(v.TextField), *screen.all(v.Select))]
+    typed = [field for field in screen.all(v.VuetifyTemplate) if field.has_trait("placeholder")]
+    labels = [field.label for field in (*typed, *screen.all(v.Select))]
     assert sorted(labels) == sorted(map(label, FIELDS))
 
     slider = screen.context.find(v.Slider, label="Motility").widget

@@ -70,6 +70,7 @@ def test_a_scratch_clears_the_middle_columns():
         ({"width": "5000"}, "“Width” must be at most 1,000 on this page", {"width"}),
         ({"width": "900", "height": "900"}, "“Width” × “Height” must be", {"width", "height"}),
         ({"dt": "1e-4"}, "“End time” / “Time per step” must be at most 10,000", {"t_end", "dt"}),
+        ({"t_end": "9e307", "dt": "9e307"}, "“End time” must be a number from", {"t_end"}),
         ({"motility_rate": "1e9"}, "“Time per step” must be below about 3e-05", {"dt"}),
     ],
 )

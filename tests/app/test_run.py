@@ -148,6 +148,7 @@ def test_a_degenerate_run_is_still_drawn(values, cells):
     ("values", "words"),
     [
         ({"adhesion": 0.9}, "No continuum is drawn: adhesion must be at most 5/9"),
+        ({"adhesion": 0.3}, "only approximate"),
         ({"proliferation_rate": 1e4}, "too long to solve here"),
         ({"boundary_x": "periodic"}, "two fronts"),
         ({"width": 6, "motility_rate": 50}, "reached the far wall"),
