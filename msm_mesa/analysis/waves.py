@@ -9,6 +9,7 @@ from scipy.interpolate import make_interp_spline
 from .._checks import POSITIVE
 from .._results import parameters_of
 
+SPEED_SPAN = 1 / 3  # a single figure for a speed is taken over this last share of the run
 _ARRIVED = 0.01  # the mean density at which a front counts as having reached a column
 
 
@@ -48,7 +49,7 @@ def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
     return abs(abm["profile"] - continuum["profile"]).mean("x").rename("column_error")
 
 
-def arrival_time(result: xr.Dataset) -> float | None:
+def _arrival_time(result: xr.Dataset) -> float | None:
     """The first record at which the front has reached the last column, if any."""
     far = result["profile"].isel(x=-1)
     far = far.mean([name for name in far.dims if name != "time"])
@@ -57,7 +58,7 @@ def arrival_time(result: xr.Dataset) -> float | None:
 
 
 def _warn_of_edges(result: xr.Dataset) -> None:
-    arrival = arrival_time(result)
+    arrival = _arrival_time(result)
     if arrival is None:
         return
     if "parameters" in result.attrs and parameters_of(result).periodic[0]:

@@ -4,6 +4,7 @@ import shlex
 
 import numpy as np
 
+from ..analysis.waves import SPEED_SPAN
 from ..continuum.fronts import minimum_wave_speed
 from ..parameters import KEYWORDS, Parameters
 from .form import as_text
@@ -39,7 +40,7 @@ def readings(run: Run, frame: Frame) -> dict[str, str]:
 def front_speed(p: Parameters, densities: np.ndarray) -> float:
     """Added mass per unit time over the last third of the run so far, as in `msm-mesa run`."""
     times = p.times[: len(densities)]
-    span = times[-1] / 3
+    span = SPEED_SPAN * times[-1]
     added = densities[-1] - np.interp(times[-1] - span, times, densities)
     return float(0 if abs(added) < NOISE else added * p.width * p.spacing / span)
 

@@ -62,7 +62,9 @@ def execute(arguments: argparse.Namespace) -> int:
         (folder / "failures.csv").unlink(missing_ok=True)
 
     runs, new = points.size * settings["replicates"], table.attrs["new_runs"]
-    print(f"{points.size} points × {settings['replicates']} replicates, seed {table.attrs['seed']}")
+    print(
+        f"Points: {points.size}, replicates: {settings['replicates']}, seed: {table.attrs['seed']}"
+    )
     print(f"{new} runs made, {runs - new - len(failures)} already done, {len(failures)} failed")
     print(f"sweep.csv ({len(table):,} rows) and sweep.png are in {folder}")
     if failures:

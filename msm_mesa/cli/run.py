@@ -20,7 +20,6 @@ from .options import MESH, Settings, add_flags, assume_walls, read_settings, run
 
 _OPTIONS = run_options(replicates=100, out="results") | MESH
 _PICTURES = ("growth.png", "lattices.png", "fronts.png")
-_SPEED_SPAN = 1 / 3  # speeds are measured over this last share of the run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,10 +79,11 @@ def _run_and_save(
 
 def _summary(p: Parameters, abm: Any, continuum: Any) -> dict[str, Any]:
     from .. import minimum_wave_speed, wave_speed
+    from ..analysis.waves import SPEED_SPAN
 
     def final_speed(result: Any) -> Any:
         # The window is centred, so at the last record half of it is left.
-        return wave_speed(result, window=2 * _SPEED_SPAN * p.t_end).isel(time=-1)
+        return wave_speed(result, window=2 * SPEED_SPAN * p.t_end).isel(time=-1)
 
     missing = float("nan")
     density = abm["density"].isel(time=-1).to_series()
@@ -130,13 +130,15 @@ def _print(p: Parameters, settings: Settings, rows: list[dict[str, Any]]) -> Non
         text = f"{value:.3f}" + (f" ± {spread:.3f}" if spread >= 0 else "")
         return text.replace("nan", "none")
 
-    print(f"{settings['replicates']} replicates, seed {settings['seed']}")
+    print(f"Replicates: {settings['replicates']}, seed: {settings['seed']}")
     print(f"\nDensity at t = {p.t_end:g}\n{'variant':<20}{'ABM (± SD)':>16}{'continuum':>11}")
     for row in rows:
         abm = shown(row["abm_density"], row["abm_density_sd"])
         print(f"{row['variant']:<20}{abm:>16}{shown(row['continuum_density']):>11}")
     if "abm_speed" in rows[0]:
-        start = (1 - _SPEED_SPAN) * p.t_end
+        from ..analysis.waves import SPEED_SPAN
+
+        start = (1 - SPEED_SPAN) * p.t_end
         print(f"\nFront speed from t = {start:.4g} to {p.t_end:g}, with x {p.boundary_x}")
         print(f"{'variant':<20}{'ABM (± SE)':>16}{'PDE':>11}{'v*':>9}")
         for row in rows:

@@ -83,7 +83,7 @@ def _default_dx(p: Parameters, sites: tuple[int, int], dimensions: int) -> float
     front = math.sqrt(p.diffusivity / max(p.proliferation_rate, 1 / p.t_end))
     if p.drift:
         front = min(front, 2 * p.diffusivity / abs(p.drift))
-    wanted = math.ceil(_VOLUMES_PER_FRONT * p.spacing / front - 1e-6)
+    wanted = math.ceil(min(_VOLUMES_PER_FRONT * p.spacing / (front or 1e-300), 1e9) - 1e-6)
     affordable = (_DEFAULT_UNKNOWNS / (math.prod(sites) * p.stages)) ** (1 / dimensions)
     per_site = max(1, min(wanted, int(affordable), _MOST_PER_SITE))
     if wanted > 3 * per_site:

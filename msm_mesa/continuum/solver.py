@@ -1,7 +1,8 @@
 """Solving the mean-field equations by the method of lines."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -99,8 +100,10 @@ def _method(p: Parameters, mesh: Mesh) -> dict[str, Any]:
     # Crowding gives the cycle a decay rate of up to 4 λ (myopic, at full density).
     cycle = (4 if p.myopic else 2) * max(p.rates) + p.death_rate
     if mesh.volumes == 1:
-        stiff = cycle * p.t_end > 100_000
-        return {"method": "Radau" if stiff else "DOP853", "rtol": 1e-10, "atol": 1e-14}
+        if cycle * p.t_end < 500 * max(10, p.stages):
+            return {"method": "DOP853", "rtol": 1e-10, "atol": 1e-14}
+        jacobian = partial(_jacobian, right_hand_side(p, mesh))
+        return {"method": "LSODA", "rtol": 1e-10, "atol": 1e-13, "jac": jacobian}
 
     sides = [side for side, count in zip(mesh.sides, mesh.shape, strict=True) if count > 1]
     diffusion = sum(4 * p.diffusivity / side**2 for side in sides) * max(1, 2 * p.swap_probability)
@@ -111,3 +114,8 @@ def _method(p: Parameters, mesh: Mesh) -> dict[str, Any]:
         return {"method": Chebyshev, "rtol": 1e-6, "atol": 1e-9, **limits}
     # Within RK45's stable region, no noise seeds growth ahead of a front.
     return {"rtol": 1e-6, "atol": 1e-9, "max_step": 3 / radius if radius else math.inf}
+
+
+def _jacobian(slope: Callable[..., np.ndarray], t: float, y: np.ndarray) -> np.ndarray:
+    """By a fixed step. SciPy's own steps shrink with a stage's density until 1 − C loses them."""
+    return np.transpose([slope(t, y + h) - slope(t, y - h) for h in 1e-6 * np.eye(y.size)]) / 2e-6

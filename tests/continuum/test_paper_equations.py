@@ -186,6 +186,17 @@ def test_solving_in_blocks_changes_nothing(monkeypatch):
     np.testing.assert_allclose(msm.solve_continuum(**keywords).field, whole.field, atol=1e-6)
 
 
+@pytest.mark.parametrize("variant", msm.VARIANTS)
+@pytest.mark.parametrize("rate", [300, 1e6])
+def test_a_long_time_at_confluence(variant, rate):
+    long = msm.solve_continuum(
+        variant=variant, proliferation_rate=rate, t_end=10**4 / rate, dt=1 / rate
+    )
+    short = msm.solve_continuum(variant=variant, t_end=20, dt=1)
+    np.testing.assert_allclose(long.stage_density[:21], short.stage_density, atol=1e-7)
+    assert long.density[-1] == pytest.approx(1)
+
+
 def test_very_unequal_stage_rates():
     ode = msm.solve_continuum(variant="remain", stage_rates=(1, 1e7), t_end=2)
     free = 0.01 * np.exp(ode.time)  # the last stage retries at once, so crowding does not bite
@@ -225,6 +236,7 @@ def test_refusals(keywords, message):
         msm.solve_continuum(initial_columns=5, **keywords)
 
 
-def test_an_unresolved_default_mesh_is_announced():
+@pytest.mark.parametrize("keywords", [{"motility_rate": 1e-6, "t_end": 1}, {"t_end": 5e-324}])
+def test_an_unresolved_default_mesh_is_announced(keywords):
     with pytest.warns(UserWarning, match="resolves them"):
-        msm.solve_continuum(initial_columns=2, width=4, motility_rate=1e-6, t_end=1)
+        msm.solve_continuum(initial_columns=2, width=4, **keywords)
