@@ -1,0 +1,61 @@
+"""Every example, and every python and sh block of the manual, run as a user would."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from msm_mesa.parameters import KEYWORDS
+from tests.support import ROOT
+
+pytestmark = pytest.mark.release
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(python|sh|toml)(?: title="(.+)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
+
+
+def run(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert not re.search("msm_mesa.*Warning|msm-mesa: warning", done.stderr)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets(page, tmp_path):
+    """A block with a title is a file. Shell blocks run in order, then the Python as one script."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for name in ("run.py", "batch.py"):
+        shutil.copy(ROOT / name, tmp_path)
+    script = ""
+    for language, title, code in BLOCK.findall(page.read_text()):
+        if title:
+            (tmp_path / title).write_text(code)
+        elif language == "python":
+            script += code
+        elif language == "sh" and "-m venv" not in code:  # test_installs.py and CI run those
+            run(["bash", "-ec", code], tmp_path)
+    (tmp_path / "snippets.py").write_text(script)
+    run([sys.executable, "snippets.py"], tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_parameters_page_has_every_default():
+    page = (ROOT / "docs/parameters.md").read_text()
+    listed = dict(re.findall(r"^\| `(\w+)` \| `([^`]+)` \|", page, re.MULTILINE))
+    assert listed == {name: repr(k.default).replace("'", '"') for name, k in KEYWORDS.items()}
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_an_example_ends_in_a_picture(example, tmp_path):
+    run([sys.executable, example], tmp_path)
+    assert (tmp_path / f"{example.stem}.png").stat().st_size > 10_000
