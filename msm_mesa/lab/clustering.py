@@ -35,9 +35,15 @@ class Clustering(Report):
         report, figure, folder: As for `Fit`.
     """
 
-    pcf: pd.DataFrame
-    fields: pd.DataFrame
-    lattices: dict[str, np.ndarray]
+    def __init__(
+        self,
+        pcf: pd.DataFrame,
+        fields: pd.DataFrame,
+        lattices: dict[str, np.ndarray],
+        **report: Any,
+    ) -> None:
+        super().__init__(**report)
+        self.pcf, self.fields, self.lattices = pcf, fields, lattices
 
     def _write(self, out: PathLike) -> None:
         files = [f"lattice-{number}.npy" for number in self.fields["number"]]
@@ -123,12 +129,13 @@ def measure_pcf(
         )
     }
     result = Clustering(
-        lines,
-        [*_notes(fields, sites, given["field"], reach), *_far_note(curves), *table.account()],
-        lambda plots: plots.clustering(shown, sites.first * spacing, spacing, unit),
+        pd.concat(curves, ignore_index=True),
+        fields,
+        {name: p.lattice for name, p in placed.items()},
+        lines=lines,
+        notes=[*_notes(fields, sites, given["field"], reach), *_far_note(curves), *table.account()],
+        draw=lambda plots: plots.clustering(shown, sites.first * spacing, spacing, unit),
     )
-    result.pcf, result.fields = pd.concat(curves, ignore_index=True), fields
-    result.lattices = {name: p.lattice for name, p in placed.items()}
     if out is not None:
         result._write(out)
     return result

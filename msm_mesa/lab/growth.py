@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from .reading.series import read_series
 from .reading.table import open_table
 from .results import INTERVALS, Fit, VariantFit
 from .wording import counted, figure, headed, listed
+
+if TYPE_CHECKING:
+    from .cultures import Cultures, Curves
 
 MAX_WELLS, MAX_VALUES = 100, 50_000
 _FEWEST_TIMES = 5
@@ -145,16 +148,17 @@ def _check_size(values: pd.DataFrame) -> None:
         )
 
 
-def _fit(cultures: Any, rules: dict[str, Any], given: dict[str, Any]) -> _Outcome:
+def _fit(cultures: "Cultures", rules: dict[str, Any], given: dict[str, Any]) -> _Outcome:
     from .curves import LONGEST_SIDE, continuum_curves, lattice_side
 
-    curves = continuum_curves(**rules)
+    ode = continuum_curves(**rules)
+    curves: Curves = ode
     regression = cultures.fit(curves)
     motility_rate, doubt = given["motility_rate"], cultures.lacks_growth(regression)
     if motility_rate is not None and not doubt:
         running = {name: given[name] for name in ("replicates", "seed", "workers")}
         regression, curves, settled = cultures.fit_lattice(
-            curves, regression.parameters, motility_rate, **running
+            ode, regression.parameters, motility_rate, **running
         )
         doubt = cultures.lacks_growth(regression) if settled else _UNSETTLED
     estimates = dict.fromkeys(("cycle_time", "start", "capacity"), Estimate(math.nan))
@@ -169,8 +173,9 @@ def _fit(cultures: Any, rules: dict[str, Any], given: dict[str, Any]) -> _Outcom
     capacity = estimates["capacity"]
     if doubt:
         estimates["start"] = Estimate(math.nan)
-        given_capacity = given["capacity"]
-        estimates["capacity"] = Estimate(given_capacity or math.nan, exact=bool(given_capacity))
+        estimates["capacity"] = Estimate(
+            given["capacity"] or math.nan, exact=bool(given["capacity"])
+        )
         result.warnings.append(f"{doubt}. The cycle time is not fixed, so no config is written.")
         return _Outcome(result, values)
     if not capacity.exact and (capacity.value is None or values.max() < _PLATEAU * capacity.best):

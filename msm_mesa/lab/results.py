@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1  # of fit.json; docs/fitting.md describes it
 INTERVALS = f"In brackets: {LEVEL:.0%} intervals."
+_WHOLE_WORDS: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
 _REPLICATES = 10  # in a config file, so that a first run is quick
 
 
@@ -76,9 +77,6 @@ class Report:
         from ..plots.lab import save
 
         save(self.figure, path)
-
-
-_WHOLE_WORDS: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
 
 
 class Fit(Report):

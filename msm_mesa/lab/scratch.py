@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,13 @@ from .reading.table import open_table
 from .results import INTERVALS, Fit, VariantFit
 from .wording import counted, figure, headed
 
+if TYPE_CHECKING:
+    from .profiles import Profiles
+
 MAX_VALUES, MAX_REPLICATES = 200_000, 100  # times × positions, and profiles of them
 _FEWEST_POSITIONS = 5
 _TOO_LITTLE = "too little to stand out from the noise and the misfit"
+_FEW_MOVES = 20
 _MOST_SITES = 10_000  # across the field, in a config file
 
 
@@ -112,6 +116,8 @@ def _check_size(values: pd.DataFrame, spacing: float | None) -> None:
             f"a fit needs at least {_FEWEST_POSITIONS} positions at the first time, and as many "
             "values after it: check --time-column and --x-column"
         )
+    if values["value"][values["time"] == positions.index[0]].max() <= 0:
+        raise ValueError("its first profile holds no cells, so nothing can grow from it")
     size = len(positions) * values["x"].nunique()
     if size > MAX_VALUES or replicates > MAX_REPLICATES:
         raise ValueError(
@@ -126,7 +132,7 @@ def _check_size(values: pd.DataFrame, spacing: float | None) -> None:
 
 
 def _fit(
-    profiles: Any, rules: dict[str, Any], spacing: float | None, per_area: bool
+    profiles: "Profiles", rules: dict[str, Any], spacing: float | None, per_area: bool
 ) -> tuple[VariantFit, np.ndarray]:
     regression = profiles.fit(rules)
     estimates = profiles.estimates(regression, rules)
@@ -156,12 +162,22 @@ def _fit(
 
     if cycle_time.value and diffusivity.value:
         result.keywords = rules | _keywords(profiles, estimates, size or profiles.column_width)
+        front = math.sqrt(diffusivity.best * cycle_time.best)
+        if front < profiles.column_width / 2:
+            result.warnings.append(
+                "The front is narrower than the columns, so D is rough. Count in narrower columns."
+            )
+        if size and 4 * (front / size) ** 2 < _FEW_MOVES:
+            result.warnings.append(
+                f"A cell moves fewer than {_FEW_MOVES} times a cycle, so the PDE may not hold. "
+                "Give the config file to msm-mesa compare to see."
+            )
     else:
         result.warnings.append("No config is written without both the cycle time and D.")
     return result, profiles.solve(rules, regression.parameters, profiles.start)
 
 
-def _keywords(profiles: Any, estimates: dict[str, Any], spacing: float) -> dict[str, Any]:
+def _keywords(profiles: "Profiles", estimates: dict[str, Any], spacing: float) -> dict[str, Any]:
     """The assay on sites of side `spacing`, each as full as the column that it lies in."""
     spacing = max(float(spacing), profiles.length / _MOST_SITES)
     sites = max(2, round(profiles.length / spacing))

@@ -17,9 +17,10 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 def figure(value: float, digits: int = 4) -> str:
     """A number to so many significant digits, without an exponent where it is of a usual size."""
+    short = f"{value:.{digits}g}"
     if isinstance(value, int) or not 1e-4 <= abs(value) < 1e7:
-        return f"{value:.{digits}g}"
-    return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+        return short
+    return f"{value:.{max(0, digits - 1 - math.floor(math.log10(abs(float(short)))))}f}"
 
 
 def headed(name: str, unit: str) -> str:

@@ -47,12 +47,22 @@ def test_intervals_cover_at_about_their_rate():
         ("imt,fate\n9,split\n10,split\n12,split\n15,split\n20,lost\n", "fate=lost"),
         ("imt,gone\n9,FALSE\n10,FALSE\n12,FALSE\n15,FALSE\n20,TRUE\n", "gone"),
         ("imt\n9\n10\n12\n15\n>20\n", None),
+        ("imt\n20+\n9\n10\n12\n15\n", None),
     ],
 )
 def test_every_way_of_marking_a_censored_cell(saved, text, censored):
     fit = lab.fit_durations(saved(text), censored=censored)
     assert fit.fits[-1]["cycle_time"] == pytest.approx(66 / 4)
     assert fit.summary["rows_censored"] == 1
+
+
+@pytest.mark.parametrize(
+    ("cell", "note"), [("", "Skipped 1 row without a time"), ("died", "not as data: line 2")]
+)
+def test_a_first_row_without_a_number_is_reported(saved, cell, note):
+    fit = lab.fit_durations(saved(f"line,imt\nA,{cell}\nA,9\nA,10\nA,12\nA,15\n"))
+    assert fit.fits[0]["cycle_time"] == pytest.approx(11.5)
+    assert note in fit.report
 
 
 def test_a_column_for_each_phase_gives_phases_in_the_cycles_order():

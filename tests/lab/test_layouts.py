@@ -60,8 +60,14 @@ def test_scratch_layouts(saved, text):
     assert values["value"].tolist() == [1, 2, 3, 4, 5, 6]
 
 
-def test_columns_of_one_name_are_separate_wells(saved):
-    values = series(saved("time,HeLa,HeLa\n0,1,3\n4,2,5\n8,4,9\n")).values
+def test_a_table_of_summaries_gives_its_mean(saved):
+    values = series(saved("time,Mean,SD,N\n0,1,0.1,3\n4,2,0.2,3\n8,4,0.3,3\n")).values
+    assert values["value"].tolist() == [1, 2, 4]
+
+
+@pytest.mark.parametrize("names", ["HeLa,HeLa", "HeLa 1,HeLa 2", "A,B", "count_a,count_b"])
+def test_columns_of_one_kind_are_separate_wells(saved, names):
+    values = series(saved(f"time,{names}\n0,1,3\n4,2,5\n8,4,9\n")).values
     assert values["value"].tolist() == [1, 2, 4, 3, 5, 9]
 
 
@@ -78,6 +84,9 @@ def test_rows_that_an_unknown_column_tells_apart_are_not_pooled_silently(saved):
     ("text", "message"),
     [
         ("time,count,confluence\n0,1,2\n1,2,3\n2,3,4", "could each be the measurement.*--columns"),
+        ("time,Control,Drug A\n0,1,2\n1,2,3\n2,3,4", "'Control' and 'Drug A' could each be"),
+        ("time,count\n0,1\n1,2e300\n2,3", "2e.300 is too large"),
+        ("A1,0,5\nA1,4,6\nA1,8,7", "--time-column; it has no header"),
         ("when,count\n0,1\n1,2\n2,3", "recognised as the time: name it with --time-column"),
         ("time,well,drug,n\n0,A1,x,1\n1,A1,x,2\n0,A2,y,3\n1,A2,y,3", "--where drug=x"),
     ],

@@ -175,5 +175,7 @@ def test_files_past_the_limits_are_refused(tmp_path, saved):
         z.write(large, "xl/sheet.xml")
     with pytest.raises(ValueError, match="unpacked, it is 51 MB"):
         read(saved(packed.getvalue(), "packed.xlsx"))
+    with pytest.raises(ValueError, match="10,000 columns"):
+        read(saved("1," * 20_000))
     with pytest.raises(ValueError, match="10,000,000 cells"):
         read(saved("," * 5000 + "\n" + "1,2\n" * 3000))

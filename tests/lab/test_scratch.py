@@ -81,9 +81,21 @@ def test_cells_that_do_nothing_fix_nothing(fisher):
     assert fit["cycle_time"] is fit["diffusivity"] is None
 
 
+def test_slow_cells_and_narrow_fronts_are_flagged():
+    rules = {"variant": "exponential", "initial_profile": START, "boundary_x": "reflecting"}
+    slow = {"proliferation_rate": 1 / 24, "motility_rate": 0.02, "spacing": 80, "t_end": 96}
+    profile = msm.solve_continuum(**rules, **slow, dt=24)["profile"]
+    data = profile.to_series().reset_index(name="density")
+    fit = lab.fit_scratch(data, variant="exponential", capacity=1, spacing=20)
+    assert "front is narrower than the columns" in fit.report
+    assert "PDE may not hold" in fit.report
+
+
 def test_refusals(fisher):
     with pytest.raises(ValueError, match="at least 5 positions"):
         lab.fit_scratch(fisher[fisher["time_h"] == 0])
+    with pytest.raises(ValueError, match="first profile holds no cells"):
+        lab.fit_scratch(fisher.assign(density=fisher["time_h"]))
     with pytest.raises(ValueError, match="in the unit of the positions"):
         lab.fit_scratch(fisher, spacing=0.02)
     with pytest.raises(ValueError, match="as the position: name it with --x-column"):

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..wording import listed
+from .columns import Column
 from .names import key
-from .table import Column, Table
+from .table import Table
 
 
 class Centres(NamedTuple):

@@ -63,6 +63,8 @@ def find_layout(rows: list[Row]) -> Layout:
         block = max(candidates, key=lambda b: (known[names_row(b)], b[1] <= first_run, -b[0]))
         names, end = names_row(block), block[1]
         if not (_has_numbered_names(top[end].cells) and known[end] > known[names]):
+            # A row whose numbers are all missing is data, and will be counted as skipped.
+            end = next((i for i in range(names + 1, end) if not counts[i][1]), end)
             return Layout(rows[:names], rows[names:end], rows[end:])
         first_run = end
 

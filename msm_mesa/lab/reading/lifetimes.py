@@ -1,6 +1,5 @@
 """Single-cell cycle or phase times, and which of them were cut short."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..wording import counted, listed
+from .columns import Column
 from .names import split_unit
-from .table import Column, Table
+from .numbers import AT_LEAST
+from .table import Table
 
 _YES = {"1", "y", "yes", "t", "true", "x", "ja", "wahr", "censored"}
 _NO = {"0", "n", "no", "f", "false", "nein", "falsch"}
-_AT_LEAST = re.compile(r"(?:>=?|≥) ?(.+)|(.*\d)\+")  # >48 and 48+
 _FEWEST = 3
 
 
@@ -99,9 +99,9 @@ def _marks(table: Table, censored: str | None) -> tuple[Column | None, np.ndarra
 
 def _strip_bounds(column: Column) -> np.ndarray:
     """Turn >48 into 48, and return the rows that were written so."""
-    matches = [isinstance(cell, str) and _AT_LEAST.fullmatch(cell) for cell in column.cells]
+    matches = [isinstance(cell, str) and AT_LEAST.fullmatch(cell) for cell in column.cells]
     rows = np.array([bool(match) for match in matches], dtype=bool)
-    column.cells[rows] = [match[1] or match[2] for match in matches if match]
+    column.cells[rows] = [match[0].strip(">=≥+ ") for match in matches if match]
     return rows
 
 

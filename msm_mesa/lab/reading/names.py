@@ -55,9 +55,9 @@ ROLES = {
     "amount": (
         r".*confluenc[ey].*",
         r".*density.*",
-        r".*count.*|(total|live|viable|n|num|number|numberof)?cells\d*|cellnumber\d*|n",
-        r"values?",
+        r".*count.*|(total|live|viable|n|num|number|numberof)?cells\d*|cellnumber\d*",
     ),
+    "value": (r"values?|mean|average", r"n"),
     "well": (r"[a-p]\d\d?(image\d+)?|(well|rep|replicate|dish|flask)[a-p]?\d+",),
     "spread": (r".*(stderr|stdev|stddev|standard(error|deviation)).*|(sd|se|sem|std|error)",),
     "replicate": (r"(well|rep|replicate|repeat|series|dish|flask|plate|run)(id|no|number|name)?",),

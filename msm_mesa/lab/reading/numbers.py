@@ -13,9 +13,11 @@ from .names import UNIT, standard_unit
 Cell = str | float  # a spreadsheet's own numbers are floats, and need no reading
 MARKS = {"point": ".", "comma": ","}
 
+_HUGE = 1e30
 _DIGITS = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+|\d{1,3}(?:[ '’.,]\d{3})+(?:[.,]\d+)?)(?:e[-+]?\d+)?"
 _NUMBER = re.compile(rf"({_DIGITS}) ?({UNIT}|cells)?", re.I)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand and more, or one and a bit?
+AT_LEAST = re.compile(rf"(?:>=?|≥) ?{_NUMBER.pattern}|{_NUMBER.pattern}\+", re.I)  # >48, 48+
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}\b.*")
 _MISSING = re.compile(r"|[-–—?.]+|n[./]?[ad]\.?|na[nt]|<na>|null|none|[-+]?inf(inity)?|#\S+", re.I)
@@ -27,6 +29,8 @@ def kind(cell: Cell) -> str:
         return "number" if math.isfinite(cell) else "blank"
     if match := _NUMBER.fullmatch(cell):
         return "quantity" if match[2] else "number"
+    if AT_LEAST.fullmatch(cell):
+        return "number"
     if _CLOCK.fullmatch(cell) or _DATE.fullmatch(cell):
         return "time"
     return "blank" if _MISSING.fullmatch(cell) else "text"
@@ -69,7 +73,10 @@ def read_numbers(
     symbols = sorted({standard_unit(unit) or "cells" for unit in units if unit})
     if len(symbols) > 1:
         raise ValueError(f"it mixes the units {' and '.join(symbols)}: use one")
-    return np.where(np.isfinite(values), values, np.nan), "".join(symbols)
+    values[np.isinf(values)] = np.nan
+    if (extreme := values[(abs(values) > _HUGE)]).size:
+        raise ValueError(f"{extreme[0]:g} is too large to be a measurement")
+    return values, "".join(symbols)
 
 
 def read_dates(cells: np.ndarray) -> np.ndarray | None:

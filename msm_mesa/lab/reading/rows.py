@@ -18,6 +18,7 @@ from .numbers import Cell, kind
 
 MAX_BYTES = 50 * 10**6
 MAX_CELLS = 10**7  # rows × the longest row
+MAX_COLUMNS = 10_000
 _SAMPLE = 200_000  # characters, from which the separator is chosen
 _SPACES, _ONE_COLUMN = " ", "\0"
 _WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')  # a unit in brackets stays with its name
@@ -61,6 +62,8 @@ def as_cell(value: Any) -> Cell:
 
 
 def check_cells(rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise ValueError(f"it has more than the limit of {MAX_COLUMNS:,} columns")
     if rows * columns > MAX_CELLS:
         raise ValueError(f"it has more than the limit of {MAX_CELLS:,} cells (rows × columns)")
 
@@ -124,7 +127,7 @@ def _has_number(row: Row) -> bool:
 
 
 def _text_rows(text: str, separator: str) -> list[Row]:
-    check_cells(1, text.count(separator) + text.count("\n"))
+    check_cells(text.count(separator) + text.count("\n"), 1)
     if separator == _SPACES:
         return _collect(enumerate(map(_words, text.split("\n")), 1))
     try:

@@ -9,14 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ..wording import counted, listed
+from .columns import Column
 from .names import UNIT, split_unit, standard_unit
-from .table import Column, Table
+from .numbers import kind
+from .table import Table
 
 _IMAGE = re.compile(r",? image \d+$", re.I)  # Incucyte's "B2, Image 1"
+_COUNTER = re.compile(r"[\W_]*(rep[a-z]*|(?<![a-z])[a-z](?![a-z])|\d+)", re.I)
 _NUMBERED = re.compile(
     rf"(?:(t|time|x|{UNIT})[ _=:]*)?(-?\d+(?:[.,]\d+)?)[ _]?[(\[]?({UNIT})?[)\]]?", re.I
 )
-_AXES = {"time": (("time",), "--time-column"), "x": (("x", "distance"), "--x-column")}
+_NOUNS = {"time": "time", "x": "position"}
+_ROLES = {"time": ("time",), "x": ("x", "distance")}
 
 
 class Series(NamedTuple):
@@ -29,9 +33,14 @@ def read_series(
     table: Table, axes: dict[str, str | None], columns: Sequence[str] | None, group: str | None
 ) -> Series:
     """`axes` maps "time", and perhaps "x", to the column that the user named for it."""
-    found = {a: table.find(given, _AXES[a][1], *_AXES[a][0]) for a, given in axes.items()}
-    if not table.has_header and found == {"time": None}:
-        found["time"] = table.columns[0]
+    found = {a: table.find(given, f"--{a}-column", *_ROLES[a]) for a, given in axes.items()}
+    first = table.columns[0]
+    if (
+        not table.has_header
+        and found == {"time": None}
+        and "text" not in map(kind, first.sample[:1])
+    ):
+        found["time"] = first
     along = {axis: column for axis, column in found.items() if column}
     groups = table.grouping(group)
     if groups is None:
@@ -42,13 +51,15 @@ def read_series(
     across = [axis for axis in axes if axis not in along]
     numbered = {c: m for c in free if c.aliases and (m := _NUMBERED.fullmatch(c.aliases[0]))}
     if len(across) > 1 or (across and len(numbered) < 2):
-        raise table.lacks(f"the {across[0]}".replace("x", "position"), _AXES[across[0]][1])
+        raise _lacks(table, across[0])
     if across and not groups:
         groups = [c for c in free if not c.is_numeric and not c.has_role("condition")][:1]
     measured = _choose(table, columns, groups) if columns else []
     measured = measured or list(numbered if across else _recognise(table, free))
     if across and not set(measured) <= set(numbered):
-        raise table.lacks(f"the {across[0]}".replace("x", "position"), _AXES[across[0]][1])
+        raise _lacks(table, across[0])
+    if twice := [column for column in measured if column in along.values()]:
+        raise ValueError(f"--columns takes measurements, and {twice[0].name!r} is an axis")
     others = [c for c in free if c not in (*measured, *groups)]
     table.refuse_mixture([c for c in others if c.has_role("condition")])
 
@@ -56,7 +67,7 @@ def read_series(
     values = np.column_stack([table.numbers(column) for column in measured])
     rows = pd.DataFrame({"series": _row_labels(table, groups), **places}, index=range(len(values)))
     usable = rows.notna().all(axis=1).to_numpy() & np.isfinite(values).any(axis=1)
-    table.skip(~usable, f"without a {' or '.join([*along, 'value']).replace('x', 'position')}")
+    table.skip(~usable, f"without a {' or '.join(_NOUNS.get(n, n) for n in [*along, 'value'])}")
     rows, values = rows[usable], values[usable]
     if group is None:
         _refuse_hidden_groups(table, rows, others)
@@ -85,6 +96,10 @@ def read_series(
     return Series(grouped.mean().reset_index(), units, quantity)
 
 
+def _lacks(table: Table, axis: str) -> ValueError:
+    return table.lacks(f"the {_NOUNS[axis]}", f"--{axis}-column")
+
+
 def _choose(table: Table, wanted: Sequence[str], groups: list[Column]) -> list[Column]:
     """The columns that `--columns` names. In a long table it may name wells, and choose rows."""
     chosen: list[Column] = []
@@ -106,12 +121,15 @@ def _recognise(table: Table, free: list[Column]) -> list[Column]:
     """The columns of measurements: wells, or those named as an amount, or all that are left."""
     unwanted = ("time", "index", "spread", "image", "replicate", "condition", "x", "y")
     numeric = [c for c in free if c.is_numeric and not c.has_role(*unwanted)]
-    amounts = [c for c in numeric if c.has_role("amount")]
-    stems = {re.sub(r"(?i)[\W_]*(rep\w*|[a-p]?\d+)", "", c.name).casefold() for c in amounts}
-    if len(stems) > 1:
-        options = listed(repr(column.name) for column in amounts)
-        raise ValueError(f"{options} could each be the measurement: choose with --columns")
-    found = [c for c in numeric if c.has_role("well")] or amounts or numeric
+    wells, amounts = ([c for c in numeric if c.has_role(role)] for role in ("well", "amount"))
+    found = wells or amounts or [c for c in table.surest("value") if c in numeric] or numeric
+    # Replicates differ in a number or a letter. Control and Drug are not replicates.
+    stems = {_COUNTER.sub("", split_unit(column.name)[0]).casefold() for column in found}
+    if len(stems) > 1 and not wells:
+        options = listed(repr(column.name) for column in found)
+        raise ValueError(
+            f"{options} could each be the measurement: give --columns one, or several replicates"
+        )
     if not found:
         raise table.lacks("the measurement", "--columns")
     return found

@@ -1,12 +1,9 @@
 """A lab's table: its columns found by name or by role, and an account of every row left out."""
 
-import math
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,36 +13,10 @@ import pandas as pd
 from ..._checks import refuse
 from ..wording import counted, listed
 from . import names
+from .columns import Column, as_label, make_columns
 from .header import Layout, find_layout
 from .numbers import Cell, decimal_marks, doubtful_marks, kind, read_dates, read_numbers
 from .rows import Row, as_cell, check_cells, read_rows
-
-_SAMPLE = 200  # cells, from which a column's kind is judged
-
-
-@dataclass(eq=False)
-class Column:
-    name: str  # its number, from 1, where the file gives none
-    aliases: list[str]  # its cell in each header row
-    cells: np.ndarray
-    unit: str
-
-    def rank(self, role: str) -> int | None:
-        """How surely the name says that the column has this role: 0 is surest."""
-        return names.rank(self.aliases[0], role) if self.aliases else None
-
-    def has_role(self, *roles: str) -> bool:
-        return any(self.rank(role) is not None for role in roles)
-
-    @cached_property
-    def sample(self) -> list[Cell]:
-        filled = self.cells[self.cells != ""]
-        return list(filled[:: max(1, len(filled) // _SAMPLE)])
-
-    @cached_property
-    def is_numeric(self) -> bool:
-        kinds = [kind(cell) for cell in self.sample]
-        return kinds.count("number") + kinds.count("quantity") > kinds.count("text")
 
 
 class Table:
@@ -55,11 +26,14 @@ class Table:
         self.source, self.decimal = source, decimal
         self.above = "\n".join(" ".join(map(str, row.cells)) for row in layout.above)
         self.has_header = bool(layout.header)
-        self.columns = _columns(layout)
+        self.columns = make_columns(layout)
         self.lines = np.array([row.line for row in layout.body])
         self.chosen: list[Column] = []  # those that `where` names
         self.skipped: dict[str, np.ndarray] = {}  # the lines left out, by reason
         self.notes: list[str] = []
+        unread = layout.header[1:] if layout.header else layout.above
+        if lines := [row.line for row in unread if row.line]:
+            self.notes.append(f"Taken as a heading, not as data: {_lines(lines)}.")
         numbers = [cell for column in self.columns if column.is_numeric for cell in column.sample]
         self._marks = decimal_marks(numbers)
         if separator == ";" and not (self._marks or decimal) and (marks := doubtful_marks(numbers)):
@@ -157,13 +131,13 @@ class Table:
     def labels(self, column: Column) -> np.ndarray:
         """A column as text, in which 12, 12.0 and 12,0 are the same label."""
         codes, cells = pd.factorize(column.cells, use_na_sentinel=False)
-        return np.array([_label(cell) for cell in cells], dtype=object)[codes]
+        return np.array([as_label(cell) for cell in cells], dtype=object)[codes]
 
     # Rows
 
     def rows_with(self, column: Column, value: Any) -> np.ndarray:
         """The rows that hold a value: in its exact spelling, or else in any letter case."""
-        labels, wanted = self.labels(column), _label(as_cell(value))
+        labels, wanted = self.labels(column), as_label(as_cell(value))
         rows = labels == wanted
         if not rows.any():
             rows = np.array([label.casefold() == wanted.casefold() for label in labels], dtype=bool)
@@ -198,8 +172,7 @@ class Table:
     def account(self) -> list[str]:
         """Sentences that count what was left out."""
         return [
-            f"Skipped {counted(len(lines), 'row')} {reason} "
-            f"({'line' if len(lines) == 1 else 'lines'} {listed(lines, most=4)})."
+            f"Skipped {counted(len(lines), 'row')} {reason} ({_lines(lines)})."
             for reason, lines in self.skipped.items()
         ] + list(dict.fromkeys(self.notes))
 
@@ -238,43 +211,16 @@ def _frame_layout(frame: pd.DataFrame) -> Layout:
     numbered = list(frame.columns) == list(range(frame.shape[1]))
     if any(name is not None for name in frame.index.names):
         frame, numbered = frame.reset_index(allow_duplicates=True), False
-    header = [] if numbered else [Row(0, [as_cell(name) for name in frame.columns])]
+    levels = map(frame.columns.get_level_values, range(0 if numbered else frame.columns.nlevels))
+    header = [Row(0, list(map(as_cell, level))) for level in levels]
     values = frame.astype(object).where(frame.notna(), None).to_numpy()
     return Layout([], header, [Row(i, list(map(as_cell, row))) for i, row in enumerate(values, 1)])
 
 
-def _columns(layout: Layout) -> list[Column]:
-    width = max(len(row.cells) for row in (*layout.header, *layout.body))
-    named = len(layout.header[0].cells) if layout.header else width
-    cells = np.full((len(layout.body), width), "", dtype=object)
-    for i, (line, row) in enumerate(layout.body):
-        if len(row) > named and "number" in map(kind, row[named:]):
-            raise ValueError(
-                f"line {line} has {len(row)} fields but the header has {named}: name every "
-                "column, and use semicolons or tabs between numbers that have a decimal comma"
-            )
-        cells[i, : len(row)] = row
-    columns = []
-    for j in range(width):
-        aliases = [_name(row.cells[j]) if j < len(row.cells) else "" for row in layout.header]
-        units = (names.split_unit(alias)[1] for alias in aliases)
-        name = aliases[0] if aliases and aliases[0] else str(j + 1)
-        columns.append(Column(name, aliases, cells[:, j], next(filter(None, units), "")))
-    return columns
+def _lines(numbers: Any) -> str:
+    return f"{'line' if len(numbers) == 1 else 'lines'} {listed(numbers, most=4)}"
 
 
 def _outer(cells: list[Cell]) -> list[Cell]:
     """Where a row's label can stand."""
     return cells[:2] + cells[-1:]
-
-
-def _name(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else _label(cell)
-
-
-def _label(cell: Cell) -> str:
-    if isinstance(cell, str):
-        if not re.fullmatch(r"-?\d+([.,]\d{1,2}|\.\d+)?([eE][-+]\d+)?", cell) or len(cell) > 15:
-            return cell
-        cell = float(cell.replace(",", "."))
-    return f"{cell:.15g}" if math.isfinite(cell) else ""
