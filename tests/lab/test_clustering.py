@@ -57,7 +57,7 @@ def test_random_cells_are_seldom_called_clustered_though_the_field_ends_mid_site
         data.assign(frame=np.arange(len(data)) % frames), spacing=10, max_distance=3, seed=1
     )
     assert (result.fields["verdict"] != "not clustered").sum() <= 2
-    # With the nearly empty edge sites counted in, this mean would be about 1.07.
+    # With the nearly empty edge sites counted in, this mean would be about 1.13.
     assert result.pcf["pcf"].mean() == pytest.approx(1, abs=0.02)
 
 

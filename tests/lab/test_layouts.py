@@ -87,6 +87,7 @@ def test_rows_that_an_unknown_column_tells_apart_are_not_pooled_silently(saved):
         ("time,Control,Drug A\n0,1,2\n1,2,3\n2,3,4", "'Control' and 'Drug A' could each be"),
         ("time,count\n0,1\n1,2e300\n2,3", "2e.300 is too large"),
         ("A1,0,5\nA1,4,6\nA1,8,7", "--time-column; it has no header"),
+        ("when,D2,D3\n0,1,2\n4,2,3\n8,3,4", "recognised as the time"),
         ("when,count\n0,1\n1,2\n2,3", "recognised as the time: name it with --time-column"),
         ("time,well,drug,n\n0,A1,x,1\n1,A1,x,2\n0,A2,y,3\n1,A2,y,3", "--where drug=x"),
     ],

@@ -16,9 +16,11 @@ from .table import Table
 
 _IMAGE = re.compile(r",? image \d+$", re.I)  # Incucyte's "B2, Image 1"
 _COUNTER = re.compile(r"[\W_]*(rep[a-z]*|(?<![a-z])[a-z](?![a-z])|\d+)", re.I)
-_NUMBERED = re.compile(
-    rf"(?:(t|time|x|{UNIT})[ _=:]*)?(-?\d+(?:[.,]\d+)?)[ _]?[(\[]?({UNIT})?[)\]]?", re.I
-)
+# A name such as 12, 12 h, t=12 or Day 3. D3 is a well, so a unit's symbol cannot lead.
+_NUMBERED = {
+    axis: re.compile(rf"(?:({words})[ _=:]*)?(-?\d+(?:[.,]\d+)?)[ _]?[(\[]?({UNIT})?[)\]]?", re.I)
+    for axis, words in (("time", "t|time|day|hour"), ("x", "x|pos|position"))
+}
 _NOUNS = {"time": "time", "x": "position"}
 _ROLES = {"time": ("time",), "x": ("x", "distance")}
 
@@ -41,6 +43,7 @@ def read_series(
         and "text" not in map(kind, first.sample[:1])
     ):
         found["time"] = first
+        table.notes.append("There is no header, so the first column was taken as the time.")
     along = {axis: column for axis, column in found.items() if column}
     groups = table.grouping(group)
     if groups is None:
@@ -49,7 +52,8 @@ def read_series(
 
     # A wide table may have an axis along its header, as in `x, 0 h, 12 h, 24 h`.
     across = [axis for axis in axes if axis not in along]
-    numbered = {c: m for c in free if c.aliases and (m := _NUMBERED.fullmatch(c.aliases[0]))}
+    pattern = _NUMBERED[(across or ["time"])[0]]
+    numbered = {c: m for c in free if c.aliases and (m := pattern.fullmatch(c.aliases[0]))}
     if len(across) > 1 or (across and len(numbered) < 2):
         raise _lacks(table, across[0])
     if across and not groups:
