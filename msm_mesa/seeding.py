@@ -1,5 +1,7 @@
 """The first lattice of a run, and the densities that it has on average."""
 
+from typing import Any
+
 import numpy as np
 
 from ._cycle import steady_stage_mix
@@ -33,6 +35,28 @@ def seeded_density(parameters: Parameters) -> float:
     p = parameters
     sites = (p.initial_columns or p.width) * p.height
     return round(p.initial_density * sites) / sites
+
+
+def one_stage_start(keywords: dict[str, Any]) -> dict[str, Any]:
+    """The same checked keywords with every starting cell in stage 1, for an exponential variant."""
+    start = dict(keywords)
+    if start.get("initial") is not None:
+        start["initial"] = np.minimum(start["initial"], 1)
+    if start.get("initial_profile") is not None:
+        start["initial_profile"] = np.atleast_2d(start["initial_profile"]).sum(axis=0)
+    return start
+
+
+def empty_start_note(parameters: Parameters) -> str | None:
+    """A remark, if `initial_density` is too low to place a single cell."""
+    p = parameters
+    if (
+        p.initial is None
+        and p.initial_profile is None
+        and p.initial_density > seeded_density(p) == 0
+    ):
+        return f"initial_density={p.initial_density:g} rounds to no cells on a lattice this small"
+    return None
 
 
 def start_varies(parameters: Parameters) -> tuple[bool, bool]:

@@ -14,10 +14,12 @@ from ..analysis.correlation import mixed_correlation
 from ..analysis.waves import column_error
 from ..continuum.solver import solve_continuum
 from ..parameters import Parameters
-from ..seeding import seeded_density, start_varies
+from ..seeding import empty_start_note, seeded_density, start_varies
 from .ensemble import simulate
 
-_REACHED = 0.01  # a column counts once it holds this share of the densest column's cells
+_REACHED = 0.01  # a region counts once it has this share of the densest one's density
+_BLOCK = 8  # the side of a region in two dimensions: enough sites to average, few enough to see
+_LEAP = 0.25  # a change of density between records that could hide the largest error
 
 
 def compare(
@@ -36,10 +38,10 @@ def compare(
 ) -> xr.Dataset:
     """Run an ensemble and the continuum limit, and judge whether they agree.
 
-    The error is the gap between the ensemble's mean density and the continuum's. If the solution
-    varies in space, it is taken in each column that cells have reached, and averaged. The verdict
-    is "yes" if the error stays two standard errors under `tolerance` at all times, "no" if it is
-    ever that far over, and otherwise "not resolved".
+    The error is the gap between the ensemble's mean density and the continuum's, at each record.
+    If the solution varies in space, it is taken in each region that cells have reached, and
+    averaged. The verdict is "yes" if the error is clearly under `tolerance` at every record, "no"
+    if it is ever clearly over, and otherwise "not resolved".
 
     Args:
         tolerance: The greatest acceptable error, as a share of the sites.
@@ -55,12 +57,14 @@ def compare(
     seed = as_seed(rng, seed)
     # The continuum starts from the whole number of cells that the lattice does.
     same_start: dict[str, Any] = keywords | {"initial_density": seeded_density(p)}
-    continuum = solve_continuum(dx=dx, **same_start)
+    along_y = start_varies(p)[1]
+    continuum = solve_continuum(dx=dx, fields=along_y, **same_start)
     abm = simulate(
         replicates=replicates,
         rng=seed,
         engine=engine,
         cell_class=cell_class,
+        lattices=along_y,
         pcf_distance=1,
         workers=workers,
         executor=executor,
@@ -68,19 +72,18 @@ def compare(
         **keywords,
     )
 
-    uniform = continuum.attrs["dimensions"] == 0
-    runs, limit = abm["profile"].to_numpy(), continuum["profile"].to_numpy()
-    if uniform:  # every column is a sample of the same density
-        runs, limit = runs.mean(axis=-1, keepdims=True), limit[:, :1]
-    mean, noise = _mean_and_noise(runs)
-    either = np.maximum(mean, limit)
-    reached = either >= _REACHED * either.max(axis=-1, keepdims=True)
+    if along_y:
+        side = _BLOCK if continuum.attrs["dimensions"] == 2 else 1
+        sides = {"x": side if side > 1 else p.width, "y": side}
+        runs, limit = (_regions(a, sides) for a in (abm["lattice"] > 0, continuum["field"]))
+    else:  # if nothing varies, every column is a sample of the same density
+        sides = {"x": 1 if continuum.attrs["dimensions"] else p.width}
+        runs, limit = (_regions(each["profile"], sides) for each in (abm, continuum))
     pcf, pcf_noise = _mean_and_noise(
         abm["pcf"].to_numpy()[..., 0] / mixed_correlation(abm["profile"].to_numpy(), p)
     )
     over_time = {
-        "error": abs(mean - limit).mean(axis=-1, where=reached),
-        "error_noise": noise.mean(axis=-1, where=reached),
+        **_error(runs, limit),
         "column_error": column_error(abm, continuum).mean("replicate").to_numpy(),
         "density": abm["density"].mean("replicate").to_numpy(),
         "density_sd": abm["density"].std("replicate", ddof=1).to_numpy(),
@@ -96,8 +99,30 @@ def compare(
     result = make_result(p, variables, "comparison")
     result.attrs = provenance | result.attrs | {"replicates": replicates, "tolerance": tolerance}
     result.attrs["verdict"] = _verdict(result)
-    result.attrs["report"] = _report(result, start_varies(p)[1])
+    result.attrs["report"] = _report(result, p, limit)
     return result
+
+
+def _regions(density: xr.DataArray, sides: dict[str, int]) -> np.ndarray:
+    """The mean density of each block of about `sides` sites, as the last axis."""
+    values = density.to_numpy()
+    for dim, side in sides.items():
+        axis, length = density.dims.index(dim), density.sizes[dim]
+        blocks = np.array_split(values, max(1, length // side), axis)
+        values = np.concatenate([block.mean(axis, keepdims=True) for block in blocks], axis)
+    return values.reshape(*values.shape[: -len(sides)], -1)
+
+
+def _error(runs: np.ndarray, limit: np.ndarray) -> dict[str, np.ndarray]:
+    """From densities [replicate, time, region] and [time, region]."""
+    mean, noise = _mean_and_noise(runs)
+    either = np.maximum(mean, limit)
+    reached = either >= _REACHED * either.max(axis=-1, keepdims=True)
+    # With the signs of the mean's gaps held fixed, the error is a mean over independent runs.
+    shares = (np.sign(mean - limit) * (runs - limit)).mean(axis=-1, where=reached)
+    error, error_noise = _mean_and_noise(shares)
+    floor = np.sqrt(2 / np.pi) * noise.mean(axis=-1, where=reached)  # the mean size of pure noise
+    return {"error": error, "error_noise": error_noise, "error_floor": floor}
 
 
 def _mean_and_noise(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +134,8 @@ def _mean_and_noise(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _verdict(result: xr.Dataset) -> str:
     error, margin, tolerance = result["error"], 2 * result["error_noise"], result.attrs["tolerance"]
-    if (error - margin > tolerance).any():
+    # Noise can only raise the mean size of a gap, and by no more than the floor.
+    if (error - result["error_floor"] - margin > tolerance).any():
         return "no"
     return "yes" if (error + margin <= tolerance).all() else "not resolved"
 
@@ -121,7 +147,7 @@ _MEANING = {
 }
 
 
-def _report(result: xr.Dataset, varies_in_y: bool) -> str:
+def _report(result: xr.Dataset, p: Parameters, limit: np.ndarray) -> str:
     worst = result.isel(time=int(np.argmax(result["error"].to_numpy())))
     at = {str(name): float(value) for name, value in worst.variables.items() if not value.ndim}
     lines = [
@@ -130,9 +156,18 @@ def _report(result: xr.Dataset, varies_in_y: bool) -> str:
         f"(standard error, {result.attrs['replicates']} replicates), at t = {at['time']:g}.",
         f"The mean density is then {at['density']:.3f}, and the continuum's is "
         f"{at['continuum_density']:.3f}.",
-        f"The PCF bias |f(1) − 1| is then {at['pcf_bias']:.3f} ± {at['pcf_noise']:.3f}; "
-        "well-mixed cells give 0.",
     ]
-    if varies_in_y:
-        lines.append("The start varies along y, which raises the PCF even for well-mixed cells.")
+    if np.isfinite(at["pcf_bias"]):
+        bias = f"{at['pcf_bias']:.3f} ± {at['pcf_noise']:.3f}"
+        lines.append(f"The PCF bias |f(1) − 1| is then {bias}; well-mixed cells give 0.")
+        if start_varies(p)[1]:
+            lines.append("The start varies along y, which raises the PCF even if they are.")
+    leap = abs(np.diff(limit, axis=0)).max(initial=0)
+    if leap > _LEAP and result.attrs["verdict"] != "no":
+        lines.append(
+            f"Only the records are judged, and the density leaps by up to {leap:.2f} between "
+            "them: lower dt to be sure."
+        )
+    if note := empty_start_note(p):
+        lines.append(f"This says little, as {note}.")
     return "\n".join(lines)

@@ -38,3 +38,27 @@ def test_an_empty_lattice_agrees():
     result = msm.compare(initial_density=0, t_end=1, replicates=2)
     assert result.attrs["verdict"] == "yes"
     assert np.isnan(result.pcf).all()
+
+
+def test_the_verdict_does_not_depend_on_which_way_the_cells_spread():
+    strip, colony = np.zeros((120, 20), int), np.zeros((64, 64), int)
+    strip[:10] = colony[:10, :10] = 1
+    keywords = {"boundary_x": "reflecting", "boundary_y": "reflecting", "dt": 2, "dx": 0.5}
+    along, across, corner = (
+        msm.compare(initial=start, variant="myopic-exponential", rng=1, **keywords)
+        for start in (strip, strip.T, colony)
+    )
+    assert [each.attrs["verdict"] for each in (along, across, corner)] == ["no"] * 3
+    assert across.error[-1] == pytest.approx(float(along.error[-1]), abs=0.04)
+
+
+def test_an_exact_mean_field_holds_and_its_error_is_the_floor():
+    diffusion = {"width": 60, "height": 20, "initial_columns": 30, "initial_density": 0.5}
+    result = msm.compare(proliferation_rate=0, motility_rate=10, dt=1, rng=1, **diffusion)
+    assert result.attrs["verdict"] == "yes"
+    assert result.error.mean() == pytest.approx(float(result.error_floor.mean()), rel=0.2)
+
+
+def test_a_yes_that_means_little_says_so():
+    assert "lower dt" in msm.compare(t_end=14, dt=14, replicates=3, rng=1).attrs["report"]
+    assert "rounds to no cells" in msm.compare(width=7, height=7, replicates=2).attrs["report"]
