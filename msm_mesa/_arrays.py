@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import _sfc64, kernel
+from . import kernel
 from ._grid import DIRECTIONS, wraps
 from .parameters import Parameters
 
@@ -18,7 +18,7 @@ class CellTable(NamedTuple):
     stage: np.ndarray
 
 
-def new_state(p: Parameters, rng: np.random.Generator) -> kernel.State:
+def new_state(p: Parameters) -> kernel.State:
     """An empty lattice. Memory for a cell is not touched until the cell is born."""
     wrap_x, wrap_y = wraps(p)
     occupancy = np.zeros((p.width + 2, p.height + 2), dtype=np.uint8)
@@ -37,7 +37,7 @@ def new_state(p: Parameters, rng: np.random.Generator) -> kernel.State:
         stage_counts=np.zeros(p.stages + 1, dtype=np.int64),
         tally=np.zeros(5, dtype=np.int64),
         offsets=np.array(steps + jumps, dtype=np.int64).view(np.uint64),
-        generator=_sfc64.seeded(rng),
+        generator=np.zeros(4, dtype=np.uint64),
         drawn=np.zeros(2 * kernel.BATCH, dtype=np.uint64),
         # 4 × bound is even, so no event word reaches 2⁶⁴ − 1: a share of 1 is exact.
         move_below=np.uint64(min(int(move_share * 2**64), 2**64 - 1)),

@@ -151,6 +151,10 @@ class Grid(SingleGrid):
 
     # Contents
 
+    @property
+    def agents(self) -> Any:
+        return self._model.agents.select(lambda agent: agent.pos is not None)
+
     def is_cell_empty(self, pos: Position) -> bool:
         if self._model._stale:
             self._model._sync()

@@ -55,6 +55,10 @@ def follow_parent(parent: int) -> None:
     """In a worker: leave Ctrl-C to the parent, and exit if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
+    from tqdm import tqdm
+
+    tqdm.set_lock(threading.RLock())  # batch_run would make a semaphore, which a kill would leak
+
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)

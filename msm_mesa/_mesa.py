@@ -1,6 +1,7 @@
 """Everything that depends on Mesa's internals, or differs between Mesa 3.3 and 3.5."""
 
 from collections.abc import Callable
+from random import Random
 from typing import Any
 
 import mesa
@@ -59,7 +60,22 @@ class LazyModel(mesa.Model):
 
     def __init__(self, seed: int) -> None:
         super().__init__(rng=seed)
-        self._all_agents = LiveAgentSet([], self.random, self)
+        # A generator of their own, so that shuffling the agents to look at them changes no run.
+        self._set_random = Random(f"agents {seed}")
+        self._all_agents = LiveAgentSet([], self._set_random, self)
+        self._user_step = self._step_or_stop
+
+    @property
+    def _finished(self) -> bool:
+        raise NotImplementedError
+
+    def _step_or_stop(self) -> None:
+        """Stop one call late, as Mesa 3.3's batch_run drops the step that stops a model. That
+        call must not reach a subclass's `step`."""
+        if self._finished:
+            self.running = False
+        else:
+            type(self).step(self)
 
     def _sync(self) -> None:
         """Bring the agents up to date, and clear `_stale`."""
@@ -90,7 +106,7 @@ class LazyModel(mesa.Model):
 
     def _track(self, agent_type: type) -> None:
         if agent_type not in self._agents_by_type:
-            self._agents_by_type[agent_type] = LiveAgentSet([], self.random, self)
+            self._agents_by_type[agent_type] = LiveAgentSet([], self._set_random, self)
 
     # After an exception in a step, the run is between two records, and Mesa 3.5 would silently
     # skip every later step. `_wrapped_step` is the way in on 3.3, and `_advance_time` on 3.5.

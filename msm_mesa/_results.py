@@ -9,6 +9,7 @@ from ._version import __version__
 from .parameters import Parameters
 
 FORMAT_VERSION = 1  # of a saved result; docs/file-format.md describes it
+_MAKERS = {"ensemble": "simulate", "continuum": "solve_continuum", "comparison": "compare"}
 
 
 def make_result(
@@ -30,6 +31,9 @@ def make_result(
     )
     for axis in sorted({"x", "y"} & set(result.dims)):
         result.coords[axis] = (np.arange(result.sizes[axis]) + 0.5) * p.spacing
+    for variable in result.data_vars.values():
+        if "y" in variable.dims:  # so that pair_correlation knows them from a lattice alone
+            variable.attrs |= {"boundary_x": p.boundary_x, "boundary_y": p.boundary_y}
     if "stage" in result.dims:
         result.coords["stage"] = np.arange(1, p.stages + 1)
     if p.phases and "stage_density" in result:
@@ -42,7 +46,16 @@ def make_result(
 
 
 def parameters_of(result: xr.Dataset) -> Parameters:
-    """The parameters that a result of `simulate` or `solve_continuum` was made with."""
-    if "parameters" not in result.attrs:
-        raise ValueError("this Dataset has no `parameters` attribute: it is not an msm_mesa result")
+    """The parameters that a result was made with."""
+    check_result("result", result)
     return Parameters.from_json(result.attrs["parameters"])
+
+
+def check_result(name: str, result: Any, *kinds: str) -> None:
+    """Refuse anything but a whole result, of one of `kinds` if any are given."""
+    wanted = kinds or tuple(_MAKERS)
+    kind = result.attrs.get("kind") if isinstance(result, xr.Dataset) else None
+    if kind not in wanted:
+        makers = " or ".join(_MAKERS[each] for each in wanted)
+        found = f"one from {_MAKERS[kind]}" if kind in _MAKERS else f"this {type(result).__name__}"
+        raise ValueError(f"{name} must be a Dataset from {makers}, with its attrs, not {found}")

@@ -13,7 +13,7 @@ from ._mesa import LazyModel
 from ._options import check_counts, check_engine, check_flag, check_records
 from ._seeds import as_seed
 from .agents import Cell
-from .parameters import Parameters
+from .parameters import KEYWORDS, Parameters
 from .scheduler import AgentScheduler, CompiledScheduler, Scheduler
 from .seeding import first_lattice
 
@@ -80,11 +80,9 @@ class CellModel(LazyModel):
 
     def step(self) -> None:
         """Run every event up to the next record, and record. Past `t_end`, stop running."""
-        times = self._parameters.times
-        if self._record + 1 == len(times):
-            # One call late, because Mesa 3.3's batch_run drops the step that stops a model.
-            self.running = False
+        if self._finished:  # a subclass's step may call this several times
             return
+        times = self._parameters.times
         time, end = times[self._record], times[self._record + 1]
         while time < end:
             self._take_snapshots(time)
@@ -93,6 +91,18 @@ class CellModel(LazyModel):
         self._take_snapshots(end)
         self._record, self._sim_time = self._record + 1, end
         self.datacollector.collect(self)
+
+    def reset_rng(self, rng: Any = None) -> None:
+        """Draw the rest of the run from a new seed, as when branching copies of one model."""
+        seed = self.seed if rng is None else as_seed(rng)
+        super().reset_rng(seed)
+        self.random.seed(seed)
+        self._set_random.seed(f"agents {seed}")
+        self._scheduler.reseed()
+
+    def reset_randomizer(self, seed: Any = None) -> None:
+        """The same as `reset_rng`."""
+        self.reset_rng(seed)
 
     @property
     def parameters(self) -> Parameters:
@@ -132,6 +142,10 @@ class CellModel(LazyModel):
         """The occupied share of the sites."""
         return sum(self._scheduler.counts().stages) / self._parameters.sites
 
+    @property
+    def _finished(self) -> bool:
+        return self._record + 1 == len(self._parameters.times)
+
     def _take_snapshots(self, time: float) -> None:
         while self._counts_ahead and self.stage_counts.sum() > self._counts_ahead[0]:
             self.snapshots[self._counts_ahead.pop(0)] = Snapshot(time, self.lattice)
@@ -155,3 +169,24 @@ class CellModel(LazyModel):
     def _check_cell_class(self, cell_class: type) -> None:
         if self.engine == "compiled" and cell_class is not Cell:
             refuse("engine", "compiled", f"'agents' to run the rules of {cell_class.__name__}")
+
+
+def _parameter(name: str) -> property:
+    """`model.motility_rate` and the like. Setting one would otherwise be silently ignored."""
+
+    def read(model: CellModel) -> Any:
+        return getattr(model.parameters, name)
+
+    def write(model: CellModel, value: Any) -> None:
+        # A subclass may keep its arguments as attributes, as Mesa models often do.
+        if hasattr(model, "_parameters") and not np.array_equal(value, read(model)):
+            raise AttributeError(
+                f"{name} cannot change during a run: go on with "
+                f"CellModel(initial=model.lattice, {name}=...)"
+            )
+
+    return property(read, write)
+
+
+for _name in KEYWORDS:
+    setattr(CellModel, _name, _parameter(_name))

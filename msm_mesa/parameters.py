@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -131,8 +132,12 @@ class Parameters:
     def times(self) -> tuple[float, ...]:
         """The times of the records: 0, dt, 2 dt, … and t_end."""
         before_end = max(math.ceil(self.t_end / self.dt - 1e-9), self.t_end > 0)
-        # 15 digits make 3 × 0.1 the 0.3 that a user will ask for.
-        return (*(float(f"{i * self.dt:.15g}") for i in range(before_end)), self.t_end)
+        # As a fraction, 3 × 0.1 is the 0.3 that a user will ask for, and 5 × (1/6) is 5/6.
+        simple = Fraction(self.dt).limit_denominator(10**6)
+        top, bottom = (
+            simple if float(simple) == self.dt else Fraction(str(self.dt))
+        ).as_integer_ratio()
+        return (*(i * top / bottom for i in range(before_end)), self.t_end)
 
     # Passing them on
 
@@ -192,8 +197,9 @@ class Parameters:
         if isinstance(self.checkpoint, str):
             ends = np.cumsum([n for n, _ in (self.phases or {}).values()]).tolist()
             last_stage = dict(zip(self.phases or (), ends, strict=True))
-            if self.checkpoint not in last_stage:
-                refuse("checkpoint", self.checkpoint, "a stage's number or a name in phases")
+            if last_stage.get(self.checkpoint, self.stages) == self.stages:
+                allowed = "a stage's number, or a name in phases other than the last"
+                refuse("checkpoint", self.checkpoint, allowed)
             self._set("checkpoint", last_stage[self.checkpoint])
         if self.checkpoint is not None and self.checkpoint >= self.stages:
             refuse("checkpoint", self.checkpoint, f"a stage before the last ({self.stages})")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from . import _arrays, kernel
+from . import _arrays, _sfc64, kernel
 from ._arrays import CellTable
 
 if TYPE_CHECKING:
@@ -32,6 +32,9 @@ class Scheduler(Protocol):
 
     def sync(self) -> None:
         """Bring the model's agents and grid up to date."""
+
+    def reseed(self) -> None:
+        """Follow a change of the model's seed."""
 
     def counts(self) -> Counts: ...
 
@@ -53,6 +56,9 @@ class AgentScheduler:
         if lattice is not None:
             for x, y in np.argwhere(lattice).tolist():
                 self.model.cell_class(self.model, stage=int(lattice[x, y]), pos=(x, y))
+
+    def reseed(self) -> None:
+        """It draws straight from `model.random`."""
 
     def advance(self, start: float, end: float, limit: float) -> float:
         model, p = self.model, self.model.parameters
@@ -111,8 +117,8 @@ class CompiledScheduler:
     def __init__(self, model: "CellModel", lattice: np.ndarray) -> None:
         p = model.parameters
         self.model = model
-        self.rng = np.random.default_rng(model.rng.bit_generator.random_raw(2))
-        self.state = _arrays.new_state(p, self.rng)
+        self.state = _arrays.new_state(p)
+        self.reseed()
         self.biology = _arrays.new_biology(p, self.state)
         _arrays.write_lattice(p, self.state, lattice)
         _arrays.write_owners(self.state, self.biology)
@@ -121,6 +127,10 @@ class CompiledScheduler:
         # count for each tick, √(2 RESTART_TICKS c N) idle slots make the sum least.
         changes = (p.proliferation_rate + p.death_rate) / (p.motility_rate + self.other_rate or 1)
         self.slack_factor = 2 * self.RESTART_TICKS * changes
+
+    def reseed(self) -> None:
+        self.rng = np.random.default_rng(self.model.rng.bit_generator.random_raw(2))
+        self.state.generator[:] = _sfc64.seeded(self.rng)
 
     def advance(self, start: float, end: float, limit: float) -> float:
         """While the cells fit in `bound` slots the clock's rate is constant. So the number of

@@ -24,7 +24,7 @@ class Envelope(NamedTuple):
 
 
 def pair_correlation(
-    lattice: Any, max_distance: int = 20, periodic: Any = (True, True), mask: Any = None
+    lattice: Any, max_distance: int = 20, periodic: Any = None, mask: Any = None
 ) -> Any:
     """Pairs of cells at each distance, over the number expected if they were placed at random.
 
@@ -32,15 +32,15 @@ def pair_correlation(
         lattice: An array [x, y] that is 0 on empty sites, or any stack of them: `result.lattice`,
             the DataCollector's `lattice` column, or a list.
         max_distance: The greatest distance, in sites.
-        periodic: Whether x and y wrap around. One value stands for both.
+        periodic: Whether x and y wrap around. One value stands for both. The default is a
+            result's own boundaries, and (True, True) for a bare array.
         mask: An array [x, y] that is true on the sites that count. Cells elsewhere are left out.
 
     Returns:
         An array whose last axis is distance 1..max_distance; a DataArray if `lattice` is one. It
         is NaN with fewer than two cells, or where no two sites lie that far apart.
     """
-    if isinstance(lattice, xr.DataArray) and {"x", "y"} <= set(lattice.dims):
-        lattice = lattice.transpose(..., "x", "y")
+    lattice, periodic = _oriented(lattice, periodic)
     stack = _as_stack(lattice)
     counter = _pair_counter(stack.shape[-2:], max_distance, periodic, mask)
     values = counter.correlation(stack.reshape(-1, *stack.shape[-2:]))
@@ -56,7 +56,7 @@ def pair_correlation(
 def random_envelope(
     lattice: Any,
     max_distance: int = 20,
-    periodic: Any = (True, True),
+    periodic: Any = None,
     mask: Any = None,
     *,
     level: float = 0.95,
@@ -71,6 +71,7 @@ def random_envelope(
     """
     level = Number(0, 1, above=True, below=True)("level", level)
     samples = Integer(2, 1_000_000)("samples", samples)
+    lattice, periodic = _oriented(lattice, periodic)
     stack = _as_stack(lattice)
     counter = _pair_counter(stack.shape[-2:], max_distance, periodic, mask)
     generator = np.random.default_rng(as_seed(rng))
@@ -173,6 +174,17 @@ def _unmasked_counter(
     shape: tuple[int, ...], max_distance: int, periodic: tuple[bool, bool]
 ) -> _PairCounter:
     return _PairCounter(np.ones(shape, dtype=bool), max_distance, periodic)
+
+
+def _oriented(lattice: Any, periodic: Any) -> tuple[Any, Any]:
+    """Use what a labelled lattice knows of its axes and boundaries."""
+    if isinstance(lattice, xr.Dataset):
+        raise ValueError("lattice must be result.lattice, from lattices=True, not the whole result")
+    labelled = isinstance(lattice, xr.DataArray) and {"x", "y"} <= set(lattice.dims)
+    if periodic is None:
+        known = lattice.attrs if labelled else {}
+        periodic = [known.get(f"boundary_{axis}") != "reflecting" for axis in "xy"]
+    return lattice.transpose(..., "x", "y") if labelled else lattice, periodic
 
 
 def _as_stack(lattice: Any) -> np.ndarray:

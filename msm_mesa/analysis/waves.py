@@ -21,6 +21,7 @@ def wave_speed(result: xr.Dataset, window: float = 5) -> xr.DataArray:
     front reaches the far wall, since the added mass then understates the speed.
     """
     window = POSITIVE("window", window)
+    _check_profile("result", result)
     time = np.atleast_1d(result["time"])
     if time.size < 2:
         raise ValueError("wave_speed needs a result with at least two times")
@@ -39,6 +40,8 @@ def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
 
     For the error of the ensemble's mean, pass `abm.mean("replicate")`.
     """
+    _check_profile("abm", abm)
+    _check_profile("continuum", continuum)
     for axis in ("time", "x"):
         ours, theirs = abm[axis].to_numpy(), continuum[axis].to_numpy()
         if not np.isin(ours, theirs).all():
@@ -47,6 +50,12 @@ def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
                 "make them with the same width, spacing, t_end and dt"
             )
     return abs(abm["profile"] - continuum["profile"]).mean("x").rename("column_error")
+
+
+def _check_profile(name: str, result: xr.Dataset) -> None:
+    if not (isinstance(result, xr.Dataset) and "profile" in result):
+        found = type(result).__name__
+        raise ValueError(f"{name} must be a whole result, which has `profile`, not this {found}")
 
 
 def _arrival_time(result: xr.Dataset) -> float | None:
@@ -61,11 +70,13 @@ def _warn_of_edges(result: xr.Dataset) -> None:
     arrival = _arrival_time(result)
     if arrival is None:
         return
-    if "parameters" in result.attrs and parameters_of(result).periodic[0]:
+    if "kind" in result.attrs and parameters_of(result).periodic[0]:
         message = (
             f"cells are at the far edge from t = {arrival:g}, and x is periodic, so the added mass "
             "is not the speed of one front; for a far wall, use boundary_x='reflecting'"
         )
+    elif arrival == 0:
+        message = "cells are at the far wall from the start, so the added mass is not one front's"
     else:
         message = (
             f"the front has reached the far wall by t = {arrival:g}, and the added mass "

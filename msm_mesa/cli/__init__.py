@@ -55,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             arguments = parser.parse_args(argv)
             return _COMMANDS[arguments.command].execute(arguments) or 0
+    except BrokenPipeError:  # the reader has seen enough, as `head` does
+        return 141
     except (ValueError, OSError) as error:
         named = isinstance(error, OSError) and error.filename
         _say("error", f"{error.filename}: {error.strerror}" if named else error)  # type: ignore[union-attr]

@@ -6,6 +6,7 @@ unless --boundary-x says otherwise.
 """
 
 import argparse
+import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from .._files import unused_folder, write_csv
 from .._seeds import as_seed
 from .._variants import RULES, VARIANTS
 from ..parameters import Parameters
+from ..seeding import empty_start_note, one_stage_start, start_varies
 from .options import MESH, Settings, add_flags, assume_walls, read_settings, run_options
 
 _OPTIONS = run_options(replicates=100, out="results") | MESH
@@ -33,6 +35,9 @@ def execute(arguments: argparse.Namespace) -> None:
     settings["seed"] = as_seed(seed=settings["seed"])
     saved = [f"{variant}{kind}.nc" for variant in VARIANTS for kind in ("", "-continuum")]
     folder = unused_folder(settings.pop("out"), ["summary.csv", *_PICTURES, *saved])
+
+    if note := empty_start_note(models[0]):
+        warnings.warn(note, stacklevel=1)
 
     from ..experiments.ensemble import Plan
 
@@ -52,11 +57,7 @@ def _models(keywords: Settings) -> list[Parameters]:
     variants = dict.fromkeys(Parameters(variant=name).variant for name in listed)
     staged = {v: Parameters(variant=v, **keywords) for v in variants if not RULES[v].exponential}
     if staged:  # the exponential variants share their start, with every cell in their one stage
-        p = next(iter(staged.values()))
-        if p.initial is not None:
-            keywords["initial"] = p.initial > 0
-        if p.initial_profile is not None:
-            keywords["initial_profile"] = np.atleast_2d(p.initial_profile).sum(axis=0)
+        keywords = one_stage_start(keywords)
     return [staged.get(v) or Parameters(variant=v, **keywords) for v in variants]
 
 
@@ -109,7 +110,6 @@ def _write(models: list[Parameters], pairs: list[Any], rows: list[Any], folder: 
 
     from .. import plots
     from ..plots.style import save_figure
-    from ..seeding import start_varies
 
     write_csv(pd.DataFrame(rows), folder / "summary.csv")
     results = [result for pair in pairs for result in pair if result is not None]
@@ -126,21 +126,31 @@ def _write(models: list[Parameters], pairs: list[Any], rows: list[Any], folder: 
 
 
 def _print(p: Parameters, settings: Settings, rows: list[dict[str, Any]]) -> None:
-    def shown(value: float, spread: float = float("nan")) -> str:
-        text = f"{value:.3f}" + (f" ± {spread:.3f}" if spread >= 0 else "")
-        return text.replace("nan", "none")
-
     print(f"Replicates: {settings['replicates']}, seed: {settings['seed']}")
-    print(f"\nDensity at t = {p.t_end:g}\n{'variant':<20}{'ABM (± SD)':>16}{'continuum':>11}")
-    for row in rows:
-        abm = shown(row["abm_density"], row["abm_density_sd"])
-        print(f"{row['variant']:<20}{abm:>16}{shown(row['continuum_density']):>11}")
+    print(f"\nDensity at t = {p.t_end:g}")
+    _print_table(rows, "density", {"ABM (± SD)": "abm", "continuum": "continuum"})
     if "abm_speed" in rows[0]:
         from ..analysis.waves import SPEED_SPAN
 
         start = (1 - SPEED_SPAN) * p.t_end
         print(f"\nFront speed from t = {start:.4g} to {p.t_end:g}, with x {p.boundary_x}")
-        print(f"{'variant':<20}{'ABM (± SE)':>16}{'PDE':>11}{'v*':>9}")
-        for row in rows:
-            abm, pde = shown(row["abm_speed"], row["abm_speed_se"]), shown(row["continuum_speed"])
-            print(f"{row['variant']:<20}{abm:>16}{pde:>11}{shown(row['minimum_speed']):>9}")
+        _print_table(rows, "speed", {"ABM (± SE)": "abm", "PDE": "continuum", "v*": "minimum"})
+        if p.death_rate:
+            print("These are added mass per unit time. Deaths thin the cells behind the front:")
+            print("divide by the density there (fronts.png) to compare them with v*.")
+
+
+def _print_table(rows: list[dict[str, Any]], measure: str, columns: dict[str, str]) -> None:
+    """Three decimals, or more if the values are small."""
+    names = [f"{source}_{measure}" for source in columns.values()]
+    largest = np.nanmax([abs(row[name]) for row in rows for name in names]) or 1
+    digits = max(3, 2 - math.floor(math.log10(largest)))
+    lines = [["variant", *columns]]
+    for row in rows:
+        cells = [f"{row[name]:.{digits}f}".replace("nan", "none") for name in names]
+        spread = row["abm_speed_se" if measure == "speed" else "abm_density_sd"]
+        cells[0] += f" ± {spread:.{digits}f}" if spread >= 0 else ""
+        lines.append([row["variant"], *cells])
+    widths = [max(map(len, column)) + 3 for column in zip(*lines, strict=True)]
+    for first, *rest in lines:
+        print(first.ljust(widths[0]) + "".join(map(str.rjust, rest, widths[1:])))

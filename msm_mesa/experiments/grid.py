@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 
 from .._checks import refuse
 from .._limits import MAX_RUNS, check_output_size
+from .._variants import RULES
 from ..parameters import KEYWORDS, Parameters, as_text, check_names
+from ..seeding import one_stage_start
+
+_REPLACES = {
+    "initial": ("initial_density", "initial_columns", "initial_stages"),
+    "initial_profile": ("initial_density", "initial_columns"),
+}
 
 
 class Point(NamedTuple):
@@ -30,6 +37,14 @@ class Grid:
         check_names([*swept, *fixed])
         self.axes = {name: _axis(name, values) for name, values in swept.items()}
         self.axes |= {name: [_checked(name, value)] for name, value in fixed.items()}
+        for start, replaced in _REPLACES.items():
+            if all(value is not None for value in self.axes.get(start, [None])):
+                for name in replaced:
+                    if len(self.axes.get(name, ())) > 1:
+                        raise ValueError(
+                            f"sweeping {name} would change nothing: {start} replaces it"
+                        )
+        self.mixed = len({RULES[name].exponential for name in self.axes.get("variant", ())}) > 1
         self.size = math.prod(map(len, self.axes.values()))
 
     def __iter__(self) -> Iterator[Point]:
@@ -37,6 +52,8 @@ class Grid:
             named = dict(zip(self.axes, chosen, strict=True))
             key = " ".join(f"{name}={i}" for name, (i, _) in sorted(named.items()) if i)
             keywords = {name: value for name, (_, value) in named.items()}
+            if self.mixed and RULES[keywords["variant"]].exponential:
+                keywords = one_stage_start(keywords)  # so that one start can serve all six
             try:
                 yield Point(key, keywords, Parameters(**keywords))
             except ValueError as error:

@@ -3,15 +3,11 @@
 `docs/file-format.md` describes the file.
 """
 
-import ast
-import hashlib
-import inspect
 import json
 import sqlite3
-import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -93,23 +89,6 @@ def open_journal(folder: Path) -> Iterator[Journal]:
             yield Journal(database, folder)
     except sqlite3.Error as error:
         raise ValueError(f"cannot use {path} to keep a sweep: {error}") from error
-
-
-def fingerprint(cell_class: type) -> str:
-    """A class's name, and a hash of its methods and constants, so that two rules never mix.
-
-    Comments and layout do not count. Methods are read one by one, which also works in a notebook.
-    """
-    own = (c for c in cell_class.__mro__ if not c.__module__.startswith(("msm_mesa.", "mesa.")))
-    parts = []
-    for name, member in (item for owner in own for item in vars(owner).items()):
-        if inspect.isfunction(member):
-            with suppress(OSError, SyntaxError):  # typed at a prompt, it has no source
-                parts.append(ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(member)))))
-        elif isinstance(member, int | float | str | tuple) and not name.startswith("__"):
-            parts.append(f"{name} = {json.dumps(member, default=lambda _: None)}")
-    digest = hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()
-    return f"{cell_class.__name__} (code {digest[:8]})"
 
 
 def _shown(value: Any) -> str:

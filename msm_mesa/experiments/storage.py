@@ -7,17 +7,14 @@ import xarray as xr
 
 from .._files import PathLike, written_whole
 from .._limits import MAX_OUTPUT_BYTES
-from .._results import FORMAT_VERSION
+from .._results import FORMAT_VERSION, check_result
 
 _PROVENANCE = ("format_version", "package_version", "parameters")
 
 
 def save(result: xr.Dataset, path: PathLike) -> None:
     """Write a result with its parameters and seed. The file is replaced whole or not at all."""
-    if not isinstance(result, xr.Dataset) or not set(_PROVENANCE) <= set(result.attrs):
-        raise ValueError(
-            "result must be a Dataset from simulate, solve_continuum or compare, with its attrs"
-        )
+    check_result("result", result)
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
     encoding = {
         name: packed

@@ -21,8 +21,9 @@ from ..continuum.mesh import Mesh
 from ..continuum.solver import solve_continuum
 from ..model import CellModel
 from ..parameters import Parameters
+from .fingerprint import fingerprint
 from .grid import Grid, Point
-from .journal import Journal, fingerprint, open_journal
+from .journal import Journal, open_journal
 from .workers import Job, Runner, estimate_seconds
 
 _REAL_COLUMNS = ("sim_time", "density", "pcf", "pcf_bias", "continuum_density", "column_error")

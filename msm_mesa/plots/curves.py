@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._results import check_result, parameters_of
+from ..parameters import KEYWORDS, as_text
 from .style import (
     ABM,
     BAND,
@@ -29,32 +31,32 @@ Results = xr.Dataset | Iterable[xr.Dataset]
 
 def growth(results: Results) -> Figure:
     """Density over time. An ensemble is solid, with ± one SD shaded; a continuum is dashed."""
-    groups = _by_variant(results)
+    groups = _by_model(results)
     figure, (ax,) = panels(size=(7.2, 4.8))
-    for variant, group in groups.items():
+    for _, color, group in groups:
         for result in group:
-            density, color = result["density"], COLORS[variant]
+            density = result["density"]
             if "replicate" not in density.dims:
                 ax.plot(result["time"], density, color=color, **_line(result))
             else:
                 spread = density.std("replicate", ddof=min(1, density.sizes["replicate"] - 1))
                 _with_band(ax, density.mean("replicate"), spread, color)
     _over_time(ax, "Density (share of sites occupied)")
-    variants = [key(LABELS[variant], COLORS[variant]) for variant in groups]
+    variants = [key(label, color) for label, color, _ in groups]
     legend(figure, [*variants, *_line_keys("Lattice, mean ± SD")], columns=3)
     return figure
 
 
 def fronts(results: Results) -> Figure:
     """Mean column density at four times, in a panel for each variant."""
-    groups = _by_variant(results)
+    groups = _by_model(results)
     columns = min(3, len(groups))
     size = (4.2, 3.2) if len(groups) > 1 else (7, 4.2)
     figure, axes = panels(math.ceil(len(groups) / columns), columns, size, sharey=True)
-    for ax, (variant, group) in zip(axes, groups.items(), strict=False):
+    for ax, (label, _, group) in zip(axes, groups, strict=False):
         for result in group:
             times = _profiles(ax, result["profile"], _line(result))
-        ax.set_title(LABELS[variant])
+        ax.set_title(label, parse_math=False)
     for ax in axes[len(groups) :]:
         ax.set_axis_off()
     legend(figure, [*times, *_line_keys("Lattice, mean")], columns=6 if columns > 1 else 3)
@@ -63,6 +65,7 @@ def fronts(results: Results) -> Figure:
 
 def comparison(result: xr.Dataset) -> Figure:
     """The result of `compare`: both solutions, the error against the tolerance, and the PCF."""
+    check_result("result", result, "comparison")
     variant, color = result.attrs["variant"], COLORS[result.attrs["variant"]]
     figure, (both, error, pcf) = panels(1, 3, size=(4, 3.9))
     if result.attrs["dimensions"]:
@@ -87,13 +90,32 @@ def comparison(result: xr.Dataset) -> Figure:
     return figure
 
 
-def _by_variant(results: Results) -> dict[str, list[xr.Dataset]]:
-    groups: dict[str, list[xr.Dataset]] = {}
-    for result in [results] if isinstance(results, xr.Dataset) else results:
-        groups.setdefault(result.attrs["variant"], []).append(result)
-    if not groups:
-        raise ValueError("results must hold at least one result to draw")
-    return groups
+class _Model(NamedTuple):
+    label: str
+    color: Any
+    results: list[xr.Dataset]
+
+
+def _by_model(results: Results) -> list[_Model]:
+    """Group results by variant, or by all that differs if a variant has several of one kind."""
+    listed: list[Any] = (
+        [results] if isinstance(results, xr.Dataset | xr.DataArray) else list(results)
+    )
+    for result in listed or [None]:
+        check_result("each of results", result, "ensemble", "continuum")
+    if len({(r.attrs["variant"], r.attrs["kind"]) for r in listed}) == len(listed):
+        names = [r.attrs["variant"] for r in listed]
+        looks = {name: (LABELS[name], COLORS[name]) for name in names}
+    else:
+        texts = [{k: as_text(getattr(parameters_of(r), k)) for k in KEYWORDS} for r in listed]
+        differ = [k for k in KEYWORDS if len({text[k] for text in texts}) > 1] or ["variant"]
+        names = [", ".join(f"{k} = {text[k]}" for k in differ) for text in texts]
+        colors = zip(dict.fromkeys(names), sequence_colors(len(set(names))), strict=True)
+        looks = {name: (name, color) for name, color in colors}
+    return [
+        _Model(*look, [r for r, own in zip(listed, names, strict=True) if own == name])
+        for name, look in looks.items()
+    ]
 
 
 def _line(result: xr.Dataset) -> dict[str, Any]:

@@ -10,12 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
+from .._checks import refuse
 from .style import LABELS, panels, stage_colormap
 
 
-def lattices(pictures: Mapping[str, Any], stages: int | None = None, spacing: float = 1) -> Figure:
-    """A panel for each titled lattice [x, y], coloured by stage on one scale from 1 to `stages`."""
-    arrays = {title: np.asarray(lattice) for title, lattice in pictures.items()}
+def lattices(pictures: Any, stages: int | None = None, spacing: float = 1) -> Figure:
+    """One lattice [x, y], or a mapping of titles to them, coloured by stage from 1 to `stages`."""
+    titled = pictures if isinstance(pictures, Mapping) else {"": pictures}
+    arrays = {str(title): np.asarray(lattice) for title, lattice in titled.items()}
+    for lattice in arrays.values() or [np.empty(0)]:
+        if lattice.ndim != 2:
+            refuse("each lattice in pictures", lattice, "an array [x, y]")
     stages = stages or max(1, *(int(lattice.max()) for lattice in arrays.values()))
     width, height = next(iter(arrays.values())).shape
     columns = min(len(arrays), 2 if width >= 2 * height or len(arrays) == 4 else 3)

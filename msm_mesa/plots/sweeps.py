@@ -23,8 +23,8 @@ def sweep(table: pd.DataFrame) -> Figure:
     Colours are the variants, or else the values of the first swept parameter. Panels are the
     other swept parameters. From a large grid it shows an even sample, and says so.
     """
-    if table.empty:
-        raise ValueError("table has no rows to draw")
+    if not isinstance(table, pd.DataFrame) or table.empty or "sim_time" not in table:
+        raise ValueError("table must be a DataFrame from sweep, with at least one row")
     named = {name: _names(table[name]) for name in table.columns if name in KEYWORDS}
     swept = [name for name, column in named.items() if column.nunique() > 1]
     by_color = "variant" if "variant" in swept or not swept else swept[0]

@@ -105,3 +105,12 @@ def test_what_a_profile_alone_adds_to_the_pcf(boundary):
 def test_bad_input(arguments, name):
     with pytest.raises(ValueError, match=f"^{name} must be"):
         msm.pair_correlation(*arguments)
+
+
+def test_a_results_lattice_knows_its_boundaries():
+    lattice = msm.simulate(**SMALL, boundary_x="reflecting", lattices=True, rng=1).lattice[0, -1]
+    bare = lattice.to_numpy(), 9, (False, True)
+    np.testing.assert_array_equal(msm.pair_correlation(lattice, 9), msm.pair_correlation(*bare))
+    np.testing.assert_array_equal(
+        msm.random_envelope(lattice, 9, rng=1), msm.random_envelope(*bare, rng=1)
+    )

@@ -35,7 +35,7 @@ def test_the_main_job_twice(tmp_path, capsys):
     assert table.loc["reset", ["abm_density", "continuum_density"]].tolist() == pytest.approx(
         [abm, ode]
     )
-    assert f"{abm:.3f} ±" in capsys.readouterr().out
+    assert f"{abm:.4f} ±" in capsys.readouterr().out
 
     first = {path: path.read_bytes() for path in (tmp_path / "results").iterdir()}
     assert {"growth.png", "lattices.png", "reset.nc", "reset-continuum.nc"} <= {
@@ -51,6 +51,17 @@ def test_all_six_variants_share_a_start_with_stages():
     assert main(["run", "--initial", "start.npy", "--t-end", "0", "--dx", "0.5"]) == 0
     assert saved().initial.tolist() == [[0, 7], [1, 0]]
     assert saved("results/exponential.nc").initial.tolist() == [[0, 1], [1, 0]]
+
+
+@pytest.mark.filterwarnings("always")
+def test_small_speeds_deaths_and_an_empty_start_are_explained(capsys):
+    flags = "--initial-columns 5 --height 9 --spacing 1e-4 --death-rate 0.1 --variant exponential"
+    assert main(f"run {flags} --replicates 1".split()) == 0
+    printed = capsys.readouterr()
+    assert "rounds to no cells" in printed.err
+    row = next(line for line in reversed(printed.out.splitlines()) if "exponential" in line)
+    assert float(row.split()[-1]) == pytest.approx(2e-4 * (0.9 / 4) ** 0.5, rel=0.005)
+    assert "added mass" in printed.out
 
 
 def test_batch_keeps_a_table_that_is_not_its_own(tmp_path):

@@ -87,6 +87,7 @@ def test_the_added_measures():
         ({"stages": []}, {}, "one or more"),
         ({"bias": [0, 0.0]}, {}, "each listed once"),
         ({"stages": [1]}, {"stages": 2}, "given twice"),
+        ({"initial_density": [0, 1]}, {"initial": [[1]]}, "would change nothing"),
         ({"stage": [1]}, {}, "did you mean 'stages'"),
         ({"rng": [1, 2]}, {}, "give replicates="),
         ({"adhesion": [0, 0.9]}, {"initial_columns": 5, "continuum_error": True}, "5/9"),
@@ -143,6 +144,32 @@ def test_an_edited_rule_is_a_different_sweep(tmp_path):
         msm.sweep(GRID, out=tmp_path, cell_class=Rule, **SMALL)
 
 
+def test_a_rules_constants_count_but_its_tallies_do_not(tmp_path):
+    def rule(chance, rates):
+        moves = []
+
+        class Rule(msm.Cell):
+            table = rates
+
+            def move(self):
+                moves.append(chance)
+
+        return Rule
+
+    keywords, same = SMALL | {"out": tmp_path, "workers": 1}, rule(0.5, {"a": 1})
+    msm.sweep({}, cell_class=same, **keywords)
+    assert msm.sweep({}, cell_class=same, **keywords).attrs["new_runs"] == 0
+    for other in (rule(0.6, {"a": 1}), rule(0.5, {"a": 2})):
+        with pytest.raises(ValueError, match="cell_class is Rule"):
+            msm.sweep({}, cell_class=other, **keywords)
+
+
+def test_one_start_with_stages_serves_all_six():
+    table = msm.sweep({"variant": msm.VARIANTS}, initial=[[7, 0]], t_end=0)
+    assert table.stage_7.tolist() == [0, 1, 1] * 2
+    assert table.initial[0].tolist() == [[1, 0]]
+
+
 def test_a_damaged_journal_is_named_and_left_alone(tmp_path):
     (tmp_path / "runs.sqlite").write_text("notes")
     with pytest.raises(ValueError, match=r"cannot use .*runs.sqlite"):
@@ -197,7 +224,7 @@ def test_a_stopped_sweep_finishes_only_what_is_missing(tmp_path, capsys, unbroke
         wait_for(lambda: runs_kept(tmp_path))
         (os.killpg if stop == signal.SIGINT else os.kill)(child.pid, stop)
         errors = child.communicate(timeout=120)[1]  # ends only once the workers have gone too
-    assert stop == signal.SIGKILL or (child.returncode == 130 and "Traceback" not in errors)
+    assert stop == signal.SIGKILL or (child.returncode == 130 and errors.endswith("is kept\n"))
     kept = runs_kept(tmp_path)
     assert 0 < kept < 200
     assert main(["batch", *command, "--workers", "1"]) == 0

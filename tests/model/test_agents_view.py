@@ -109,7 +109,7 @@ def test_looking_does_not_change_the_run(engine, biology, touch):
     keywords = SMALL | biology | {"engine": engine, "rng": 3}
     watched, unwatched = msm.CellModel(**keywords), finished(**keywords)
     while watched.running:
-        for cell in watched.agents:
+        for cell in watched.agents.shuffle():
             if touch:
                 cell.stage = cell.stage
         watched.step()

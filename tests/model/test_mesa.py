@@ -1,5 +1,6 @@
 """Mesa's own machinery on our model, and the traps of both Mesa versions."""
 
+import copy
 import gc
 import weakref
 
@@ -168,3 +169,36 @@ def test_batch_run_needs_a_nested_value_wrapped(value):
     with pytest.raises(ValueError, match="wrap the value in a list"):
         batch(value)
     assert len(batch({name: [whole] for name, whole in value.items()})) == 5
+
+
+def test_a_subclass_steps_once_for_each_record():
+    class Dosed(msm.CellModel):
+        def step(self):
+            self.agents.select(at_most=0.5).do("remove")
+            super().step()
+
+    model = Dosed(width=10, height=10, initial_density=0.8, proliferation_rate=0, t_end=2, dt=1)
+    model.run_model()
+    model.step()
+    assert [*records(model).cells, len(model.agents)] == [80, 40, 20, 20]
+
+
+@pytest.mark.parametrize("reseed", ["reset_rng", "reset_randomizer"])
+def test_reseeded_copies_branch(engine, reseed):
+    def future(seed):
+        twin = copy.deepcopy(model)
+        getattr(twin, reseed)(seed)
+        twin.run_model()
+        return twin.lattice.tolist()
+
+    model = msm.CellModel(**SMALL, engine=engine, rng=1)
+    model.step()
+    assert future(2) == future(2) != future(3)
+
+
+def test_a_parameter_can_be_read_but_not_changed():
+    model = msm.CellModel(width=7)
+    model.width = model.width
+    with pytest.raises(AttributeError, match="motility_rate cannot change"):
+        model.motility_rate = 100
+    assert (model.width, model.motility_rate) == (7, 1)

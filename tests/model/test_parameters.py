@@ -52,6 +52,7 @@ def test_a_bad_number(name, value):
         ({"phases": {"G1": (1, 0)}}, r"duration of phases\['G1'\]"),
         ({"checkpoint": 10}, r"a stage before the last \(10\)"),
         ({"checkpoint": "G1"}, "a name in phases"),
+        ({"checkpoint": "S/G2/M", "phases": PHASES}, "other than the last, not 'S/G2/M'"),
         ({"adhesion": 1}, "adhesion must be .*below 1"),
         ({"bias": -1.1}, "bias must be a number from -1 to 1"),
         ({"engine": "numba"}, "engine must be one of"),

@@ -62,7 +62,7 @@ def test_the_main_job_a_sweep_and_the_page(installed, tmp_path):
 
     # tests/app drives the page in a browser. Here it must render, and be served, from the install.
     render = (
-        "import solara, msm_mesa.app as app; solara.render(app.make_page()(), handle_error=False)"
+        "import solara, msm_mesa.app as app; solara.render(app.make_page(), handle_error=False)"
     )
     call(installed / "python", "-c", render, **here)
     with socket.create_server(("127.0.0.1", 0)) as probe:

@@ -50,7 +50,7 @@ def test_links(page):
 
 
 def test_the_parameters_page_has_every_default():
-    page = (ROOT / "docs/parameters.md").read_text()
+    page = (ROOT / "docs/parameters.md").read_text().split("\n## ")[0]
     listed = dict(re.findall(r"^\| `(\w+)` \| `([^`]+)` \|", page, re.MULTILINE))
     assert listed == {name: repr(k.default).replace("'", '"') for name, k in KEYWORDS.items()}
 
