@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import msm_mesa as msm
 from msm_mesa.continuum import solver
-from tests.support import ALL_BIOLOGY, DATA, HIGH_MOTILITY, LOW_MOTILITY
+from tests.support import ALL_BIOLOGY, DATA, HIGH_MOTILITY, LOW_MOTILITY, process
 
 
 def mass(result):
@@ -240,3 +240,9 @@ def test_refusals(keywords, message):
 def test_an_unresolved_default_mesh_is_announced(keywords):
     with pytest.warns(UserWarning, match="resolves them"):
         msm.solve_continuum(initial_columns=2, width=4, **keywords)
+
+
+def test_the_continuum_needs_no_mesa():
+    program = "import sys, msm_mesa as msm; msm.solve_continuum(); sys.exit('mesa' in sys.modules)"
+    with process("-c", program) as child:
+        assert child.wait() == 0
