@@ -21,6 +21,6 @@ def execute(arguments: argparse.Namespace) -> None:
     first = quoted(f"{result.folder}/lattice-1.npy")
     print(f"{result.report}\n\npcf.csv, the figure and the lattices are in {result.folder}")
     print(
-        f"To simulate from the first: msm-mesa run --initial {first} "
+        f"To simulate from the first: msm-mesa run --variant myopic-remain --initial {first} "
         f"--spacing {keywords['spacing']:g} --boundary-x reflecting --boundary-y reflecting"
     )

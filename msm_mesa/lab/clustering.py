@@ -98,7 +98,10 @@ def measure_pcf(
             )
         placed = {name: sites.place(points) for name, points in centres.items()}
         if 2 * sum(p.outside for p in placed.values()) > len(table.lines):
-            raise ValueError("most cells lie outside --field: give it in the positions' unit")
+            raise ValueError(
+                "most cells lie outside --field, which starts at (0, 0): give it in the "
+                "positions' unit, or leave it out if they have another origin"
+            )
     if out is not None:
         writable_folder(out)
 
@@ -195,7 +198,7 @@ def _notes(fields: pd.DataFrame, sites: Sites, field: Any, reach: int) -> list[s
     cells, outside, shared = fields[["cells", "outside", "shared"]].sum()
     notes = [
         f"The verdict compares the pairs 1 to {min(reach, _NEAR)} sites apart with chance, at the "
-        f"{1 - LEVEL:.0%} level. Cells that share a site fill it once: that merged {shared:,}.",
+        f"{1 - LEVEL:.0%} level. Cells that share a site fill it once ({shared:,} merged).",
         f"Cells outside the field of {right:g} × {top:g} are left out: {outside:,}."
         if field
         else f"The field is taken to be the cells' extent, x from {left:.5g} to {right:.5g} and y "
@@ -203,8 +206,8 @@ def _notes(fields: pd.DataFrame, sites: Sites, field: Any, reach: int) -> list[s
     ]
     if edge := fields["at_edge"].sum():
         notes.append(
-            f"Edge sites that are less than half inside the field hold {counted(edge, 'cell')}, "
-            "which are on the lattice but not in the PCF."
+            "Edge sites that are less than half inside the field are on the lattice but not in the "
+            f"PCF. They hold {counted(edge, 'cell')}."
         )
     if shared > _TOO_COARSE * cells:
         notes.append("So many cells share a site that the spacing is probably larger than a cell.")

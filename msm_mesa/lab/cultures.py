@@ -15,6 +15,7 @@ from .regression import Problem, Regression
 Curves = Callable[[Any, Any], np.ndarray]
 
 _LEAST_RISE = 1.5
+_FAR = 3  # a factor, in capacity and in the sum of squares
 _ROUNDS = 6
 # Relative to the curve's own effect, the moves per cycle matter about a tenth as much. So a cycle
 # time within 4% of the one that the ensemble was run for is right to about 0.4%.
@@ -29,7 +30,7 @@ class Cultures:
         self.elapsed = (values["time"] - values["time"].min()).to_numpy()
         self.span, self.scale = self.elapsed.max(), float(values["value"].max())
         self.observed = values["value"].to_numpy() / self.scale
-        self.given_capacity = capacity
+        self.values, self.given_capacity = values, capacity
         self.shared = 1 if capacity else 2
 
     def capacity(self, parameters: np.ndarray) -> float:
@@ -117,6 +118,20 @@ class Cultures:
                 "(if it is not, give --capacity)"
             )
         return None
+
+    def contradicts_capacity(self, fit: Regression, curves: Curves) -> str | None:
+        """Whether the curve levels off far below a given capacity, as if in another unit."""
+        if not self.given_capacity or self.given_capacity < _FAR * self.scale:
+            return None
+        free = Cultures(self.values, None)
+        better = free.fit(curves)
+        plateau = free.capacity(better.parameters)
+        if _FAR * plateau > self.given_capacity or _FAR * better.squares > fit.squares:
+            return None
+        return (
+            f"The values level off near {plateau:.3g}, far below --capacity "
+            f"{self.given_capacity:g}: give it in their unit, or leave it out"
+        )
 
     def start_density(self, fit: Regression) -> float:
         return float(expit(fit.parameters[self.shared :]).mean())

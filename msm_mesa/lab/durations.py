@@ -81,6 +81,8 @@ def fit_durations(
     notes = []
     if times.shape[1] > 1:
         notes.append(f"The columns were read as the phases of one cycle: {listed(times)}.")
+    elif len(table.columns) > 1:
+        notes.append(f"The times are from column {times.columns[0]!r}.")
     return Fit(
         "durations",
         table,
@@ -152,7 +154,9 @@ def _doubts(phases: dict[str, ErlangFit]) -> list[str]:
     for name, fit in phases.items():
         times = f"The times of {name!r}" if len(phases) > 1 else "The times"
         if fit.stages.value is None:
-            doubts.append(f"{times} are too few or too alike to fix K.")
+            doubts.append(
+                f"{times} are too few or too alike to fix K; a config has the best guess."
+            )
         elif fit.misfit() > _KOLMOGOROV / math.sqrt(np.count_nonzero(~fit.censored)):
             doubts.append(
                 f"{times} depart from this Erlang distribution, by up to {fit.misfit():.0%} of the "

@@ -24,9 +24,10 @@ MAX_WELLS, MAX_VALUES = 100, 50_000
 _FEWEST_TIMES = 5
 _REPLICATES = 20
 _PLATEAU = 0.75  # a curve that stays below this share of the capacity has not shown it
+_BLANK = 0.1  # a well that stays below this share of the usual peak may be a blank
 _WELL_MIXED = 100  # moves per cycle in a config file, which bring the lattice near the ODE
 _UNSETTLED = "The lattice fit did not settle; more --replicates or a --capacity may help"
-_UNCLEAR = "The values rise too little, too noisily, or too suddenly between two measurements"
+_UNCLEAR = "The wells disagree, or rise too little, too noisily or too suddenly"
 
 
 class _Outcome(NamedTuple):
@@ -116,7 +117,7 @@ def fit_growth(
         units=units,
         settings=given,
         lines=lines,
-        notes=assays.model_notes(fits, "a growth curve"),
+        notes=[*_blank_wells(values), *assays.model_notes(fits, "a growth curve")],
         draw=lambda plots: plots.growth(
             values,
             {outcome.result.variant: outcome.values for outcome in outcomes},
@@ -129,6 +130,13 @@ def fit_growth(
         series=list(cultures.names),
         doubling_time=doubling,
     )
+
+
+def _blank_wells(values: pd.DataFrame) -> list[str]:
+    peaks = values.groupby("series")["value"].max()
+    if blank := list(peaks.index[peaks < _BLANK * peaks.median()]):
+        return [f"Hardly anything grows in {listed(blank)}. Leave a blank out with --columns."]
+    return []
 
 
 def _check_size(values: pd.DataFrame) -> None:
@@ -155,6 +163,7 @@ def _fit(cultures: "Cultures", rules: dict[str, Any], given: dict[str, Any]) -> 
     curves: Curves = ode
     regression = cultures.fit(curves)
     motility_rate, doubt = given["motility_rate"], cultures.lacks_growth(regression)
+    doubt = doubt or cultures.contradicts_capacity(regression, curves)
     if motility_rate is not None and not doubt:
         running = {name: given[name] for name in ("replicates", "seed", "workers")}
         regression, curves, settled = cultures.fit_lattice(

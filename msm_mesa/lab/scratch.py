@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 MAX_VALUES, MAX_REPLICATES = 200_000, 100  # times × positions, and profiles of them
 _FEWEST_POSITIONS = 5
 _TOO_LITTLE = "too little to stand out from the noise and the misfit"
+_SPARSEST = 50  # times the densest column: a greater capacity is in another unit
 _FEW_MOVES = 20
 _MOST_SITES = 10_000  # across the field, in a config file
 
@@ -62,6 +63,11 @@ def fit_scratch(
         values, units, quantity = read_series(table, axes, given["columns"], given["group_column"])
         _check_size(values, given["spacing"])
         assays.check_values(values["value"], given["capacity"])
+        if (given["capacity"] or 0) > _SPARSEST * (densest := values["value"].max()):
+            raise ValueError(
+                f"its values reach only {figure(densest)}, far below --capacity "
+                f"{given['capacity']:g}: give the capacity in the unit of the values"
+            )
     models = assays.begin(given)
 
     from .profiles import Profiles  # after the checks, since Numba is slow to import

@@ -26,7 +26,20 @@ class Column:
         return names.rank(self.aliases[0], role) if self.aliases else None
 
     def has_role(self, *roles: str) -> bool:
-        return any(self.rank(role) is not None for role in roles)
+        return any(
+            self._is_condition if role == "condition" else self.rank(role) is not None
+            for role in roles
+        )
+
+    @cached_property
+    def _is_condition(self) -> bool:
+        """A column called Drug may label each row, or hold that condition's measurements."""
+        measured = self.is_numeric and len(set(self.sample)) > max(4, len(self.sample) / 2)
+        return self.named_like_condition and not measured
+
+    @property
+    def named_like_condition(self) -> bool:
+        return self.rank("condition") is not None or bool(names.DOSE.search(self.name))
 
     @cached_property
     def sample(self) -> list[Cell]:

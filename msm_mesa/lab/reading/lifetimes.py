@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..wording import counted, listed
 from .columns import Column
-from .names import split_unit
+from .names import key, split_unit
 from .numbers import AT_LEAST
 from .table import Table
 
@@ -69,11 +69,23 @@ def _recognise(table: Table, marker: Column | None) -> list[Column]:
     if len(phases) > 1:
         return sorted(phases, key=lambda column: column.rank("phase") or 0)
     if whole := table.find(None, "--columns", "duration"):
+        _refuse_moments(table, whole, free)
         return [whole]
     rest = [c for c in free if not c.has_role("index", "replicate", "image", "condition")]
     if len(rest) != 1 or rest[0].has_role("x", "y", "amount"):
         raise table.lacks("the cycle time", "--columns")
     return rest
+
+
+def _refuse_moments(table: Table, column: Column, free: list[Column]) -> None:
+    """Beside a birth time, a "division time" may be a moment rather than a duration."""
+    births = [other for other in free if other.has_role("birth")]
+    doubtful = births and key(column.name).startswith("division")
+    if doubtful and not (table.numbers(column) <= table.numbers(births[0])).any():
+        raise ValueError(
+            f"{column.name!r} is always later than {births[0].name!r}, so it may be a moment: "
+            "add a column of their difference, or give --columns if it is a duration"
+        )
 
 
 def _marks(table: Table, censored: str | None) -> tuple[Column | None, np.ndarray]:
@@ -116,11 +128,14 @@ def _refuse_total(phases: list[Column], times: np.ndarray) -> None:
 
 
 def _note_pooling(table: Table, others: list[Column]) -> None:
-    """A column of a few words may hold conditions or fates under a name that we do not know."""
-    for column in (column for column in others if not column.is_numeric):
-        values = sorted(set(table.labels(column)) - {""})
-        if 1 < len(values) <= min(12, len(table.lines) / 3):
+    """A column of a few values may hold conditions or fates under a name that we do not know."""
+    for column in others:
+        values = sorted(label or "blank" for label in set(table.labels(column)))
+        if 1 < len(values) <= min(2 if column.is_numeric else 12, len(table.lines) / 3):
             table.notes.append(
-                f"Rows of different {column.name!r} ({listed(values)}) were pooled: "
-                "--where chooses among them, and --censored marks cells that had not divided."
+                f"Rows of different {column.name!r} ({listed(values)}) were pooled: --where "
+                f'chooses among them, and --censored "{column.name}=VALUE" marks cells that had '
+                "not divided."
             )
+    if table.further_headers:
+        table.notes.append(f"A second table, from line {table.further_headers[0]}, was pooled too.")

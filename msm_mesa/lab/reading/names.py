@@ -10,8 +10,8 @@ _SPELLINGS = {
     "s": "s|secs?|seconds?",
     "d": "d|days?",
     "frames": "frames?",
-    "µm": "[uµμ]m|microns?|micromet(?:er|re)s?",
-    "mm": "mm",
+    "µm": "(?!(?-i:[uµμ]M))[uµμ]m|microns?|micromet(?:er|re)s?",  # µM and mM are doses
+    "mm": "(?!(?-i:mM))mm",
     "px": "px|pixels?",
     "%": "%|percent|pct",
     "cells/µm²": r"(?:cells?)?[ _]?(?:/|per)[ _]?[uµμ]m\^?2",
@@ -50,6 +50,8 @@ ROLES = {
         f"({phase})(phase)?(duration|length|time)?"
         for phase in ("(g0)?g1", "g1s|earlys", "s|sg2|sg2m", "g2|g2m", "m|mitosis")
     ),
+    "birth": (r"(birth|born|start)(time|frame)?|t(ime)?(of)?birth",),
+    "logarithm": (r"(log|ln)(2|10)?(of)?(cell|count|conflu|dens|n$).*",),
     "censored": (r"(is|right)?censor(ed|ing)?|endof(movie|film|experiment)",),
     "divided": (r"divided|divides|event|observed|completed?",),
     "amount": (
@@ -64,13 +66,18 @@ ROLES = {
     "image": (r"frame|(image|field|slice|site|fov)(id|no|number|name)?|positiont|filename",),
     "condition": (
         r"dataset|condition|treatment|drug|compound|dose|conc(entration)?|group|genotype"
-        r"|cell(line|type)|seed(ed|ing).*|(cell)?phase",
+        r"|cell(line|type)|s[ih]rna|inhibitor|seed(ed|ing).*|(cell)?phase",
     ),
     "index": (r"|index|id|no|row|unnamed\d+|(cell|track|object|spot)(id|no)|objectnumber|cell",),
 }
 SUMMARY = re.compile(
-    r"((grand )?totals?|sum|summe|mean|average|median|sd|stdev|sem|min|max):?", re.I
+    r"((grand )?totals?|sum|summe|mean|average|avg|mittelwert|median|min(imum)?|max(imum)?"
+    r"|s\.?d|s\.?e\.?m|std|(std?|standard)\.? ?(dev|err)[a-z]*|variance)\.?:?",
+    re.I,
 )
+# These could also be data, so they are summaries only as the one label of a row at the foot.
+FOOTER = re.compile(r"(n|count|cv|s\.?e|var|range|iqr)\.?( ?\(?%\)?)? ?[:=]?", re.I)
+DOSE = re.compile(r"(?<![A-Za-z])([pnuµm]M|[pnuµm]g[ /_]?m[lL])(?![A-Za-z])")
 
 
 def tidy(text: object) -> str:
@@ -108,5 +115,5 @@ def rank(name: str, role: str) -> int | None:
 
 def is_known(name: str) -> bool:
     """Whether text is a usual name of a column, and no usual content of one."""
-    roles = ROLES.keys() - {"well", "phase", "index", "divided", "censored"}
+    roles = ROLES.keys() - {"well", "phase", "index", "divided", "censored", "birth"}
     return any(rank(name, role) is not None for role in roles)

@@ -79,6 +79,19 @@ def read_numbers(
     return values, "".join(symbols)
 
 
+def with_dates(clocks: np.ndarray, dates: np.ndarray) -> np.ndarray | None:
+    """Whole moments, if one column holds only times of day and the other the days."""
+    pairs = [
+        (date.removesuffix(" 00:00:00"), clock)  # a workbook's day is its midnight
+        for date, clock in zip(map(str, dates), map(str, clocks), strict=True)
+    ]
+    fits = [bool(_DATE.fullmatch(d) and ":" not in d and _CLOCK.fullmatch(c)) for d, c in pairs]
+    if 2 * sum(fits) <= len(fits):
+        return None
+    moments = [" ".join(pair) if fit else "" for pair, fit in zip(pairs, fits, strict=True)]
+    return np.array(moments, dtype=object)
+
+
 def read_dates(cells: np.ndarray) -> np.ndarray | None:
     """Hours since the earliest of a column of dates, or None if it does not hold dates."""
     dates = pd.Series([c if isinstance(c, str) and _DATE.fullmatch(c) else None for c in cells])

@@ -7,9 +7,10 @@ import numbers
 import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from ..._files import read_text
 from ..wording import listed
@@ -110,6 +111,7 @@ def _workbook_rows(path: Path, sheet: str | None) -> list[Row]:
                 if sheet is None or tidy(page.title).casefold() == tidy(sheet).casefold():
                     page.reset_dimensions()  # some writers state them wrongly
                     sheets[page.title] = _collect(enumerate(page.iter_rows(values_only=True), 1))
+                    _fill_merged(sheets[page.title], page._get_source())
         except (KeyError, OSError, SyntaxError, TypeError, zipfile.BadZipFile):
             raise ValueError("it is not a whole .xlsx workbook: save it as .xlsx or CSV") from None
 
@@ -120,6 +122,22 @@ def _workbook_rows(path: Path, sheet: str | None) -> list[Row]:
     rows = sheets[(filled or list(sheets))[0]]
     width = max((len(row.cells) for row in rows), default=0)
     return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+
+
+def _fill_merged(rows: list[Row], source: IO[bytes]) -> None:
+    """Repeat a label down the rows that it is merged over. A read-only sheet does not list them."""
+    from openpyxl.utils import column_index_from_string
+
+    with source:
+        merges = re.findall(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"', source.read())
+    lines = [row.line for row in rows]
+    for letters, top, bottom in merges:
+        j = column_index_from_string(letters.decode()) - 1
+        span = rows[bisect_left(lines, int(top)) : bisect_right(lines, int(bottom))]
+        if span and span[0].line == int(top) and j < len(span[0].cells):
+            for row in span[1:]:
+                row.cells.extend([""] * (j + 1 - len(row.cells)))
+                row.cells[j] = span[0].cells[j]
 
 
 def _has_number(row: Row) -> bool:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..wording import counted, listed
 from .columns import Column
-from .names import UNIT, split_unit, standard_unit
-from .numbers import kind
+from .names import DOSE, UNIT, split_unit, standard_unit
+from .numbers import kind, with_dates
 from .table import Table
 
 _IMAGE = re.compile(r",? image \d+$", re.I)  # Incucyte's "B2, Image 1"
@@ -45,6 +45,8 @@ def read_series(
         found["time"] = first
         table.notes.append("There is no header, so the first column was taken as the time.")
     along = {axis: column for axis, column in found.items() if column}
+    if "time" in along:
+        _join_date_and_clock(table, along["time"])
     groups = table.grouping(group)
     if groups is None:
         groups = [c for c in table.columns if c.has_role("replicate") and c not in along.values()]
@@ -65,7 +67,10 @@ def read_series(
     if twice := [column for column in measured if column in along.values()]:
         raise ValueError(f"--columns takes measurements, and {twice[0].name!r} is an axis")
     others = [c for c in free if c not in (*measured, *groups)]
-    table.refuse_mixture([c for c in others if c.has_role("condition")])
+    # With times along the header, each row may have a dose of its own.
+    table.refuse_mixture(
+        [c for c in others if (c.named_like_condition if across else c.has_role("condition"))]
+    )
 
     places = {axis: table.numbers(column) for axis, column in along.items()}
     values = np.column_stack([table.numbers(column) for column in measured])
@@ -75,6 +80,7 @@ def read_series(
     rows, values = rows[usable], values[usable]
     if group is None:
         _refuse_hidden_groups(table, rows, others)
+    _note_pooled_wells(table, rows["series"], others)
     if gaps := int(np.isnan(values).sum()):
         table.notes.append(f"Skipped {counted(gaps, 'cell')} without a value in the other rows.")
 
@@ -104,6 +110,17 @@ def _lacks(table: Table, axis: str) -> ValueError:
     return table.lacks(f"the {_NOUNS[axis]}", f"--{axis}-column")
 
 
+def _join_date_and_clock(table: Table, time: Column) -> None:
+    """If the day and the time of day stand in two columns, give `time` the whole moment."""
+    for other in table.columns:
+        if other is not time and other.has_role("time") and time.rank("time") != 0:
+            for clocks, dates in ((time, other), (other, time)):
+                if (moments := with_dates(clocks.cells, dates.cells)) is not None:
+                    time.cells = moments
+                    table.notes.append(f"Times are from {dates.name!r} and {clocks.name!r}.")
+                    return
+
+
 def _choose(table: Table, wanted: Sequence[str], groups: list[Column]) -> list[Column]:
     """The columns that `--columns` names. In a long table it may name wells, and choose rows."""
     chosen: list[Column] = []
@@ -127,8 +144,18 @@ def _recognise(table: Table, free: list[Column]) -> list[Column]:
     numeric = [c for c in free if c.is_numeric and not c.has_role(*unwanted)]
     wells, amounts = ([c for c in numeric if c.has_role(role)] for role in ("well", "amount"))
     found = wells or amounts or [c for c in table.surest("value") if c in numeric] or numeric
-    # Replicates differ in a number or a letter. Control and Drug are not replicates.
-    stems = {_COUNTER.sub("", split_unit(column.name)[0]).casefold() for column in found}
+    # Replicates differ in a number or a letter. Control and Drug are not replicates, nor are doses.
+    stems = {
+        c.name if DOSE.search(c.name) else _COUNTER.sub("", split_unit(c.name)[0]).casefold()
+        for c in found
+    }
+    if sum(uses > 1 for uses in Counter(column.name for column in found).values()) > 1:
+        raise ValueError(
+            f"the names {listed(dict.fromkeys(repr(c.name) for c in found))} repeat, perhaps under "
+            "different conditions: give --columns the numbers of one condition's columns"
+        )
+    if logged := [column.name for column in found if column.has_role("logarithm")]:
+        raise ValueError(f"{logged[0]!r} seems to hold logarithms: fit the amounts themselves")
     if len(stems) > 1 and not wells:
         options = listed(repr(column.name) for column in found)
         raise ValueError(
@@ -160,6 +187,11 @@ def _refuse_hidden_groups(table: Table, rows: pd.DataFrame, others: list[Column]
     """Repeats of a measurement are averaged, unless some other column tells them apart."""
     if not (repeats := rows.duplicated().sum()):
         return
+    if table.further_headers:
+        raise ValueError(
+            f"a second table starts at line {table.further_headers[0]}, with the same times: save "
+            "each as its own file, or average them with --group-column none"
+        )
     for column in others:
         labels = table.labels(column)
         few = len(set(labels)) <= len(labels) / 3
@@ -167,6 +199,17 @@ def _refuse_hidden_groups(table: Table, rows: pd.DataFrame, others: list[Column]
         if few and parts and not column.has_role("image", "spread", "time"):
             remedy = f"; if they are replicates, give --group-column {column.name!r}"
             table.refuse_mixture([column], remedy)
+
+
+def _note_pooled_wells(table: Table, series: pd.Series, others: list[Column]) -> None:
+    """A column that is the same all through each well may be a condition that we do not know."""
+    for column in others:
+        labels = pd.Series(table.labels(column), series.index)
+        if labels.nunique() > 1 and (labels.groupby(series).nunique() == 1).all():
+            table.notes.append(
+                f"Wells of different {column.name!r} ({listed(labels.unique())}) were fitted "
+                "together. If they were treated differently, choose with --where."
+            )
 
 
 def _one_unit(units: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,8 @@ from .columns import Column, as_label, make_columns
 from .header import Layout, find_layout
 from .numbers import Cell, decimal_marks, doubtful_marks, kind, read_dates, read_numbers
 from .rows import Row, as_cell, check_cells, read_rows
+
+_FOOT = 12  # rows
 
 
 class Table:
@@ -43,12 +46,9 @@ class Table:
                 f"Numbers like 1{min(marks)}234 were read as decimals. If they are thousands, give "
                 f"--decimal {'point' if self._marks else 'comma'}."
             )
-        summaries = [
-            any(isinstance(c, str) and names.SUMMARY.fullmatch(c) for c in _outer(row.cells))
-            for row in layout.body
-        ]
-        if 2 * sum(summaries) < len(summaries):
-            self.skip(np.array(summaries), "with a total or another summary")
+        heads = [row.cells for row in layout.header[:1]]
+        self.further_headers = [row.line for row in layout.body if row.cells in heads]
+        self.skip(_summaries(layout.body), "with a total or another summary")
 
     # Columns
 
@@ -187,6 +187,8 @@ def open_table(
     data: Any, where: Mapping[str, Sequence[Any]] | None, sheet: str | None, decimal: str | None
 ) -> Iterator[Table]:
     """Read a path or a DataFrame. A ValueError inside the block gains the file's name."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame()
     if not isinstance(data, str | os.PathLike | pd.DataFrame):
         refuse("data", data, "a file's path or a DataFrame")
     source = "DataFrame" if isinstance(data, pd.DataFrame) else Path(data).name or str(data)
@@ -221,6 +223,15 @@ def _lines(numbers: Any) -> str:
     return f"{'line' if len(numbers) == 1 else 'lines'} {listed(numbers, most=4)}"
 
 
-def _outer(cells: list[Cell]) -> list[Cell]:
-    """Where a row's label can stand."""
-    return cells[:2] + cells[-1:]
+def _summaries(body: list[Row]) -> np.ndarray:
+    """Which rows are labelled as a total, a mean or the like, unless most are."""
+    firsts = Counter(row.cells[0] for row in body)
+
+    def is_summary(i: int, cells: list[Cell]) -> bool:
+        labels = [cell for cell in cells[:2] + cells[-1:] if isinstance(cell, str)]
+        at_foot = i >= len(body) - _FOOT and firsts[cells[0]] == 1 and isinstance(cells[0], str)
+        footer = at_foot and names.FOOTER.fullmatch(labels[0])
+        return bool(footer) or any(map(names.SUMMARY.fullmatch, labels))
+
+    found = np.array([is_summary(i, row.cells) for i, row in enumerate(body)], dtype=bool)
+    return found & (2 * found.sum() < len(body))
