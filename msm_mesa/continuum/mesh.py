@@ -14,6 +14,7 @@ from ..seeding import start_varies
 _AT_MOST = f"at most {MAX_UNKNOWNS:,}"
 _DEFAULT_UNKNOWNS = 1_000_000  # the default dx is refined no further than this allows
 _MOST_PER_SITE = 64
+_TOO_COARSE = 3  # times the wanted dx, where the error is about 2%
 _VOLUMES_PER_FRONT = 4  # keeps the mass within 0.3% in both of the paper's regimes
 
 
@@ -85,8 +86,10 @@ def _default_dx(p: Parameters, sites: tuple[int, int], dimensions: int) -> float
         front = min(front, 2 * p.diffusivity / abs(p.drift))
     wanted = math.ceil(min(_VOLUMES_PER_FRONT * p.spacing / (front or 1e-300), 1e9) - 1e-6)
     affordable = (_DEFAULT_UNKNOWNS / (math.prod(sites) * p.stages)) ** (1 / dimensions)
-    per_site = max(1, min(wanted, int(affordable), _MOST_PER_SITE))
-    if wanted > 3 * per_site:
+    # In two dimensions the cost goes as the fourth power, so past 4 refine only as far as we must.
+    enough = wanted if dimensions == 1 else max(4, math.ceil(wanted / _TOO_COARSE))
+    per_site = max(1, min(wanted, enough, int(affordable), _MOST_PER_SITE))
+    if wanted > _TOO_COARSE * per_site:
         warnings.warn(
             f"the PDE is solved with dx={p.spacing / per_site:.3g} to save time, but its fronts "
             f"are only {front:.2g} wide, so it may be off by several percent; "
