@@ -85,38 +85,32 @@ def well_mixed(study: Study) -> Iterator[Check]:
             yield within(ALIKE, mean(label, values), exact(1))
 
 
-def _against_ode(study: Study, rate: float, time: float) -> tuple[Estimate, Estimate]:
+def _against_ode(study: Study, rate: float, time: float) -> tuple[Estimate, Estimate, float]:
+    """Both densities, and a tolerance that scales with them as they grow a hundredfold."""
     abm, ode = (study[name][FOCUS]["density"].sel(time=time) for name in (f"pcf-{rate}", "ode"))
-    return mean(f"ABM (t = {time})", abm), exact(ode, "ODE")
+    return mean(f"ABM (t = {time})", abm), exact(ode, "ODE"), ALIKE * float(ode)
 
 
 @claim(
     (10,),
     f"At r_m = {FASTEST:,}, the continuum describes Myopic Remain well.",
-    f"At t = {_MIDWAY} and {ERROR_TIME}, the density is within {ALIKE:g} of the ODE's.",
+    f"At t = {_MIDWAY} and {ERROR_TIME}, the density is within {ALIKE:.0%} of the ODE's.",
 )
 def continuum_good_when_mixed(study: Study) -> Iterator[Check]:
     for time in COLUMN_TIMES[1:]:
-        yield within(ALIKE, *_against_ode(study, FASTEST, time))
+        abm, ode, tolerance = _against_ode(study, FASTEST, time)
+        yield within(tolerance, abm, ode)
 
 
 @claim(
     (10,),
-    f"At r_m = {SLOW}, the continuum describes Myopic Remain poorly at t = {ERROR_TIME}.",
-    f"The density is more than {ALIKE:g} below the ODE's.",
+    f"At r_m = {SLOW}, the continuum describes Myopic Remain poorly.",
+    f"At t = {_MIDWAY} and {ERROR_TIME}, the density is more than {ALIKE:.0%} below the ODE's.",
 )
-def continuum_poor_late(study: Study) -> Iterator[Check]:
-    yield Check(*_against_ode(study, SLOW, ERROR_TIME), high=-ALIKE)
-
-
-@claim(
-    (10,),
-    f"At r_m = {SLOW}, the continuum describes Myopic Remain poorly as early as t = {_MIDWAY}.",
-    f"The density is more than {ALIKE:g} below the ODE's. The tolerance is absolute, so a gap that "
-    "is large beside a low density can still fall inside it.",
-)
-def continuum_poor_early(study: Study) -> Iterator[Check]:
-    yield Check(*_against_ode(study, SLOW, _MIDWAY), high=-ALIKE)
+def continuum_poor_when_slow(study: Study) -> Iterator[Check]:
+    for time in COLUMN_TIMES[1:]:
+        abm, ode, tolerance = _against_ode(study, SLOW, time)
+        yield Check(abm, ode, high=-tolerance)
 
 
 @claim(
