@@ -19,7 +19,8 @@ def right_hand_side(p: Parameters, mesh: Mesh) -> Callable[[float, np.ndarray], 
     faces, hops = mesh.faces()
 
     def slope(_: float, flat: np.ndarray) -> np.ndarray:
-        density = np.ascontiguousarray(flat).reshape(-1, p.stages)
+        # LSODA passes a read-only array, which Numba would compile a second time for.
+        density = np.require(flat, requirements="CW").reshape(-1, p.stages)
         change = np.empty_like(density)
         _cycle(density, total, change, *cycle_rules)
         if faces.size:
