@@ -57,16 +57,19 @@ textbook, plain = partial(theirs, baselines.textbook), partial(theirs, baselines
 
 def events():
     """Ratios are of the time for one event. Plain Mesa runs fewer replicates or a shorter time."""
-    slow, often, loop = race(
-        partial(ours, 100, 1, 10, 20), partial(ours, 100, 1, 10, 20, dt=0.1),
-        partial(textbook, 100, 1, 10, 20), rounds=10,
-    )  # fmt: skip
-    mesa_slow, agents = race(partial(plain, 100, 1, 10), partial(ours, 100, 1, 10, engine="agents"))
+    slow, often, loop, mesa_slow, agents, all_on = race(
+        partial(ours, 100, 1, 10, 20),
+        partial(ours, 100, 1, 10, 20, dt=0.1),
+        partial(textbook, 100, 1, 10, 20),
+        partial(plain, 100, 1, 10),
+        partial(ours, 100, 1, 10, engine="agents"),
+        partial(ours, 100, 1, 10, 20, **ALL_ON),
+        rounds=10,
+    )
     first = "100 × 100, r_m = 1, to t = 10, 20 replicates"
     row(first, against(slow, loop, mesa_slow), "2×; 100×")
     row("The same at dt = 0.1", f"{often / slow:.2f}× the time at dt = 1", "at most 2×")
     row("The same on the agents engine", f"{mesa_slow / agents:.2f}× plain Mesa", "0.7×")
-    (all_on,) = race(partial(ours, 100, 1, 10, 20, **ALL_ON))
     row("The same with all further biology", f"{mesa_slow / all_on:.0f}× plain Mesa", "50×")
 
     for rate, target in ((100, "100× plain Mesa"), (1000, "4×; 300×")):
@@ -126,8 +129,8 @@ def memory():
 
 
 def workers():
-    one, two = race(*(partial(ours, 100, 100, 10, 40, workers=n) for n in (1, 2)), rounds=3)
-    row("An ensemble on two workers (r_m = 100, 40 replicates)", f"{one / two:.2f}× one", "1.7×")
+    one, two = race(*(partial(ours, 100, 100, 10, 100, workers=n) for n in (1, 2)), rounds=3)
+    row("An ensemble on two workers (r_m = 100, 100 replicates)", f"{one / two:.2f}× one", "1.7×")
 
 
 def continuum():

@@ -50,7 +50,7 @@ class GridAgent(mesa.Agent):
     @stage.setter
     def stage(self, stage: int) -> None:
         model = self.model
-        if type(stage) is not int or not 1 <= stage <= model.parameters.stages:
+        if type(stage) is not int or not 1 <= stage <= model._parameters.stages:
             stage = Integer(1, model.parameters.stages)("stage", stage)
         if model._stale:
             model._sync()

@@ -58,28 +58,24 @@ def neighbour(s: State, site: u64, direction: u64) -> u64:
 
 @inlined
 def move(s: State, biology: Biology | None, cell: u64, direction: u64) -> None:
+    """Written as choices between values: a branch on a random outcome costs more than a move."""
     site = u64(s.site[cell])
-    if biology is not None:
-        if biology.bias != 0 and direction < 2:
-            direction = u64(random.uniform(s.generator) >= (1 + biology.bias) / 2)
-        if biology.release[1] < 1:
-            neighbours = 0
-            for side in range(4):
-                neighbours += s.occupancy[neighbour(s, site, u64(side))] == CELL
-            if random.uniform(s.generator) >= biology.release[neighbours]:
-                return
-
+    if biology is not None and biology.bias != 0:
+        along_x = u64(random.uniform(s.generator) >= (1 + biology.bias) / 2)
+        direction = along_x if direction < 2 else direction
     target = neighbour(s, site, direction)
+    if biology is not None and biology.release[1] < 1:
+        target = site if is_held(s, biology, site) else target  # its own site is taken
+
     there = s.occupancy[target]
-    # Without a branch: if the target is taken, these three stores change nothing.
+    # If the target is taken, these three stores change nothing.
     s.occupancy[site] = there & 1
     s.occupancy[target] = there | 1
     s.site[cell] = target if there == EMPTY else site
 
     if biology is not None and biology.swap_probability > 0:
-        if there == EMPTY:
-            biology.owner[target] = cell
-        elif there == CELL and random.uniform(s.generator) < biology.swap_probability:
+        biology.owner[s.site[cell]] = cell
+        if (there == CELL) & (random.uniform(s.generator) < biology.swap_probability):
             other = biology.owner[target]
             s.site[cell], s.site[other] = target, site
             biology.owner[target], biology.owner[site] = cell, other
@@ -91,9 +87,8 @@ def progress(s: State, biology: Biology | None, cell: u64, direction: u64) -> No
     if stage == s.stages:
         divide(s, biology, cell, direction)
         return
-    if biology is not None:  # noqa: SIM102, as Numba prunes only a bare test for None
-        if stage == biology.checkpoint and not find_room(s, cell, direction):
-            return
+    if biology is not None and stage == biology.checkpoint and not find_room(s, cell, direction):
+        return
     set_stage(s, cell, stage + 1)
 
 
@@ -110,9 +105,8 @@ def divide(s: State, biology: Biology | None, cell: u64, direction: u64) -> None
         s.stage_counts[1] += 1
         s.tally[CELLS] += 1
         s.tally[NEXT_ID] += 1
-        if biology is not None:  # noqa: SIM102
-            if biology.swap_probability > 0:
-                biology.owner[room] = daughter
+        if biology is not None and biology.swap_probability > 0:
+            biology.owner[room] = daughter
     else:
         s.tally[FAILURES] += 1
     if room or s.resets:
@@ -128,6 +122,14 @@ def die(s: State, biology: Biology, cell: u64) -> None:
     s.site[cell], s.stage[cell], s.identity[cell] = s.site[last], s.stage[last], s.identity[last]
     if biology.swap_probability > 0:
         biology.owner[s.site[cell]] = cell
+
+
+@inlined
+def is_held(s: State, biology: Biology, site: u64) -> bool:
+    neighbours = 0
+    for side in range(4):
+        neighbours += s.occupancy[neighbour(s, site, u64(side))] == CELL
+    return random.uniform(s.generator) >= biology.release[u64(neighbours)]
 
 
 @inlined
@@ -172,6 +174,7 @@ def draw_ticks(s: State, bound: int, ticks: int) -> None:
 def run(s: State, biology: Biology | None, ticks: int, fewest: int, bound: int) -> int:
     """Run ticks until the count of cells leaves fewest..bound. Return how many were run."""
     done = idle = 0
+    to_share = 2 / ~s.move_below  # a word that is no move is uniform over the rest of the range
     cells = s.tally[CELLS]
     while done < ticks and fewest <= cells <= bound:
         batch = min(BATCH, ticks - done)
@@ -187,7 +190,7 @@ def run(s: State, biology: Biology | None, ticks: int, fewest: int, bound: int) 
                 if biology is None:
                     progress(s, biology, cell, direction)
                 else:
-                    share = random.uniform(s.generator)
+                    share = np.int64((event - s.move_below) >> u64(1)) * to_share
                     if share < biology.death_share:
                         die(s, biology, cell)
                     elif share < biology.progress_shares[s.stage[cell]]:

@@ -62,26 +62,25 @@ class AgentScheduler:
 
     def advance(self, start: float, end: float, limit: float) -> float:
         model, p = self.model, self.model.parameters
-        cells, uniform, randrange = model.grid._cells, model.random.random, model.random.randrange
-        move_or_die = p.motility_rate + p.death_rate
-        clock = move_or_die + max(p.rates)
-        time = start
-        while cells and clock:
-            if len(cells) > limit:
+        cells, uniform, log = model.grid._cells, model.random.random, math.log
+        move, move_or_die = p.motility_rate, p.motility_rate + p.death_rate
+        any_event = [0, *(move_or_die + rate for rate in p.rates)]  # by stage
+        clock, last_stage, time = max(any_event), p.stages, start
+        while clock and (count := len(cells)):
+            if count > limit:
                 return time
-            time -= math.log(1 - uniform()) / (clock * len(cells))
+            time -= log(1 - uniform()) / (clock * count)
             if time > end:
                 break
             model._sim_time = time
-            cell = cells[randrange(len(cells))]
-            event = clock * uniform()
-            if event < p.motility_rate:
+            cell, event = cells[int(count * uniform())], clock * uniform()
+            if event < move:
                 cell.move()
             elif event < move_or_die:
                 cell.die()
-            elif event >= move_or_die + p.rates[cell._stage - 1]:
+            elif event >= any_event[cell._stage]:
                 continue
-            elif cell._stage < p.stages:
+            elif cell._stage < last_stage:
                 cell.progress()
             else:
                 # Counted here, so that the counts hold for a user's own way of dividing.

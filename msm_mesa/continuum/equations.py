@@ -20,7 +20,7 @@ def right_hand_side(p: Parameters, mesh: Mesh) -> Callable[[float, np.ndarray], 
 
     def slope(_: float, flat: np.ndarray) -> np.ndarray:
         # LSODA passes a read-only array, which Numba would compile a second time for.
-        density = np.require(flat, requirements="CW").reshape(-1, p.stages)
+        density = np.require(flat, requirements=("C", "W")).reshape(-1, p.stages)
         change = np.empty_like(density)
         _cycle(density, total, change, *cycle_rules)
         if faces.size:

@@ -77,7 +77,7 @@ class Runner:
             workers = self.workers or 128  # a cluster may grow, so keep plenty queued
         else:
             workers = min(count, self.workers or _worth_starting(seconds))
-        batches = _batches(jobs, min(_BATCH_SECONDS, seconds / max(1, 8 * workers)))
+        batches = _batches(jobs, seconds, max(1, workers))
         if self.executor or workers > 1:
             finished = self._in_parallel(batches, workers)
         else:
@@ -167,14 +167,15 @@ def _run_batch(batch: list[Job]) -> list[Any]:
     return results
 
 
-def _batches(jobs: Iterable[Job], seconds: float) -> Iterator[list[Job]]:
+def _batches(jobs: Iterable[Job], left: float, workers: int) -> Iterator[list[Job]]:
+    """Batches shrink with the work that is `left`, so that the workers finish together."""
     batch, total = [], 0.0
     for job in jobs:
         batch.append(job)
         total += job.seconds
-        if total >= seconds:
+        if total >= min(_BATCH_SECONDS, left / (8 * workers)):
             yield batch
-            batch, total = [], 0.0
+            batch, total, left = [], 0.0, left - total
     if batch:
         yield batch
 
