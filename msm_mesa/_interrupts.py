@@ -6,36 +6,102 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 
 @contextmanager
 def never_swallowed() -> Iterator[None]:
-    """Raise a KeyboardInterrupt again if it falls in a finaliser or a C callback.
+    """After Ctrl-C, the block soon ends in KeyboardInterrupt, whatever becomes of the first one.
 
-    Python prints such an exception and carries on. Compiling and importing are full of both.
+    Python drops an exception that falls in a finaliser or a C callback, and an import or a
+    library's `finally` can turn it into another error. So it is repeated until it takes effect.
     """
-    usual = sys.unraisablehook
-    repeats: list[threading.Timer] = []
+    pressed = repeating = over = False
 
-    def hook(unraisable: Any) -> None:
+    def repeat() -> None:
+        nonlocal repeating
+        while not over:
+            time.sleep(0.1)
+            repeating = True
+            if not over:
+                _thread.interrupt_main()
+
+    def note_press() -> None:
+        nonlocal pressed
+        if not pressed:
+            pressed = True
+            _thread.start_new_thread(repeat, ())  # unlike a Thread, it takes no lock
+
+    def on_signal(usual: Callable[[], Any]) -> None:
+        nonlocal repeating
+        repeated, repeating = repeating, False
+        if repeated and (over or _is_stopping()):
+            return
+        try:
+            usual()
+        except KeyboardInterrupt:
+            note_press()
+            raise
+
+    def on_unraisable(unraisable: Any) -> None:
         if unraisable.exc_type is KeyboardInterrupt:
-            repeats.append(threading.Timer(0.05, _thread.interrupt_main))
-            repeats[-1].start()
+            note_press()
         else:
-            usual(unraisable)
+            usual_hook(unraisable)
 
-    sys.unraisablehook = hook
+    if not _hears_signals():
+        yield
+        return
+    usual_hook, sys.unraisablehook = sys.unraisablehook, on_unraisable
+    with _handled_by(on_signal):
+        try:
+            yield
+        finally:
+            over, sys.unraisablehook = True, usual_hook
+            if pressed and not isinstance(sys.exception(), KeyboardInterrupt):
+                raise KeyboardInterrupt from None
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Ctrl-C waits for the end of this block, which must be short."""
+    held: list[Callable[[], Any]] = []
+    if not _hears_signals():
+        yield
+        return
     try:
+        with _handled_by(held.append):
+            yield
+    finally:
+        if held:
+            held[0]()
+
+
+def _hears_signals() -> bool:
+    in_main = threading.current_thread() is threading.main_thread()
+    return in_main and callable(signal.getsignal(signal.SIGINT))
+
+
+@contextmanager
+def _handled_by(handler: Callable[[Callable[[], Any]], None]) -> Iterator[None]:
+    """On Ctrl-C, call `handler` with a function that does what would have been done."""
+    usual: Any = signal.getsignal(signal.SIGINT)
+    try:
+        signal.signal(signal.SIGINT, lambda *where: handler(partial(usual, *where)))
         yield
     finally:
-        sys.unraisablehook = usual
-        for repeat in repeats:
-            repeat.cancel()
-        if repeats:  # also in place of any error that the broken-off callback has caused
-            raise KeyboardInterrupt from None
+        signal.signal(signal.SIGINT, usual)
+
+
+def _is_stopping() -> bool:
+    """Whether the code that is running is tidying up after a KeyboardInterrupt."""
+    error = sys.exception()
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
 
 
 @contextmanager
@@ -44,6 +110,9 @@ def hidden_from_children() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):  # Windows
         yield
         return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # were it started in the block, it would lift the mask
     usual = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield

@@ -6,6 +6,7 @@ stops it.
 
 import argparse
 import os
+import signal
 import socket
 import warnings
 from contextlib import suppress
@@ -48,6 +49,7 @@ def execute(arguments: argparse.Namespace) -> None:
         str(port),
         "--no-open" if arguments.no_browser else "--open",
     ]
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # now the normal way to finish
     with suppress(KeyboardInterrupt), run.make_context("solara run", words) as context:
         run.invoke(context)
 

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import closing, nullcontext
+from itertools import islice
 from typing import Any, NamedTuple
 
 import loky
@@ -15,7 +16,7 @@ from tqdm.auto import tqdm
 
 from .._checks import refuse
 from .._cycle import growth_rate
-from .._interrupts import follow_parent, hidden_from_children
+from .._interrupts import deferred, follow_parent, hidden_from_children
 from .._options import WORKERS
 from ..parameters import Parameters
 
@@ -93,22 +94,26 @@ class Runner:
 
     def _in_parallel(self, batches: Iterator[list[Job]], workers: int) -> Any:
         """A dead worker takes other tasks down with it. Each of their jobs is run again, alone."""
-        executor = self.executor or _local_pool(workers, self.reuse)
+        executor: Any = self.executor
         pending: dict[Future[list[Any]], tuple[list[Job], bool]] = {}
         suspects: deque[Job] = deque()
+        # Ctrl-C inside a local pool could leave a lock held, or a task that nobody knows to stop.
+        unbroken = nullcontext if self.executor else deferred
         try:
             while True:
-                if suspects and not pending:
-                    executor = self.executor or _local_pool(workers, reuse=True)
-                    batch = [suspects.popleft()]
-                    pending[self._submit(executor, batch)] = (batch, True)
-                elif not suspects and not pending and not self.executor:
-                    executor = _local_pool(workers, reuse=True)  # a new one, if it broke
-                while not suspects and len(pending) < 2 * workers and (more := next(batches, [])):
-                    pending[self._submit(executor, more)] = (more, False)
-                if not pending:
-                    return
-                for future in wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                with unbroken():
+                    if not pending and not self.executor:  # a new pool, if the last one broke
+                        executor = _local_pool(workers, reuse=self.reuse or executor is not None)
+                    if suspects and not pending:
+                        batch = [suspects.popleft()]
+                        pending[self._submit(executor, batch)] = (batch, True)
+                    elif not suspects:
+                        for batch in islice(batches, 2 * workers - len(pending)):
+                            pending[self._submit(executor, batch)] = (batch, False)
+                    if not pending:
+                        return
+                    done = wait(pending, timeout=0.1, return_when=FIRST_COMPLETED).done
+                for future in done:
                     batch, alone = pending.pop(future)
                     error = (
                         BrokenExecutor("cancelled") if future.cancelled() else future.exception()
@@ -124,11 +129,12 @@ class Runner:
                     else:
                         suspects.extend(batch)
         finally:
-            if self.executor:
-                for future in pending:
-                    future.cancel()
-            elif pending or not self.reuse:
-                executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+            with unbroken():
+                if self.executor:
+                    for future in pending:
+                        future.cancel()
+                elif executor and (pending or not self.reuse):
+                    executor.shutdown(wait=True, kill_workers=True)
 
     def _submit(self, executor: Executor, batch: list[Job]) -> Future[list[Any]]:
         try:

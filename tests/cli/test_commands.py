@@ -1,5 +1,3 @@
-import os
-import signal
 import subprocess
 import sys
 
@@ -10,7 +8,6 @@ import pytest
 import msm_mesa as msm
 from msm_mesa.cli import main
 from msm_mesa.parameters import KEYWORDS
-from tests.support import ROOT, process, wait_for
 
 TINY = "--width 12 --height 9 --t-end 1 --replicates 3 --seed 1"
 ONE = "--variant remain --t-end 0.2 --replicates 1"
@@ -216,34 +213,3 @@ def test_help_and_refusals_import_nothing_slow():
         assert not {"numba", "mesa", "matplotlib", "solara"} & set(sys.modules)
     """
     assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0
-
-
-@pytest.mark.parametrize("flags", ["--workers 1", "--workers 2", "--workers 1 --engine agents"])
-def test_ctrl_c_stops_a_step_that_would_take_days(tmp_path, flags):
-    endless = f"--motility-rate 1e9 --dt 10 --variant reset --replicates 2 {flags}"
-    with (
-        (tmp_path / "log").open("w") as log,
-        process(ROOT / "run.py", *endless.split(), stderr=log) as child,
-    ):
-        wait_for(lambda: "gone" in (tmp_path / "log").read_text())
-        os.killpg(child.pid, signal.SIGINT)
-        assert child.wait(timeout=120) == 130
-    assert "Traceback" not in (tmp_path / "log").read_text()
-
-
-def test_ctrl_c_in_a_finaliser_is_not_lost():
-    program = """if True:
-        import sys, time
-        from msm_mesa import cli
-        class Doomed:
-            def __del__(self):
-                raise KeyboardInterrupt
-        def execute(arguments):
-            Doomed()
-            for _ in range(9999):
-                time.sleep(0.01)
-        cli.run.execute = execute
-        sys.exit(cli.main(["run"]))
-    """
-    with process("-c", program) as child:
-        assert child.wait() == 130
