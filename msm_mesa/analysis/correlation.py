@@ -91,26 +91,31 @@ def random_envelope(
     return Envelope(*np.quantile(means, [(1 - level) / 2, (1 + level) / 2], 0, method="weibull"))
 
 
-def mixed_correlation(profile: np.ndarray, p: Parameters) -> Any:
-    """The PCF at distance 1 that a run would have from its column profile [..., x] alone.
+def beyond_profile(pcf: Any, profile: np.ndarray, p: Parameters) -> Any:
+    """A run's PCF at distance 1, without what its column profile [..., x] accounts for.
 
-    A front puts cells near each other even if they are well mixed. This is the PCF expected with
-    the cells shuffled within their columns, and 1 for a run whose start does not vary along x.
+    A front puts cells near each other even if they are well mixed, so the pairs are set against
+    those expected with the cells shuffled within their columns. Pairs with a cell in a full column
+    are left out of both: no shuffle changes them, and behind a front they would swamp the rest.
     """
     if not start_varies(p)[0]:
-        return np.ones(profile.shape[:-1])
+        return pcf
     # An axis of n sites has n − 1 neighbouring pairs, and one more if it wraps around new sites.
     across, along = (
         n - 1 + (wraps and n > 2) for n, wraps in zip((p.width, p.height), p.periodic, strict=True)
     )
+
+    def shuffled_pairs(counts: np.ndarray) -> np.ndarray:
+        within = along * (counts * (counts - 1)).sum(axis=-1) / max(1, p.height * (p.height - 1))
+        between = (counts * np.roll(counts, -1, axis=-1))[..., :across].sum(axis=-1) / p.height
+        return np.asarray(within + between)
+
     counts = np.rint(profile * p.height)
-    within = along * (counts * (counts - 1)).sum(axis=-1) / max(1, p.height * (p.height - 1))
-    between = (counts * np.roll(counts, -1, axis=-1))[..., :across].sum(axis=-1) / p.height
-    cells = counts.sum(axis=-1)
-    site_pairs = along * p.width + across * p.height
-    expected = site_pairs * cells * (cells - 1) / max(1, p.sites * (p.sites - 1))
-    pairs = within + between
-    return np.divide(pairs, expected, out=np.full_like(pairs, np.nan), where=pairs > 0)
+    cells, site_pairs = counts.sum(axis=-1), along * p.width + across * p.height
+    pairs = pcf * site_pairs * cells * (cells - 1) / max(1, p.sites * (p.sites - 1))
+    free = shuffled_pairs(np.where(counts < p.height, counts, 0))
+    excess = pairs - shuffled_pairs(counts)
+    return 1 + np.divide(excess, free, out=np.array(0 * pairs), where=free > 0)
 
 
 class _PairCounter:

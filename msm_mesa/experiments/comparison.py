@@ -10,7 +10,7 @@ from .._limits import MAX_REPLICATES
 from .._options import TOLERANCE
 from .._results import make_result
 from .._seeds import as_seed
-from ..analysis.correlation import mixed_correlation
+from ..analysis.correlation import beyond_profile
 from ..analysis.waves import column_error
 from ..continuum.solver import solve_continuum
 from ..parameters import Parameters
@@ -80,7 +80,7 @@ def compare(
         sides = {"x": 1 if continuum.attrs["dimensions"] else p.width}
         runs, limit = (_regions(each["profile"], sides) for each in (abm, continuum))
     pcf, pcf_noise = _mean_and_noise(
-        abm["pcf"].to_numpy()[..., 0] / mixed_correlation(abm["profile"].to_numpy(), p)
+        beyond_profile(abm["pcf"].to_numpy()[..., 0], abm["profile"].to_numpy(), p)
     )
     over_time = {
         **_error(runs, limit),

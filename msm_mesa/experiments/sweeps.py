@@ -16,7 +16,7 @@ from .._collector import standard_columns
 from .._files import PathLike, writable_folder
 from .._options import REPLICATES, check_engine, check_flag
 from .._seeds import as_seed, replicate_seed
-from ..analysis.correlation import mixed_correlation, pair_correlation
+from ..analysis.correlation import beyond_profile, pair_correlation
 from ..continuum.mesh import Mesh
 from ..continuum.solver import solve_continuum
 from ..model import CellModel
@@ -141,7 +141,7 @@ class Method:
 
 def _pcf(model: CellModel) -> float:
     p = model.parameters
-    return pair_correlation(model.lattice, 1, p.periodic)[0] / mixed_correlation(model.profile, p)
+    return beyond_profile(pair_correlation(model.lattice, 1, p.periodic)[0], model.profile, p)
 
 
 def _column_error(profile: np.ndarray, model: CellModel) -> float:

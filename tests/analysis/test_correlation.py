@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import msm_mesa as msm
-from msm_mesa.analysis.correlation import mixed_correlation
+from msm_mesa.analysis.correlation import beyond_profile
 from tests.support import SMALL, finished, records
 
 
@@ -79,14 +79,18 @@ def test_clusters_leave_the_envelope():
 
 
 @pytest.mark.parametrize("boundary", ["periodic", "reflecting"])
-def test_what_a_profile_alone_adds_to_the_pcf(boundary):
-    counts = [2, 1, 0, 3]
-    columns = [set(itertools.permutations([1] * n + [0] * (3 - n))) for n in counts]
+def test_the_pcf_beyond_a_profile_against_every_shuffle(boundary):
+    counts = [4, 2, 3, 0, 1]
+    columns = [set(itertools.permutations([1] * n + [0] * (4 - n))) for n in counts]
     p = msm.Parameters(
-        initial_profile=np.divide(counts, 3), height=3, boundary_x=boundary, boundary_y=boundary
+        initial_profile=np.divide(counts, 4), height=4, boundary_x=boundary, boundary_y=boundary
     )
-    every = msm.pair_correlation(list(itertools.product(*columns)), 1, p.periodic)
-    assert mixed_correlation(p.initial_profile, p) == pytest.approx(every.mean())
+    every = np.array(list(itertools.product(*columns)))
+    found = beyond_profile(msm.pair_correlation(every, 1, p.periodic)[:, 0], every.mean(-1), p)
+
+    unfilled = np.pad(every[:, 1:], [(0, 0), (0, 1), (0, int(boundary == "reflecting"))])
+    pairs = sum((unfilled * np.roll(unfilled, 1, axis)).sum((1, 2)) for axis in (1, 2))
+    np.testing.assert_allclose(found, pairs / pairs.mean())
 
 
 @pytest.mark.parametrize(
