@@ -3,7 +3,6 @@
 import math
 import multiprocessing
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -12,12 +11,12 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import loky
-from tqdm.auto import tqdm
 
 from .._checks import refuse
 from .._cycle import growth_rate
 from .._interrupts import deferred, follow_parent, hidden_from_children
 from .._options import WORKERS
+from .._progress import progress_bar
 from ..parameters import Parameters
 
 _BATCH_SECONDS = 0.2  # of work in one task: enough to hide the cost of sending it
@@ -85,7 +84,7 @@ class Runner:
             finished = ((batch, _run_batch(batch)) for batch in batches)
 
         done = 0
-        with closing(finished), _progress_bar(label, seconds, self.progress) as bar:
+        with closing(finished), progress_bar(label, seconds, self.progress) as bar:
             for batch, results in finished:
                 done += len(batch)
                 bar.set_postfix_str(f"{done}/{count} runs", refresh=False)
@@ -184,17 +183,3 @@ def _batches(jobs: Iterable[Job], left: float, workers: int) -> Iterator[list[Jo
             batch, total, left = [], 0.0, left - total
     if batch:
         yield batch
-
-
-def _progress_bar(label: str, seconds: float, shown: bool) -> Any:
-    """It advances by estimated cost, so that the time left is fair when runs differ in length."""
-    live = sys.stderr.isatty() or "ipykernel" in sys.modules
-    return tqdm(
-        desc=label,
-        total=seconds,
-        disable=not shown or not seconds,
-        leave=False,
-        mininterval=0.1 if live else 5,
-        smoothing=0.05,
-        bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}",
-    )

@@ -1,16 +1,19 @@
 """What the fits of growth curves and of scratches have in common."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from .._files import writable_folder
+from .._progress import is_watched, progress_bar
 from .._variants import RULES, VARIANTS
 from ..parameters import KEYWORDS, Parameters
 from .regression import Regression
 from .results import VariantFit, score_cells
 from .wording import figure, tabulate
+
+T = TypeVar("T")
 
 _POOR = 0.8  # R² below which a fit is called poor
 
@@ -39,6 +42,17 @@ def begin(given: dict[str, Any]) -> list[dict[str, Any]]:
         }
         for variant in given["variant"] or VARIANTS
     ]
+
+
+def fit_each(models: list[dict[str, Any]], fit: Callable[[dict[str, Any]], T]) -> list[T]:
+    """Each variant's fit, with a progress bar for whoever is waiting."""
+    outcomes = []
+    with progress_bar("fit", len(models), is_watched()) as bar:
+        for rules in models:
+            bar.set_postfix_str(rules["variant"])
+            outcomes.append(fit(rules))
+            bar.update()
+    return outcomes
 
 
 def general_warnings(result: VariantFit, regression: Regression, replicates: str) -> list[str]:

@@ -86,7 +86,7 @@ def fit_growth(
     from .cultures import Cultures  # after the checks, since Numba is slow to import
 
     cultures = Cultures(values, given["capacity"])
-    outcomes = [_fit(cultures, rules, given) for rules in models]
+    outcomes = assays.fit_each(models, lambda rules: _fit(cultures, rules, given))
     fits = [outcome.result for outcome in outcomes]
     doubling, stretch = cultures.doubling_time()
 

@@ -75,10 +75,9 @@ def fit_scratch(
     profiles = Profiles(values, given["capacity"])
     time, length = units["time"], units["x"]
     per_area = bool(length) and units["value"] == f"cells/{length}²"
-    fits, solutions = [], {}
-    for rules in models:
-        result, solutions[rules["variant"]] = _fit(profiles, rules, given["spacing"], per_area)
-        fits.append(result)
+    outcomes = assays.fit_each(models, lambda r: _fit(profiles, r, given["spacing"], per_area))
+    fits = [result for result, _ in outcomes]
+    solutions = {result.variant: solution for result, solution in outcomes}
 
     area_rate = f"{length}²/{time}" if length and time else ""
     headings = {"cycle_time": headed("cycle time", time), "diffusivity": headed("D", area_rate)}

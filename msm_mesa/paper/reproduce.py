@@ -1,15 +1,14 @@
 """The whole task: run what the figures need, draw them, judge the claims and write the page."""
 
-import sys
 from collections.abc import Collection
 from pathlib import Path
 
 import loky
 import matplotlib as mpl
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from tqdm import tqdm
 
 from .._files import write_csv
+from .._progress import progress_bar
 from ..plots.style import save_figure
 from .claims import CLAIMS
 from .claims.verdicts import Finding, judge
@@ -35,7 +34,7 @@ def reproduce(
     if kept := len(study.calls(figures)) - len(costs):
         print(f"Reusing {kept} finished results; {len(costs)} remain.", flush=True)
 
-    with _progress_bar(sum(costs.values()) + _DRAWING_SECONDS * len(figures)) as bar:
+    with progress_bar("Figures", sum(costs.values()) + _DRAWING_SECONDS * len(figures)) as bar:
         for number in figures:
             bar.set_description_str(f"Figure {number:2}", refresh=False)
             for call in study.calls([number]):
@@ -65,15 +64,3 @@ def _save(drawing: Drawing, folder: Path, number: int, size: Size) -> None:
 def _already_drawn(study: Study, folder: Path, number: int) -> bool:
     written = all((folder / name).exists() for name in figure_files(number).values())
     return written and all(map(study.finished, study.calls([number])))
-
-
-def _progress_bar(seconds: float) -> tqdm:
-    return tqdm(
-        desc="Figures",
-        total=seconds,
-        leave=False,
-        miniters=0,
-        mininterval=0.1 if sys.stderr.isatty() else 10,
-        smoothing=0,
-        bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
-    )

@@ -122,3 +122,24 @@ def test_a_moment_is_not_a_duration():
         lab.fit_durations(table)
     lifetimes = table["Division time (h)"] - table["Birth time (h)"]
     assert cycle_time(lab.fit_durations(lifetimes)) == pytest.approx(TIMES.mean(), rel=1e-4)
+
+
+def test_phases_in_different_units_add_up_in_hours():
+    fit = lab.fit_durations(pd.DataFrame({"G1 (h)": TIMES, "M_(min)": 2 * TIMES[::-1]}))
+    assert cycle_time(fit) == pytest.approx(TIMES.mean() * (1 + 2 / 60))
+    assert (list(fit.fits[0]["phases"]), fit.summary["units"]["time"]) == (["G1", "M"], "h")
+
+
+def test_a_header_that_goes_from_hours_to_days():
+    names = [f"{h // 24} d" if h and h % 24 == 0 else f"{h} h" for h in HOURS]
+    fit = growth(pd.DataFrame([["A1", *CONTROL]], columns=["well", *names]))
+    assert cycle_time(fit) == pytest.approx(24, rel=1e-3)
+
+
+def test_a_terminal_sees_which_variant_is_being_fitted(capsys, monkeypatch):
+    data = pd.DataFrame({"time": HOURS, "count": CONTROL})
+    growth(data)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    growth(data)
+    assert "left, exponential" in capsys.readouterr().err

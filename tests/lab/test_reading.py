@@ -60,6 +60,9 @@ FORMS = {
     "clock times": "time,count\n0:00,10.25\n1:30,20.5\n3:00,40\n4:30:00,80.75\n6:00,1600.5",
     "dates": "Date Time,count\n31/01/2024 21:00,10.25\n31/01/2024 22:30,20.5\n"
     "01/02/2024 00:00,40\n01/02/2024 01:30,80.75\n01/02/2024 03:00,1600.5",
+    "mixed units": "time,count\n0,10.25\n90 min,20.5\n3 h,40\n270 min,80.75\n0.25 d,1600.5",
+    "an odd unit": "time (min),count\n0,10.25\n90,20.5\n180,40\n270,80.75\n6 h,1600.5",
+    "minutes": "time (mm:ss),count\n0:00,10.25\n1:30,20.5\n3:00,40\n4:30,80.75\n6:00,1600.5",
     "total": CLEAN + "Total,1752\n",
 }
 
@@ -99,7 +102,9 @@ def test_commas_mean_what_the_file_shows(saved, text, decimal, values):
         ("t\tn\n0\t950\n1\t1,200\n2\t2,400", "'1,200'.*--decimal point or --decimal comma"),
         ("t;n\n0;950\n1;1.200\n2;2.400", "'1.200'.*--decimal"),
         ("line,imt\nA,14,2\nA,15,1\nA,13,9", "line 2 has 3 fields but the header has 2"),
-        ("imt\n30 min\n2 h\n3 h", "mixes the units h and min"),
+        ("x\n30 µm\n2 mm\n3 mm", "mixes the units mm and µm"),
+        ("x (µm)\n30\n40\n2 mm\n50", "mixes the units mm and µm"),
+        ("imt\n30 min\n2 h\n3 h\n4", "h and min, and some times have none"),
         ("date\n01/02/2024\n01/03/2024\n01/04/2024", "day and month.*--time-column"),
         ("", "no rows of numbers"),
         ("time,count\n", "no rows of numbers"),

@@ -19,7 +19,10 @@ class Column:
     name: str  # its number, from 1, where the file gives none
     aliases: list[str]  # its cell in each header row
     cells: np.ndarray
-    unit: str
+    header_unit: str
+
+    def __post_init__(self) -> None:
+        self.unit = self.header_unit  # until the cells have been read, and show their own
 
     def rank(self, role: str) -> int | None:
         """How surely the name says that the column has this role: 0 is surest."""

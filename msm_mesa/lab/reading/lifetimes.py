@@ -9,7 +9,7 @@ import pandas as pd
 from ..wording import counted, listed
 from .columns import Column
 from .names import key, split_unit
-from .numbers import AT_LEAST
+from .numbers import AT_LEAST, in_one_unit
 from .table import Table
 
 _YES = {"1", "y", "yes", "t", "true", "x", "ja", "wahr", "censored"}
@@ -32,8 +32,7 @@ def read_lifetimes(table: Table, columns: Sequence[str] | None, censored: str | 
 
     cut = np.column_stack([_strip_bounds(column) for column in phases])
     times = np.column_stack([table.numbers(column) for column in phases])
-    if len(units := {column.unit for column in phases} - {""}) > 1:
-        raise ValueError(f"its phases mix the units {listed(sorted(units))}: use one")
+    times, unit = in_one_unit(times, [column.unit for column in phases], "its phases mix the units")
     if (times < 0).any():
         line, value = table.lines[(times < 0).any(axis=1)][0], times[times < 0][0]
         raise ValueError(f"line {line} has the negative time {value:g}: correct or clear it")
@@ -60,7 +59,7 @@ def read_lifetimes(table: Table, columns: Sequence[str] | None, censored: str | 
     if len(set(labels) - {""}) < len(labels):
         labels = [f"{label} {number}".strip() for number, label in enumerate(labels, 1)]
     frames = (pd.DataFrame(values[usable], columns=labels) for values in (times, cut))
-    return Lifetimes(next(frames), next(frames), "".join(units))
+    return Lifetimes(next(frames), next(frames), unit)
 
 
 def _recognise(table: Table, marker: Column | None) -> list[Column]:

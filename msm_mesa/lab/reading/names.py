@@ -18,7 +18,7 @@ _SPELLINGS = {
     "cells/mm²": r"(?:cells?)?[ _]?(?:/|per)[ _]?mm\^?2",
 }
 UNIT = "|".join(_SPELLINGS.values())
-_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_BRACKETED = re.compile(r"[\s_]*[(\[]([^()\[\]]*)[)\]]$")
 # "G1/S" and "G1_S" are phases, so a bare s counts as seconds only after a word.
 _SUFFIX = re.compile(rf"(?:[ _,./]+(?:in[ _])?(?!s$)|(?<=[a-z]{{2}})[ _](?=s$))({UNIT})$", re.I)
 

@@ -3,22 +3,25 @@
 import math
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ..wording import listed
 from .names import UNIT, standard_unit
 
 Cell = str | float  # a spreadsheet's own numbers are floats, and need no reading
 MARKS = {"point": ".", "comma": ","}
 
 _HUGE = 1e30
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 _DIGITS = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+|\d{1,3}(?:[ '’.,]\d{3})+(?:[.,]\d+)?)(?:e[-+]?\d+)?"
 _NUMBER = re.compile(rf"({_DIGITS}) ?({UNIT}|cells)?", re.I)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand and more, or one and a bit?
 AT_LEAST = re.compile(rf"(?:>=?|≥) ?{_NUMBER.pattern}|{_NUMBER.pattern}\+", re.I)  # >48, 48+
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_MINUTES = re.compile(r"min|m(m|in)?:s(s|ec)?", re.I)  # a header under which 1:30 is 90 seconds
 _DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}\b.*")
 _MISSING = re.compile(r"|[-–—?.]+|n[./]?[ad]\.?|na[nt]|<na>|null|none|[-+]?inf(inity)?|#\S+", re.I)
 
@@ -48,35 +51,49 @@ def doubtful_marks(cells: Iterable[Cell]) -> set[str]:
 
 
 def read_numbers(
-    cells: np.ndarray, elsewhere: set[str], decimal: str | None
+    cells: np.ndarray, headed: str, elsewhere: set[str], decimal: str | None
 ) -> tuple[np.ndarray, str]:
-    """A column's values, NaN where there is none, and the unit written beside them.
+    """A column's values, NaN where there is none, and their unit if the cells have one.
 
-    `elsewhere` holds the decimal marks of the rest of the table, which settle a number like 1,234.
+    `headed` is the header's unit. `elsewhere` holds the decimal marks of the rest of the table,
+    which settle a number like 1,234.
     """
-    values, units, doubtful = np.full(len(cells), np.nan), set(), {}
+    values, units, doubtful = np.full(len(cells), np.nan), [""] * len(cells), {}
     for i, cell in enumerate(cells):
         if not isinstance(cell, str):
             values[i] = cell
         elif match := _NUMBER.fullmatch(cell):
-            units.add(match[2])
+            units[i] = (standard_unit(match[2]) or "cells") if match[2] else ""
             if _EITHER.fullmatch(match[1]):
                 doubtful[i] = match[1]
             else:
                 values[i] = _value(match[1], _own_mark(match[1]))
         elif match := _CLOCK.fullmatch(cell):
-            units.add("h")
+            units[i] = "min" if not match[3] and _MINUTES.fullmatch(headed) else "h"
             values[i] = sum(float(part or 0) / 60**n for n, part in enumerate(match.groups()))
     if doubtful:
         mark = MARKS[decimal] if decimal else _settle(list(doubtful.values()), cells, elsewhere)
         values[list(doubtful)] = [_value(digits, mark) for digits in doubtful.values()]
-    symbols = sorted({standard_unit(unit) or "cells" for unit in units if unit})
-    if len(symbols) > 1:
-        raise ValueError(f"it mixes the units {' and '.join(symbols)}: use one")
     values[np.isinf(values)] = np.nan
     if (extreme := values[(abs(values) > _HUGE)]).size:
         raise ValueError(f"{extreme[0]:g} is too large to be a measurement")
-    return values, "".join(symbols)
+    if not any(units):
+        return values, ""
+    bare = headed if standard_unit(headed) else ""
+    units = [unit or bare * bool(abs(value) > 0) for unit, value in zip(units, values, strict=True)]
+    return in_one_unit(values, units, "it mixes the units")
+
+
+def in_one_unit(values: np.ndarray, units: Sequence[str], fault: str) -> tuple[np.ndarray, str]:
+    """Values with a unit, or none, for each place on their last axis. Mixed times become hours."""
+    known = sorted(set(units) - {""})
+    if len(known) <= 1:
+        return values, "".join(known)
+    if not set(known) <= _SECONDS.keys():
+        raise ValueError(f"{fault} {listed(known)}: use one")
+    if (abs(values[..., [not unit for unit in units]]) > 0).any():
+        raise ValueError(f"{fault} {listed(known)}, and some times have none: give each its unit")
+    return values * [_SECONDS.get(unit, 1) for unit in units] / _SECONDS["h"], "h"
 
 
 def with_dates(clocks: np.ndarray, dates: np.ndarray) -> np.ndarray | None:

@@ -11,7 +11,7 @@ import pandas as pd
 from ..wording import counted, listed
 from .columns import Column
 from .names import DOSE, UNIT, split_unit, standard_unit
-from .numbers import kind, with_dates
+from .numbers import in_one_unit, kind, with_dates
 from .table import Table
 
 _IMAGE = re.compile(r",? image \d+$", re.I)  # Incucyte's "B2, Image 1"
@@ -87,17 +87,16 @@ def read_series(
     units = {axis: column.unit for axis, column in along.items()}
     if "time" in along and along["time"].rank("time") == 0 and table.match("Date Time"):
         units["time"] = units["time"] or "h"  # Incucyte's Elapsed
+    if across:
+        heads, units[across[0]] = _along_header([numbered[column] for column in measured])
     parts, wells = [], _well_names(table, measured)
-    for column, cells in zip(measured, values.T, strict=True):
-        part = rows.assign(value=cells)
+    for i, column in enumerate(measured):
+        part = rows.assign(value=values[:, i])
         if across:
-            part[across[0]] = float(numbered[column][2].replace(",", "."))
+            part[across[0]] = heads[i]
         elif len(measured) > 1 or not rows["series"].any():
             part["series"] = (part["series"] + " " + wells[column]).str.strip()
         parts.append(part.dropna())
-    if across:
-        written = (numbered[c][3] or numbered[c][1] or "" for c in measured)
-        units[across[0]] = _one_unit([standard_unit(unit) for unit in written])
     quantity, units["value"] = ("Value", "") if across else _quantity(table, measured)
 
     grouped = pd.concat(parts).groupby(["series", *axes])["value"]
@@ -212,10 +211,11 @@ def _note_pooled_wells(table: Table, series: pd.Series, others: list[Column]) ->
             )
 
 
-def _one_unit(units: list[str]) -> str:
-    if len(known := sorted(set(units) - {""})) > 1:
-        raise ValueError(f"its columns mix the units {listed(known)}: choose with --columns")
-    return "".join(known)
+def _along_header(names: list[re.Match[str]]) -> tuple[np.ndarray, str]:
+    """The times or positions that name the columns of a wide table, and their unit."""
+    numbers = np.array([float(name[2].replace(",", ".")) for name in names])
+    units = [standard_unit(name[3] or name[1] or "") for name in names]
+    return in_one_unit(numbers, units, "its columns mix the units")
 
 
 def _quantity(table: Table, measured: list[Column]) -> tuple[str, str]:
@@ -225,5 +225,6 @@ def _quantity(table: Table, measured: list[Column]) -> tuple[str, str]:
     if len(measured) == 1 and table.has_header:
         return split_unit(measured[0].name)[0], measured[0].unit
     units = {column.unit for column in measured}
-    _one_unit([unit for unit in units if standard_unit(unit)])
+    if len(known := sorted(filter(standard_unit, units))) > 1:
+        raise ValueError(f"its columns mix the units {listed(known)}: choose with --columns")
     return "Value", units.pop() if len(units) == 1 else ""

@@ -112,13 +112,13 @@ class Table:
         try:
             hours = read_dates(column.cells) if "time" in map(kind, column.sample) else None
             values, unit = (
-                read_numbers(column.cells, self._marks, self.decimal)
+                read_numbers(column.cells, column.header_unit, self._marks, self.decimal)
                 if hours is None
                 else (hours, "h")
             )
         except ValueError as error:
             raise ValueError(f"column {column.name!r}: {error}") from None
-        column.unit = unit or column.unit
+        column.unit = unit or column.header_unit
         words = [i for i in np.flatnonzero(np.isnan(values)) if kind(column.cells[i]) != "blank"]
         if words:
             first = f"{column.cells[words[0]][:40]!r} on line {self.lines[words[0]]}"
