@@ -7,6 +7,11 @@ import numpy as np
 from ._cycle import steady_stage_mix
 from .parameters import Parameters
 
+REPLACES = {
+    "initial": ("initial_density", "initial_columns", "initial_stages"),
+    "initial_profile": ("initial_density", "initial_columns"),
+}
+
 
 def first_lattice(parameters: Parameters, rng: np.random.Generator) -> np.ndarray:
     """Draw the starting lattice [x, y]. It is `initial` itself where that is given."""
@@ -35,6 +40,11 @@ def seeded_density(parameters: Parameters) -> float:
     p = parameters
     sites = (p.initial_columns or p.width) * p.height
     return round(p.initial_density * sites) / sites
+
+
+def same_start(parameters: Parameters) -> dict[str, Any]:
+    """Keywords for a continuum that starts from the whole number of cells that the lattice does."""
+    return parameters.keywords() | {"initial_density": seeded_density(parameters)}
 
 
 def one_stage_start(keywords: dict[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from .._seeds import as_seed, replicate_seed
 from ..analysis.correlation import DISTANCE, pair_correlation
 from ..model import CellModel
 from ..parameters import Parameters
+from .rules import Rule
 from .workers import Job, Runner, estimate_seconds
 
 _COUNTERS = ("attempts", "failures", "events")
@@ -64,7 +65,7 @@ def simulate(
     plan = Plan(
         p,
         check_engine(engine, cell_class),
-        cell_class,
+        Rule(cell_class) if cell_class else None,
         lattices,
         0 if pcf_distance is None else DISTANCE("pcf_distance", pcf_distance),
         tuple(check_counts(at_counts)),
@@ -105,7 +106,7 @@ class Plan:
 
     parameters: Parameters
     engine: str
-    cell_class: Any = None
+    rule: Any = None
     lattices: bool | str = False
     pcf_distance: int = 0
     counts: tuple[int, ...] = ()
@@ -146,7 +147,7 @@ class Plan:
         p = self.parameters
         model = CellModel(
             engine=self.engine,
-            cell_class=self.cell_class,
+            cell_class=self.rule and self.rule.cell_class,
             at_counts=self.counts,
             rng=seed,
             **p.keywords(),

@@ -36,25 +36,20 @@ def fingerprint(cell_class: type) -> str:
 
     Comments and layout do not count. Functions are read one by one, which also works in a notebook.
     """
-    reach = _Reach(cell_class)
-    trees = [_tree(function) for function in reach.functions]
-    tallies = {name for tree in trees for name in _written(tree)}
-    parts = {ast.unparse(tree) for tree in trees} | {
-        f"{name} = {json.dumps(value, default=_plain)}"
-        for name, value in reach.constants
-        if name not in tallies
-    }
+    reach = Reach(cell_class)
+    parts = {ast.unparse(_tree(f)) for f in reach.functions} | reach.settings(reach.tallies())
     digest = hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()
     return f"{cell_class.__name__} (code {digest[:8]})"
 
 
-class _Reach:
+class Reach:
     """The functions and constants that a class leads to, short of any installed library."""
 
     def __init__(self, cell_class: type) -> None:
-        self.packages = {owner.__module__.partition(".")[0] for owner in cell_class.__mro__}
+        self.packages = {"__main__", *(c.__module__.partition(".")[0] for c in cell_class.__mro__)}
         self.functions: list[FunctionType] = []
         self.constants: list[Member] = []
+        self.modules: set[str] = set()  # the user's own
         waiting: list[Member] = [("", cell_class)]
         seen: dict[int, Any] = {}
         while waiting:
@@ -65,6 +60,18 @@ class _Reach:
             elif id(thing) not in seen:
                 seen[id(thing)] = thing
                 waiting += self._members(thing)
+
+    def tallies(self) -> set[str]:
+        """The shared names that the code adds to, such as a counter or a log."""
+        return {name for function in self.functions for name in _written(function)}
+
+    def settings(self, tallies: set[str]) -> set[str]:
+        """Each constant that is no tally, as `name = value`."""
+        return {
+            f"{name} = {json.dumps(value, default=_plain)}"
+            for name, value in self.constants
+            if name not in tallies
+        }
 
     def _members(self, thing: Any) -> Iterator[Member]:
         yield from ((name, getattr(thing, name)) for name in _WRAPPERS.get(type(thing), ()))
@@ -106,7 +113,9 @@ class _Reach:
         if package in ("msm_mesa", "mesa", *sys.stdlib_module_names - {"__main__"}):
             return False
         file = getattr(sys.modules.get(package), "__file__", None) or ""
-        return package in self.packages or "-packages" not in file
+        if own := package in self.packages or "-packages" not in file:
+            self.modules.add(module)
+        return own
 
 
 def _attributes(thing: Any) -> list[Member]:
@@ -133,18 +142,23 @@ def _tree(function: FunctionType) -> ast.AST:
         return ast.Constant(json.dumps(codes, default=_plain))
 
 
-def _written(tree: ast.AST) -> Iterator[str]:
-    """The shared names that a method adds to, such as a counter or a log. They are no constants."""
-    for node in ast.walk(tree):
+def _written(function: FunctionType) -> Iterator[str]:
+    """What a function changes in place, apart from its own variables and one cell's attributes."""
+    private = {
+        n for code in _nested(function.__code__) for n in code.co_varnames + code.co_cellvars
+    }
+    for node in ast.walk(_tree(function)):
         match node:
+            case ast.AugAssign(ast.Attribute(ast.Name(owner))) if owner in private - {"cls"}:
+                pass  # self.age += 1 leaves the class's age alone
             case (
                 ast.Attribute(value=target, attr="append" | "extend" | "update" | "setdefault")
+                | ast.Expr(ast.Call(ast.Attribute(value=target, attr="add")))
                 | ast.Subscript(value=target, ctx=ast.Store())
                 | ast.AugAssign(target=target)
             ):
-                yield ast.unparse(target).partition("[")[0].rpartition(".")[2]
-            case ast.Expr(ast.Call(ast.Attribute(value=target, attr="add"))):
-                yield ast.unparse(target).rpartition(".")[2]
+                if (path := ast.unparse(target).partition("[")[0]) not in private:
+                    yield path.rpartition(".")[2]
 
 
 def _items(constant: Any) -> list[Any]:

@@ -21,9 +21,11 @@ from ..continuum.mesh import Mesh
 from ..continuum.solver import solve_continuum
 from ..model import CellModel
 from ..parameters import Parameters
+from ..seeding import same_start
 from .fingerprint import fingerprint
 from .grid import Grid, Point
 from .journal import Journal, open_journal
+from .rules import Rule
 from .workers import Job, Runner, estimate_seconds
 
 _REAL_COLUMNS = ("sim_time", "density", "pcf", "pcf_bias", "continuum_density", "column_error")
@@ -65,7 +67,7 @@ def sweep(
     points.check(replicates)
     method = Method(
         check_engine(engine, cell_class),
-        cell_class,
+        Rule(cell_class) if cell_class else None,
         check_flag("pcf_bias", pcf_bias),
         check_flag("continuum_error", continuum_error),
     )
@@ -99,12 +101,12 @@ class Method:
     """How each run is carried out, and what it adds to the standard columns."""
 
     engine: str
-    cell_class: Any
+    rule: Any
     pcf_bias: bool
     continuum_error: bool
 
     def describe(self) -> dict[str, Any]:
-        rules = {"cell_class": fingerprint(self.cell_class)} if self.cell_class else {}
+        rules = {"cell_class": fingerprint(self.rule.cell_class)} if self.rule else {}
         extras = {"pcf_bias": self.pcf_bias, "continuum_error": self.continuum_error}
         return {"engine": self.engine, **extras, **rules}
 
@@ -121,7 +123,7 @@ class Method:
         if self.continuum_error:
             reporters["column_error"] = partial(_column_error, _continuum_profile(p))
         keywords = p.keywords() | {"rng": seed, "model_reporters": reporters}
-        keywords |= {"engine": self.engine, "cell_class": self.cell_class}
+        keywords |= {"engine": self.engine, "cell_class": self.rule and self.rule.cell_class}
         rows = mesa.batch_run(
             CellModel,
             {name: [value] for name, value in keywords.items()},
@@ -150,7 +152,7 @@ def _column_error(profile: np.ndarray, model: CellModel) -> float:
 
 @lru_cache(maxsize=4)
 def _continuum_profile(p: Parameters) -> np.ndarray:
-    return solve_continuum(**p.keywords())["profile"].to_numpy()
+    return solve_continuum(**same_start(p))["profile"].to_numpy()
 
 
 def _run_missing(

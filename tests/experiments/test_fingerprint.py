@@ -34,6 +34,10 @@ EDITS = {
     "a dataclass": "@dataclasses.dataclass\nclass Drug:\n    dose: float\ndrug = Drug(VALUE)\n"
     + USES.format("drug.dose"),
     "a module": "mine = types.ModuleType('mine'); mine.DOSE = VALUE\n" + USES.format("mine.DOSE"),
+    "a cell's countdown": "class Rule(msm.Cell):\n    left = VALUE\n"
+    "    def move(self): self.left -= 1\n",
+    "a local namesake": "class Rule(msm.Cell):\n    rate = [VALUE]\n"
+    "    def move(self): rate = list(self.rate); rate[0] *= 2; rate.append(1)\n",
     **{
         name: MEMBER.format(name)
         for name in ("staticmethod", "classmethod", "property", "functools.cached_property")
@@ -66,8 +70,9 @@ def test_a_change_anywhere_that_the_rule_reaches_counts(code_of, place):
         "stage = VALUE\n" + USES.format("np.stage"),
         "LOG = [VALUE]\ndef chance(): LOG.append(0)\n" + RULE,
         "SEEN = {VALUE}\ndef chance(): SEEN.add(0)\n" + RULE,
+        "class Rule(msm.Cell):\n    n = VALUE\n    def move(self): type(self).n += 1\n",
     ],
-    ids=["a comment", "another function", "an attribute's namesake", "a log", "a tally"],
+    ids=["comment", "unused function", "attribute's namesake", "log", "tally", "class's counter"],
 )
 def test_other_changes_do_not(code_of, source):
     assert code_of(source, 1) == code_of(source, 2)

@@ -73,7 +73,7 @@ def test_the_added_measures():
         {"bias": [0.5]}, replicates=2, rng=1, pcf_bias=True, continuum_error=True, **SMALL
     )
     run = msm.simulate(bias=0.5, replicates=2, rng=1, pcf_distance=1, **SMALL)
-    ode = msm.solve_continuum(bias=0.5, **SMALL)
+    ode = msm.solve_continuum(bias=0.5, **SMALL | {"initial_density": 22 / 108})  # whole cells
     np.testing.assert_allclose(table.pcf_bias, abs(run.pcf - 1).to_numpy().ravel())
     np.testing.assert_allclose(table.column_error, msm.column_error(run, ode).to_numpy().ravel())
     np.testing.assert_allclose(table.continuum_density[:5], ode.density)
