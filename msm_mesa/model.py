@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -91,6 +91,24 @@ class CellModel(LazyModel):
         self._take_snapshots(end)
         self._record, self._sim_time = self._record + 1, end
         self.datacollector.collect(self)
+
+    def continue_with(self, **changes: Any) -> Self:
+        """A new model that starts, at time 0, from this one's lattice. This one is left as it is.
+
+        It has the same parameters, engine and `cell_class`, apart from `changes`, which may be any
+        argument of `CellModel`. Without `rng`, its seed follows from this one's seed and record.
+        """
+        kept = self._parameters.keywords()
+        kept.update(initial=self.lattice, initial_profile=None)
+        if changes.keys() & {"phases", "stage_rates"}:
+            for name in ("phases", "stage_rates", "stages", "proliferation_rate"):
+                kept.pop(name, None)
+        if "cell_class" not in changes:
+            own = self.cell_class if self.cell_class is not Cell else None
+            kept |= {"engine": self.engine, "cell_class": own}
+        if "seed" not in changes:
+            kept["rng"] = as_seed(np.random.SeedSequence([self.seed, self._record, 1]))
+        return type(self)(**kept | changes)
 
     def reset_rng(self, rng: Any = None) -> None:
         """Draw the rest of the run from a new seed, as when branching copies of one model."""
@@ -181,8 +199,7 @@ def _parameter(name: str) -> property:
         # A subclass may keep its arguments as attributes, as Mesa models often do.
         if hasattr(model, "_parameters") and not np.array_equal(value, read(model)):
             raise AttributeError(
-                f"{name} cannot change during a run: go on with "
-                f"CellModel(initial=model.lattice, {name}=...)"
+                f"{name} cannot change during a run: go on with model.continue_with({name}=...)"
             )
 
     return property(read, write)

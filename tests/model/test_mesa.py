@@ -202,3 +202,23 @@ def test_a_parameter_can_be_read_but_not_changed():
     with pytest.raises(AttributeError, match="motility_rate cannot change"):
         model.motility_rate = 100
     assert (model.width, model.motility_rate) == (7, 1)
+
+
+def test_going_on_with_a_drug_keeps_every_other_parameter(engine):
+    keywords = {"variant": "remain", "phases": {"G1": (2, 9), "S": (3, 9)}, "motility_rate": 9}
+    keywords |= {"boundary_x": "reflecting", "t_end": 2}
+    model = finished(**keywords, initial_profile=[0.5] * 8, height=7, engine=engine, rng=1)
+    treated = model.continue_with(death_rate=0.5)
+    assert treated.parameters == msm.Parameters(**keywords, initial=model.lattice, death_rate=0.5)
+    assert (treated.engine, treated.sim_time) == (engine, 0)
+    assert model.seed != treated.seed == model.continue_with().seed
+    assert model.continue_with(rng=5).seed == model.continue_with(seed=5).seed == 5
+    assert model.continue_with(stage_rates=[1] * 6).parameters.rates == (1,) * 6
+
+
+def test_going_on_keeps_a_users_rule():
+    class Still(msm.Cell):
+        def move(self):
+            pass
+
+    assert msm.CellModel(cell_class=Still).continue_with(bias=1).cell_class is Still
