@@ -16,6 +16,7 @@ from ..continuum.mesh import Mesh
 from ..continuum.solver import solve_continuum
 from ..model import CellModel
 from ..parameters import Parameters
+from ..seeding import same_start
 from .form import Settings
 
 NOISE = 1e-9  # a density below this is the continuum solver's rounding error
@@ -109,7 +110,7 @@ def _continuum(p: Parameters) -> tuple[xr.Dataset, str]:
     if _work(p, mesh) > _MOST_CONTINUUM_WORK:
         raise ValueError("it would take too long to solve here, though msm-mesa run will try")
     note = " ".join(f"Note that {w.message}." for w in caught if w.category is UserWarning)
-    return solve_continuum(dx=mesh.dx, **p.keywords()), note
+    return solve_continuum(dx=mesh.dx, **same_start(p)), note
 
 
 def _work(p: Parameters, mesh: Mesh) -> float:

@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from .._checks import did_you_mean
 from .._interrupts import never_swallowed
 from .._version import __version__
 from . import app, batch, compare, fit, paper, pcf, run
@@ -34,6 +35,16 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when a similar flag is added.
         super().__init__(allow_abbrev=False, **settings)
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
+
+    def parse_known_args(self, *arguments: Any, **keywords: Any) -> Any:
+        """Refuse a stray word in the command that it follows, whose flags it may be a slip for."""
+        known, stray = super().parse_known_args(*arguments, **keywords)
+        if stray:
+            flag = stray[0].partition("=")[0]
+            self.error(
+                f"unknown argument {flag!r}{did_you_mean(flag, self._option_string_actions)}"
+            )
+        return known, stray
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")

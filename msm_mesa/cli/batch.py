@@ -17,7 +17,7 @@ from .._variants import VARIANTS
 from ..experiments.grid import Grid
 from ..experiments.journal import FILE_NAME
 from ..parameters import KEYWORDS, Keyword, as_texts
-from .options import SWITCH, TEXT, add_flags, assume_walls, read_settings, run_options
+from .options import SWITCH, TEXT, add_flags, assume_walls, check_effect, read_settings, run_options
 
 _OPTIONS = {
     **run_options(replicates=20, out="sweep"),
@@ -39,6 +39,8 @@ def execute(arguments: argparse.Namespace) -> int:
     grid = given if chosen else _DEFAULT_GRID | given
     points = Grid(grid, {})
     points.check(settings["replicates"])
+    for point in points:
+        check_effect(point.keywords, point.parameters)
     folder = writable_folder(settings["out"])
     if (folder / "sweep.csv").exists() and not (folder / FILE_NAME).exists():
         raise ValueError(f"{folder} holds a sweep.csv of unknown origin: choose another folder")

@@ -10,7 +10,7 @@ from .._files import unused_folder, write_csv
 from .._limits import MAX_REPLICATES
 from .._options import TOLERANCE
 from ..parameters import Keyword, Parameters
-from .options import MESH, add_flags, assume_walls, read_settings, run_options
+from .options import MESH, add_flags, assume_walls, check_effect, read_settings, run_options
 
 _OPTIONS = {
     "tolerance": Keyword(0.05, TOLERANCE, "greatest acceptable error in density"),
@@ -29,7 +29,7 @@ def execute(arguments: argparse.Namespace) -> None:
     assume_walls(keywords)
     if isinstance(keywords.get("variant"), list) and len(keywords["variant"]) == 1:
         (keywords["variant"],) = keywords["variant"]  # as a config file for `run` may have it
-    Parameters(**keywords)
+    check_effect(keywords, Parameters(**keywords))
     names = saved, table, picture = "comparison.nc", "comparison.csv", "comparison.png"
     folder = unused_folder(settings.pop("out"), names)
 

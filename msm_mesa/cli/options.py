@@ -1,7 +1,9 @@
 """Flags and config files, both made from the one definition of each keyword."""
 
 import argparse
+import math
 import tomllib
+import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,10 +12,18 @@ from .. import _checks as kinds
 from .._files import read_text
 from .._options import ENGINE, REPLICATES, WORKERS
 from .._seeds import SEED
-from ..parameters import KEYWORDS, Keyword
+from ..parameters import KEYWORDS, Keyword, Parameters
+from ..seeding import REPLACES, empty_start_note
 from .values import METAVARS, parse
 
 Settings = dict[str, Any]
+
+_SETS = {
+    "phases": ("stages", "proliferation_rate"),
+    "stage_rates": ("stages", "proliferation_rate"),
+    "initial": ("width", "height"),
+    "initial_profile": ("width",),
+}
 
 
 class _Text:
@@ -98,8 +108,28 @@ def read_settings(
 
 def assume_walls(keywords: Settings) -> None:
     """Give an invasion walls along x, unless the user chose: a torus would have two fronts."""
-    if keywords.get("initial_columns") is not None:
+
+    def given(name: str) -> bool:
+        value = keywords.get(name)
+        return any(each is not None for each in (value if isinstance(value, list) else [value]))
+
+    if given("initial_columns") and not any(map(given, REPLACES)):
         keywords.setdefault("boundary_x", "reflecting")
+
+
+def check_effect(given: Settings, p: Parameters) -> None:
+    """Refuse or warn of a setting that has no effect. In Python it could be a mere default."""
+    for source, names in _SETS.items():
+        for name in given.keys() & names if getattr(p, source) is not None else ():
+            if not math.isclose(given[name], used := getattr(p, name)):
+                kinds.refuse(name, given[name], f"left out, since {source} sets it to {used:g}")
+    for source, names in REPLACES.items():
+        if getattr(p, source) is not None:
+            staged = ("initial_stages",) * (getattr(p, source).ndim == 2)
+            for name in sorted({*names, *staged} & {n for n, v in given.items() if v is not None}):
+                warnings.warn(f"{name} has no effect, since {source} replaces it", stacklevel=1)
+    if note := empty_start_note(p):
+        warnings.warn(note, stacklevel=1)
 
 
 def _one_list(kind: Any, typed: list[str]) -> bool:

@@ -17,8 +17,16 @@ from .._files import unused_folder, write_csv
 from .._seeds import as_seed
 from .._variants import RULES, VARIANTS
 from ..parameters import Parameters
-from ..seeding import empty_start_note, one_stage_start, start_varies
-from .options import MESH, Settings, add_flags, assume_walls, read_settings, run_options
+from ..seeding import one_stage_start, same_start, start_varies
+from .options import (
+    MESH,
+    Settings,
+    add_flags,
+    assume_walls,
+    check_effect,
+    read_settings,
+    run_options,
+)
 
 _OPTIONS = run_options(replicates=100, out="results") | MESH
 _PICTURES = ("growth.png", "lattices.png", "fronts.png")
@@ -32,12 +40,11 @@ def execute(arguments: argparse.Namespace) -> None:
     settings, keywords = read_settings(arguments, _OPTIONS, several=["variant"])
     assume_walls(keywords)
     models, dx = _models(keywords), settings.pop("dx")
+    for p in models:
+        check_effect(keywords, p)
     settings["seed"] = as_seed(seed=settings["seed"])
     saved = [f"{variant}{kind}.nc" for variant in VARIANTS for kind in ("", "-continuum")]
     folder = unused_folder(settings.pop("out"), ["summary.csv", *_PICTURES, *saved])
-
-    if note := empty_start_note(models[0]):
-        warnings.warn(note, stacklevel=1)
 
     from ..experiments.ensemble import Plan
 
@@ -69,7 +76,7 @@ def _run_and_save(
 
     continuum = None
     try:
-        continuum = solve_continuum(dx=dx, **p.keywords())
+        continuum = solve_continuum(dx=dx, **same_start(p))
         save(continuum, folder / f"{p.variant}-continuum.nc")
     except ValueError as error:  # the lattice model still stands where the PDE does not
         warnings.warn(f"there is no continuum solution: {error}", stacklevel=1)
@@ -97,7 +104,7 @@ def _summary(p: Parameters, abm: Any, continuum: Any) -> dict[str, Any]:
         "abm_density_sd": density.std(),
         "continuum_density": float(continuum["density"][-1]) if continuum else missing,
     }
-    if p.initial_columns is not None and p.t_end:
+    if p.initial_columns and p.initial is None and p.initial_profile is None and p.t_end:
         speed = final_speed(abm).to_series()
         row["abm_speed"], row["abm_speed_se"] = speed.mean(), speed.sem()
         row["continuum_speed"] = float(final_speed(continuum)) if continuum else missing

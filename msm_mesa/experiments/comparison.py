@@ -14,7 +14,7 @@ from ..analysis.correlation import beyond_profile
 from ..analysis.waves import column_error
 from ..continuum.solver import solve_continuum
 from ..parameters import Parameters
-from ..seeding import empty_start_note, seeded_density, start_varies
+from ..seeding import empty_start_note, same_start, start_varies
 from .ensemble import simulate
 
 _REACHED = 0.01  # a region counts once it has this share of the densest one's density
@@ -55,10 +55,8 @@ def compare(
     tolerance = TOLERANCE("tolerance", tolerance)
     replicates = Integer(2, MAX_REPLICATES)("replicates", replicates)
     seed = as_seed(rng, seed)
-    # The continuum starts from the whole number of cells that the lattice does.
-    same_start: dict[str, Any] = keywords | {"initial_density": seeded_density(p)}
     along_y = start_varies(p)[1]
-    continuum = solve_continuum(dx=dx, fields=along_y, **same_start)
+    continuum = solve_continuum(dx=dx, fields=along_y, **same_start(p))
     abm = simulate(
         replicates=replicates,
         rng=seed,

@@ -9,12 +9,7 @@ from .._checks import refuse
 from .._limits import MAX_RUNS, check_output_size
 from .._variants import RULES
 from ..parameters import KEYWORDS, Parameters, as_text, check_names
-from ..seeding import one_stage_start
-
-_REPLACES = {
-    "initial": ("initial_density", "initial_columns", "initial_stages"),
-    "initial_profile": ("initial_density", "initial_columns"),
-}
+from ..seeding import REPLACES, one_stage_start
 
 
 class Point(NamedTuple):
@@ -37,7 +32,7 @@ class Grid:
         check_names([*swept, *fixed])
         self.axes = {name: _axis(name, values) for name, values in swept.items()}
         self.axes |= {name: [_checked(name, value)] for name, value in fixed.items()}
-        for start, replaced in _REPLACES.items():
+        for start, replaced in REPLACES.items():
             if all(value is not None for value in self.axes.get(start, [None])):
                 for name in replaced:
                     if len(self.axes.get(name, ())) > 1:

@@ -28,7 +28,7 @@ def test_the_main_job_twice(tmp_path, capsys):
     assert tuple(table.index) == msm.VARIANTS
     keywords = {"variant": "reset", "width": 12, "height": 9, "t_end": 1}
     abm = float(msm.simulate(replicates=3, rng=1, **keywords).density[:, -1].mean())
-    ode = float(msm.solve_continuum(**keywords).density[-1])
+    ode = float(msm.solve_continuum(**keywords, initial_density=1 / 108).density[-1])  # one cell
     assert table.loc["reset", ["abm_density", "continuum_density"]].tolist() == pytest.approx(
         [abm, ode]
     )
@@ -48,6 +48,25 @@ def test_all_six_variants_share_a_start_with_stages():
     assert main(["run", "--initial", "start.npy", "--t-end", "0", "--dx", "0.5"]) == 0
     assert saved().initial.tolist() == [[0, 7], [1, 0]]
     assert saved("results/exponential.nc").initial.tolist() == [[0, 1], [1, 0]]
+
+
+@pytest.mark.filterwarnings("always")
+@pytest.mark.parametrize("command", ["run", "batch", "compare"])
+def test_a_setting_without_effect_is_named(capsys, command):
+    np.save("start.npy", [[1, 1], [0, 0]])
+    flags = "--initial start.npy --initial-columns 1 --initial-stages asynchronous --replicates 2"
+    assert main(f"{command} {flags} --variant remain --t-end 0.1 --seed 1".split()) == 0
+    printed = capsys.readouterr()
+    for name in ("initial_columns", "initial_stages"):
+        assert f"{name} has no effect, since initial replaces it" in printed.err
+    assert "Front speed" not in printed.out
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_sweep_warns_of_empty_runs_and_has_walls_only_for_an_invasion(capsys):
+    assert main(f"batch {TINY} --initial-density 0.001 0.5 --initial-columns none".split()) == 0
+    assert "initial_density=0.001 rounds to no cells" in capsys.readouterr().err
+    assert "boundary_x" not in pd.read_csv("sweep/sweep.csv")
 
 
 @pytest.mark.filterwarnings("always")
@@ -172,7 +191,13 @@ def test_compare(tmp_path, capsys):
         ("run --death-rate -inf", "not -inf"),
         ("run --width wide", "not 'wide'"),
         ("run --variant remian", "did you mean 'remain'"),
-        ("run --motilty-rate 1", "--motilty-rate"),
+        (
+            "run --motilty-rate 1",
+            "'--motilty-rate'; did you mean '--motility-rate'? (see msm-mesa run",
+        ),
+        ("fit growth file --time_column=t", "did you mean '--time-column'"),
+        ("run --stage-rates 1,2 --stages 10", "stages must be left out, since stage_rates sets it"),
+        ("batch --phases G1:2:5 --proliferation-rate 1", "phases sets it to 0.2"),
         ("run --replicates 0", "replicates must be"),
         ("run --replicates 1000000", "limit is 4 GB"),
         ("run --phases G1:3", "phases must be"),
