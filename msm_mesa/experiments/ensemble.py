@@ -17,7 +17,7 @@ from .._seeds import as_seed, replicate_seed
 from ..analysis.correlation import DISTANCE, pair_correlation
 from ..model import CellModel
 from ..parameters import Parameters
-from .rules import Rule
+from .rules.parcel import Rule
 from .workers import Job, Runner, estimate_seconds
 
 _COUNTERS = ("attempts", "failures", "events")

@@ -22,10 +22,10 @@ from ..continuum.solver import solve_continuum
 from ..model import CellModel
 from ..parameters import Parameters
 from ..seeding import same_start
-from .fingerprint import fingerprint
 from .grid import Grid, Point
 from .journal import Journal, open_journal
-from .rules import Rule
+from .rules.parcel import Rule
+from .rules.reach import fingerprint
 from .workers import Job, Runner, estimate_seconds
 
 _REAL_COLUMNS = ("sim_time", "density", "pcf", "pcf_bias", "continuum_density", "column_error")
@@ -125,7 +125,7 @@ class Method:
         keywords = p.keywords() | {"rng": seed, "model_reporters": reporters}
         keywords |= {"engine": self.engine, "cell_class": self.rule and self.rule.cell_class}
         rows = mesa.batch_run(
-            CellModel,
+            _ToTheEnd,
             {name: [value] for name, value in keywords.items()},
             number_processes=1,
             data_collection_period=1,
@@ -139,6 +139,14 @@ class Method:
                 row["continuum_density"] = _continuum_profile(p)[i].mean()
         columns = self.columns(p.stages)
         return np.array([[row[name] for name in columns] for row in rows], dtype="<f8").tobytes()
+
+
+class _ToTheEnd(CellModel):
+    """As in `simulate`, a run has every record even if a rule clears `running`."""
+
+    def step(self) -> None:
+        super().step()
+        self.running = True
 
 
 def _pcf(model: CellModel) -> float:
