@@ -1,5 +1,6 @@
 """Everything that depends on Mesa's internals, or differs between Mesa 3.3 and 3.5."""
 
+import math
 from collections.abc import Callable
 from random import Random
 from typing import Any
@@ -33,6 +34,31 @@ class LiveAgentSet(_ModelAgentSet):
     def __init__(self, agents: Any, random: Any, model: Any = None) -> None:
         self._model = model  # None in the snapshots that Mesa makes of it
         super().__init__(agents, random=random)
+
+    # Dropping a cell from one of these sets would leave it on the grid, moving and dividing.
+
+    def remove(self, agent: Any) -> None:
+        self._refuse_if(agent in self and agent.pos is not None)
+        super().remove(agent)
+
+    def discard(self, agent: Any) -> None:
+        self._refuse_if(agent in self and agent.pos is not None)
+        super().discard(agent)
+
+    def select(
+        self,
+        filter_func: Any = None,
+        at_most: float = math.inf,
+        inplace: bool = False,
+        *more: Any,
+        **named: Any,
+    ) -> Any:
+        self._refuse_if(inplace)
+        return super().select(filter_func, at_most, inplace, *more, **named)
+
+    def _refuse_if(self, dropping: bool) -> None:
+        if dropping and self._model is not None:
+            raise ValueError("to take a cell out of the model, call cell.remove()")
 
     def __copy__(self) -> AgentSet:
         return AgentSet(self, random=self.random)
@@ -103,6 +129,10 @@ class LazyModel(mesa.Model):
         agent.unique_id = self._next_id
         self._next_id += 1
         self._edited = True
+
+    def deregister_agent(self, agent: Any) -> None:
+        agent.pos = None  # which frees a cell's site
+        super().deregister_agent(agent)
 
     def _track(self, agent_type: type) -> None:
         if agent_type not in self._agents_by_type:

@@ -15,7 +15,9 @@ from ._seeds import as_seed
 from .agents import Cell
 from .parameters import KEYWORDS, Parameters
 from .scheduler import AgentScheduler, CompiledScheduler, Scheduler
-from .seeding import first_lattice
+from .seeding import continued_keywords, first_lattice
+
+_NOT_PASSED = "setting {0} on a model has no effect: pass {0}=... to CellModel.__init__"
 
 
 class Snapshot(NamedTuple):
@@ -38,6 +40,13 @@ class CellModel(LazyModel):
         **kwargs: Any keyword of `Parameters`.
     """
 
+    cell_class: type[Cell] = Cell
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for name in KEYWORDS.keys() & vars(cls):
+            raise TypeError(_NOT_PASSED.format(name))
+
     def __init__(
         self,
         *,
@@ -53,13 +62,18 @@ class CellModel(LazyModel):
         **kwargs: Any,
     ) -> None:
         p = self._parameters = Parameters(**kwargs)
+        for name, value in self.__dict__.pop("_set_early", {}).items():
+            if name not in kwargs and not np.array_equal(value, getattr(p, name)):
+                raise AttributeError(_NOT_PASSED.format(name))
+        if cell_class is None and self.cell_class is not Cell:  # a subclass has named its own
+            cell_class = self.cell_class
         self.engine = check_engine(engine, cell_class)
         self.cell_class = cell_class or Cell
         check_records(p, check_flag("lattices", lattices))
         self._counts_ahead = check_counts(at_counts)
         if rng is None and seed is None:
             rng = getattr(scenario, "rng", None)
-        self.seed = as_seed(rng, seed)
+        self.seed = self._latest_seed = as_seed(rng, seed)
         super().__init__(self.seed)
 
         self.snapshots: dict[int, Snapshot] = {}
@@ -98,21 +112,24 @@ class CellModel(LazyModel):
         It has the same parameters, engine and `cell_class`, apart from `changes`, which may be any
         argument of `CellModel`. Without `rng`, its seed follows from this one's seed and record.
         """
-        kept = self._parameters.keywords()
-        kept.update(initial=self.lattice, initial_profile=None)
-        if changes.keys() & {"phases", "stage_rates"}:
-            for name in ("phases", "stage_rates", "stages", "proliferation_rate"):
-                kept.pop(name, None)
+        if type(self).__init__ is not CellModel.__init__:
+            raise ValueError(
+                f"{type(self).__name__} has an __init__ of its own, so make the next one yourself, "
+                "from initial=model.lattice and model.parameters.keywords()"
+            )
+        kept = continued_keywords(self._parameters, self.lattice, changes)
         if "cell_class" not in changes:
+            if self.engine == "agents" and {type(c) for c in self.grid._cells} - {self.cell_class}:
+                raise ValueError("a lattice cannot hold cells of several classes: give cell_class")
             own = self.cell_class if self.cell_class is not Cell else None
             kept |= {"engine": self.engine, "cell_class": own}
         if "seed" not in changes:
-            kept["rng"] = as_seed(np.random.SeedSequence([self.seed, self._record, 1]))
+            kept["rng"] = as_seed(np.random.SeedSequence([self._latest_seed, self._record, 1]))
         return type(self)(**kept | changes)
 
     def reset_rng(self, rng: Any = None) -> None:
         """Draw the rest of the run from a new seed, as when branching copies of one model."""
-        seed = self.seed if rng is None else as_seed(rng)
+        seed = self._latest_seed = self.seed if rng is None else as_seed(rng)
         super().reset_rng(seed)
         self.random.seed(seed)
         self._set_random.seed(f"agents {seed}")
@@ -197,7 +214,9 @@ def _parameter(name: str) -> property:
 
     def write(model: CellModel, value: Any) -> None:
         # A subclass may keep its arguments as attributes, as Mesa models often do.
-        if hasattr(model, "_parameters") and not np.array_equal(value, read(model)):
+        if not hasattr(model, "_parameters"):
+            model.__dict__.setdefault("_set_early", {})[name] = value
+        elif not np.array_equal(value, read(model)):
             raise AttributeError(
                 f"{name} cannot change during a run: go on with model.continue_with({name}=...)"
             )

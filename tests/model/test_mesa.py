@@ -222,3 +222,79 @@ def test_going_on_keeps_a_users_rule():
             pass
 
     assert msm.CellModel(cell_class=Still).continue_with(bias=1).cell_class is Still
+
+
+def test_reseeded_copies_go_on_apart():
+    twins = [msm.CellModel(**SMALL, rng=1) for _ in range(3)]
+    for seed, twin in enumerate(twins):
+        twin.reset_rng(seed)
+    assert len({twin.continue_with().seed for twin in twins}) == 3
+
+
+def test_going_on_never_changes_what_was_not_named():
+    model = msm.CellModel(phases={"G1": (3, 11), "S": (5, 12)}, checkpoint="G1", engine="agents")
+    plain = model.continue_with(phases=None, checkpoint=None).parameters
+    assert (plain.stages, 1 / plain.proliferation_rate) == (8, pytest.approx(23))
+    assert model.continue_with(phases={"G1": (3, 22), "S": (5, 12)}).checkpoint == 3
+    with pytest.raises(ValueError, match="give checkpoint again"):
+        model.continue_with(phases={"G1": (5, 22), "S": (5, 12)})
+    with pytest.raises(ValueError, match="initial_density cannot be changed"):
+        model.continue_with(initial_density=0.5)
+
+    class Other(msm.Cell):
+        pass
+
+    Other(model, pos=min(model.grid.empties))
+    with pytest.raises(ValueError, match="several classes"):
+        model.continue_with()
+
+    class Drugged(msm.CellModel):
+        def __init__(self, kill=0, **keywords):
+            super().__init__(**keywords)
+
+    with pytest.raises(ValueError, match="Drugged has an __init__ of its own"):
+        Drugged(kill=0.5).continue_with()
+
+
+def test_a_subclasses_settings_apply_or_are_refused():
+    class Still(msm.Cell):
+        def move(self):
+            pass
+
+    class Named(msm.CellModel):
+        cell_class = Still
+
+    assert Named(**SMALL).agent_types == [Still]
+    with pytest.raises(TypeError, match="pass death_rate="):
+        type("Dying", (msm.CellModel,), {"death_rate": 5})
+
+    class Early(msm.CellModel):
+        def __init__(self, **keywords):
+            self.motility_rate = 50
+            super().__init__(**keywords)
+
+    assert Early(motility_rate=50).motility_rate == 50
+    with pytest.raises(AttributeError, match="pass motility_rate="):
+        Early()
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        "model.agents.remove(cell)",
+        "model.agents.discard(cell)",
+        "model.agents.select(lambda other: other is not cell, inplace=True)",
+        "model.agents_by_type[msm.Cell].remove(cell)",
+    ],
+)
+def test_a_cell_cannot_be_dropped_from_the_model_and_left_on_the_grid(engine, edit):
+    model = msm.CellModel(**SMALL, engine=engine, rng=1)
+    with pytest.raises(ValueError, match=r"cell.remove\(\)"):
+        eval(edit, {"model": model, "cell": model.agents[0], "msm": msm})
+    assert len(model.agents) == len(model.agents_by_type[msm.Cell]) == 22
+
+
+def test_deregistering_a_cell_frees_its_site(engine):
+    model = msm.CellModel(**SMALL, engine=engine, rng=1)
+    model.deregister_agent(model.agents[0])
+    assert len(model.agents) == np.count_nonzero(model.lattice) == 21
