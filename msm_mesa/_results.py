@@ -34,6 +34,7 @@ def make_result(
     for variable in result.data_vars.values():
         if "y" in variable.dims:  # so that pair_correlation knows them from a lattice alone
             variable.attrs |= {"boundary_x": p.boundary_x, "boundary_y": p.boundary_y}
+            variable.attrs |= {"width": p.width, "height": p.height}
     if "stage" in result.dims:
         result.coords["stage"] = np.arange(1, p.stages + 1)
     if p.phases and "stage_density" in result:

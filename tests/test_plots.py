@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 
@@ -45,3 +46,22 @@ def test_the_wrong_kind_of_thing_is_named():
     ]:
         with pytest.raises(ValueError, match=message):
             function(argument)
+
+
+def test_fronts_are_drawn_at_times_that_every_result_has():
+    abm, ode = msm.simulate(**SMALL, rng=1), msm.solve_continuum(**SMALL)
+    figure = msm.plots.fronts([abm.sel(time=slice(0, 1)), ode])
+    assert legend(figure)[:4] == ["t = 0", "t = 0.5", "t = 1", "Lattice, mean"]
+    np.testing.assert_allclose(figure.axes[0].lines[-1].get_ydata(), ode.profile.sel(time=1))
+    assert legend(msm.plots.fronts(abm.sel(time=1)))[0] == "t = 1"
+
+
+def test_a_users_rule_has_a_curve_of_its_own():
+    plain = msm.simulate(**SMALL, rng=1)
+    figure = msm.plots.growth([plain, plain.assign_attrs(cell_class="Mine")])
+    assert legend(figure)[:2] == ["cell_class = Cell", "cell_class = Mine"]
+
+
+def test_concatenated_sweeps():
+    tables = [msm.sweep({"bias": [bias]}, rng=1, **SMALL) for bias in (0, 1)]
+    assert legend(msm.plots.sweep(pd.concat(tables))) == ["0", "1"]

@@ -33,7 +33,7 @@ def pair_correlation(
             the DataCollector's `lattice` column, or a list.
         max_distance: The greatest distance, in sites.
         periodic: Whether x and y wrap around. One value stands for both. The default is a
-            result's own boundaries, and (True, True) for a bare array.
+            result's own boundaries, with walls where it was cropped. For a bare array it is True.
         mask: An array [x, y] that is true on the sites that count. Cells elsewhere are left out.
 
     Returns:
@@ -187,9 +187,15 @@ def _oriented(lattice: Any, periodic: Any) -> tuple[Any, Any]:
         raise ValueError("lattice must be result.lattice, from lattices=True, not the whole result")
     labelled = isinstance(lattice, xr.DataArray) and {"x", "y"} <= set(lattice.dims)
     if periodic is None:
-        known = lattice.attrs if labelled else {}
-        periodic = [known.get(f"boundary_{axis}") != "reflecting" for axis in "xy"]
+        periodic = (
+            [_wraps(lattice, "x", "width"), _wraps(lattice, "y", "height")] if labelled else True
+        )
     return lattice.transpose(..., "x", "y") if labelled else lattice, periodic
+
+
+def _wraps(lattice: xr.DataArray, axis: str, side: str) -> bool:
+    cropped = lattice.attrs.get(side, lattice.sizes[axis]) != lattice.sizes[axis]
+    return lattice.attrs.get(f"boundary_{axis}") != "reflecting" and not cropped
 
 
 def _as_stack(lattice: Any) -> np.ndarray:

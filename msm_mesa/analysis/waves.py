@@ -25,10 +25,12 @@ def wave_speed(result: xr.Dataset, window: float = 5) -> xr.DataArray:
     time = np.atleast_1d(result["time"])
     if time.size < 2:
         raise ValueError("wave_speed needs a result with at least two times")
+    x = np.atleast_1d(result["x"])
+    spacing = x[1] - x[0] if x.size > 1 else 2 * x[0]
+    if spacing <= 0 or not np.allclose(np.diff(x), spacing, rtol=1e-6, atol=0):
+        raise ValueError("wave_speed needs columns that are evenly spaced, in rising order of x")
     _warn_of_edges(result)
 
-    x = result["x"].to_numpy()
-    spacing = x[1] - x[0] if x.size > 1 else 2 * x[0]
     mass = (result["profile"].sum("x") * spacing).transpose(..., "time")
     mass_at = make_interp_spline(time, mass.to_numpy(), k=1, axis=-1)
     before, after = (np.clip(time + sign * window / 2, time[0], time[-1]) for sign in (-1, 1))
@@ -49,7 +51,10 @@ def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
                 f"the two results differ in their {axis} coordinate: "
                 "make them with the same width, spacing, t_end and dt"
             )
-    return abs(abm["profile"] - continuum["profile"]).mean("x").rename("column_error")
+    limit = continuum["profile"]
+    if "time" in limit.dims:  # a single time of `abm` would otherwise meet every one of these
+        limit = limit.sel(time=abm["time"].to_numpy())
+    return abs(abm["profile"] - limit).mean("x").rename("column_error")
 
 
 def _check_profile(name: str, result: xr.Dataset) -> None:
@@ -58,19 +63,18 @@ def _check_profile(name: str, result: xr.Dataset) -> None:
         raise ValueError(f"{name} must be a whole result, which has `profile`, not this {found}")
 
 
-def _arrival_time(result: xr.Dataset) -> float | None:
-    """The first record at which the front has reached the last column, if any."""
-    far = result["profile"].isel(x=-1)
-    far = far.mean([name for name in far.dims if name != "time"])
-    arrived = result["time"].to_numpy()[far.to_numpy() > _ARRIVED]
-    return float(arrived[0]) if arrived.size else None
-
-
 def _warn_of_edges(result: xr.Dataset) -> None:
-    arrival = _arrival_time(result)
-    if arrival is None:
+    profile = result["profile"]
+    mean = profile.mean(set(profile.dims) - {"time", "x"}).transpose("time", "x").to_numpy()
+    p = parameters_of(result) if "kind" in result.attrs else None
+    arrived = result["time"].to_numpy()[mean[:, -1] > _ARRIVED]
+    if not arrived.size:
+        if mean[0, 0] <= _ARRIVED < mean[0].max() / 10 and not (p and p.initial_columns):
+            message = "the cells start away from the left edge, so the added mass is of two fronts"
+            warnings.warn(message, stacklevel=3)
         return
-    if "kind" in result.attrs and parameters_of(result).periodic[0]:
+    arrival = float(arrived[0])
+    if p and p.periodic[0]:
         message = (
             f"cells are at the far edge from t = {arrival:g}, and x is periodic, so the added mass "
             "is not the speed of one front; for a far wall, use boundary_x='reflecting'"

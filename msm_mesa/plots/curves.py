@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,14 +49,19 @@ def growth(results: Results) -> Figure:
 
 
 def fronts(results: Results) -> Figure:
-    """Mean column density at four times, in a panel for each variant."""
+    """Mean column density at four times that all the results have, in a panel for each variant."""
     groups = _by_model(results)
     columns = min(3, len(groups))
     size = (4.2, 3.2) if len(groups) > 1 else (7, 4.2)
     figure, axes = panels(math.ceil(len(groups) / columns), columns, size, sharey=True)
+    shared = reduce(
+        np.intersect1d, (r["time"].to_numpy() for model in groups for r in model.results)
+    )
+    if not len(shared):
+        raise ValueError("the results have no time in common")
     for ax, (label, _, group) in zip(axes, groups, strict=False):
         for result in group:
-            times = _profiles(ax, result["profile"], _line(result))
+            times = _profiles(ax, result["profile"].sel(time=shared), _line(result))
         ax.set_title(label, parse_math=False)
     for ax in axes[len(groups) :]:
         ax.set_axis_off()
@@ -103,12 +109,15 @@ def _by_model(results: Results) -> list[_Model]:
     )
     for result in listed or [None]:
         check_result("each of results", result, "ensemble", "continuum")
+    listed = [r if "time" in r.dims else r.expand_dims("time") for r in listed]
     if len({(r.attrs["variant"], r.attrs["kind"]) for r in listed}) == len(listed):
         names = [r.attrs["variant"] for r in listed]
         looks = {name: (LABELS[name], COLORS[name]) for name in names}
     else:
         texts = [{k: as_text(getattr(parameters_of(r), k)) for k in KEYWORDS} for r in listed]
-        differ = [k for k in KEYWORDS if len({text[k] for text in texts}) > 1] or ["variant"]
+        for text, result in zip(texts, listed, strict=True):
+            text["cell_class"] = result.attrs.get("cell_class", "Cell")
+        differ = [k for k in texts[0] if len({text[k] for text in texts}) > 1] or ["variant"]
         names = [", ".join(f"{k} = {text[k]}" for k in differ) for text in texts]
         colors = zip(dict.fromkeys(names), sequence_colors(len(set(names))), strict=True)
         looks = {name: (name, color) for name, color in colors}

@@ -25,6 +25,7 @@ def sweep(table: pd.DataFrame) -> Figure:
     """
     if not isinstance(table, pd.DataFrame) or table.empty or "sim_time" not in table:
         raise ValueError("table must be a DataFrame from sweep, with at least one row")
+    table = table.reset_index(drop=True)  # concatenated tables repeat theirs
     named = {name: _names(table[name]) for name in table.columns if name in KEYWORDS}
     swept = [name for name, column in named.items() if column.nunique() > 1]
     by_color = "variant" if "variant" in swept or not swept else swept[0]

@@ -118,3 +118,10 @@ def test_a_results_lattice_knows_its_boundaries():
     np.testing.assert_array_equal(
         msm.random_envelope(lattice, 9, rng=1), msm.random_envelope(*bare, rng=1)
     )
+
+
+def test_a_crop_does_not_wrap_around():
+    run = msm.simulate(width=20, height=20, initial_density=0.3, t_end=1, lattices=True, rng=1)
+    crop = run.lattice.isel(replicate=0, time=-1, x=slice(8))
+    expected = msm.pair_correlation(crop.to_numpy(), 3, periodic=(False, True))
+    np.testing.assert_array_equal(msm.pair_correlation(crop, 3), expected)

@@ -48,3 +48,20 @@ def test_column_error():
     assert msm.column_error(run, ode)[1, -1] == pytest.approx(by_hand)
     with pytest.raises(ValueError, match="differ in their x"):
         msm.column_error(run, msm.solve_continuum(**SMALL, spacing=2))
+
+
+def test_the_error_at_one_time_is_against_that_time():
+    abm, ode = msm.simulate(**SMALL, replicates=2, rng=1), msm.solve_continuum(**SMALL)
+    xr.testing.assert_equal(
+        msm.column_error(abm.sel(time=1), ode), msm.column_error(abm, ode).sel(time=1)
+    )
+
+
+def test_columns_that_cannot_give_one_fronts_speed():
+    time = np.arange(10.0)
+    front = sharp_front(3 + time, time)
+    for columns in ([0, 1, 5, 9, 50], slice(None, None, -1)):
+        with pytest.raises(ValueError, match="evenly spaced"):
+            msm.wave_speed(front.isel(x=columns))
+    with pytest.warns(UserWarning, match="two fronts"):
+        msm.wave_speed(sharp_front(103 + time, time) - sharp_front(97 - time, time))
