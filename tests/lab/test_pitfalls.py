@@ -143,3 +143,16 @@ def test_a_terminal_sees_which_variant_is_being_fitted(capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     growth(data)
     assert "left, exponential" in capsys.readouterr().err
+
+
+def test_a_histogram_is_not_taken_for_single_cells():
+    bins = pd.DataFrame({"cycle time (h)": [16, 20, 24, 28, 32], "count": [3, 20, 41, 18, 2]})
+    with pytest.raises(ValueError, match=r"histogram.*'count'"):
+        lab.fit_durations(bins)
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_timedeltas_as_pandas_saves_them(saved, index):
+    table = pd.DataFrame({"cycle time": pd.to_timedelta(TIMES, unit="h")})
+    fit = lab.fit_durations(saved(table.to_csv(index=index)))
+    assert (cycle_time(fit), fit.summary["units"]["time"]) == (pytest.approx(TIMES.mean()), "h")

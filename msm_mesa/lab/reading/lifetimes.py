@@ -29,6 +29,7 @@ def read_lifetimes(table: Table, columns: Sequence[str] | None, censored: str | 
     phases = named or _recognise(table, marker)
     others = [c for c in table.columns if c not in (*phases, marker, *table.chosen)]
     table.refuse_mixture([column for column in others if column.has_role("condition")])
+    _refuse_histogram(table, phases, others)
 
     cut = np.column_stack([_strip_bounds(column) for column in phases])
     times = np.column_stack([table.numbers(column) for column in phases])
@@ -85,6 +86,18 @@ def _refuse_moments(table: Table, column: Column, free: list[Column]) -> None:
             f"{column.name!r} is always later than {births[0].name!r}, so it may be a moment: "
             "add a column of their difference, or give --columns if it is a duration"
         )
+
+
+def _refuse_histogram(table: Table, phases: list[Column], others: list[Column]) -> None:
+    """Rising times beside a count are bins, which would each be taken for one cell."""
+    counts = [column for column in others if column.is_numeric and column.has_role("frequency")]
+    if counts and len(phases) == 1:
+        bins = table.numbers(phases[0])
+        if (np.diff(bins[np.isfinite(bins)]) > 0).all():
+            raise ValueError(
+                f"it seems to be a histogram, with the cells of each time in {counts[0].name!r}: "
+                "give a row to each cell, or remove that column if it has one"
+            )
 
 
 def _marks(table: Table, censored: str | None) -> tuple[Column | None, np.ndarray]:

@@ -59,6 +59,9 @@ ROLES = {
         r".*density.*",
         r".*count.*|(total|live|viable|n|num|number|numberof)?cells\d*|cellnumber\d*",
     ),
+    "frequency": (
+        r"n|(cell)?counts?|freq(uency)?|(n|num|number|numberof)cells|cells|percent(age)?|fraction",
+    ),
     "value": (r"values?|mean|average", r"n"),
     "well": (r"[a-p]\d\d?(image\d+)?|(well|rep|replicate|dish|flask)[a-p]?\d+",),
     "spread": (r".*(stderr|stdev|stddev|standard(error|deviation)).*|(sd|se|sem|std|error)",),
@@ -115,5 +118,5 @@ def rank(name: str, role: str) -> int | None:
 
 def is_known(name: str) -> bool:
     """Whether text is a usual name of a column, and no usual content of one."""
-    roles = ROLES.keys() - {"well", "phase", "index", "divided", "censored", "birth"}
+    roles = ROLES.keys() - {"well", "frequency", "phase", "index", "divided", "censored", "birth"}
     return any(rank(name, role) is not None for role in roles)

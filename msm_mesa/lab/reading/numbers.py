@@ -22,6 +22,7 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand and more, or
 AT_LEAST = re.compile(rf"(?:>=?|≥) ?{_NUMBER.pattern}|{_NUMBER.pattern}\+", re.I)  # >48, 48+
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _MINUTES = re.compile(r"min|m(m|in)?:s(s|ec)?", re.I)  # a header under which 1:30 is 90 seconds
+_TIMEDELTA = re.compile(r"(\d+) days?,? (\d\d?):(\d\d):(\d\d(?:\.\d+)?)")  # as Python writes one
 _DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}\b.*")
 _MISSING = re.compile(r"|[-–—?.]+|n[./]?[ad]\.?|na[nt]|<na>|null|none|[-+]?inf(inity)?|#\S+", re.I)
 
@@ -34,7 +35,7 @@ def kind(cell: Cell) -> str:
         return "quantity" if match[2] else "number"
     if AT_LEAST.fullmatch(cell):
         return "number"
-    if _CLOCK.fullmatch(cell) or _DATE.fullmatch(cell):
+    if _CLOCK.fullmatch(cell) or _DATE.fullmatch(cell) or _TIMEDELTA.fullmatch(cell):
         return "time"
     return "blank" if _MISSING.fullmatch(cell) else "text"
 
@@ -71,6 +72,11 @@ def read_numbers(
         elif match := _CLOCK.fullmatch(cell):
             units[i] = "min" if not match[3] and _MINUTES.fullmatch(headed) else "h"
             values[i] = sum(float(part or 0) / 60**n for n, part in enumerate(match.groups()))
+        elif match := _TIMEDELTA.fullmatch(cell):
+            units[i], values[i] = (
+                "h",
+                np.dot(list(map(float, match.groups())), [24, 1, 1 / 60, 1 / 3600]),
+            )
     if doubtful:
         mark = MARKS[decimal] if decimal else _settle(list(doubtful.values()), cells, elsewhere)
         values[list(doubtful)] = [_value(digits, mark) for digits in doubtful.values()]
