@@ -8,6 +8,7 @@ import numpy as np
 
 from ._checks import refuse
 from ._collector import Collector
+from ._continuation import continued_keywords
 from ._grid import Grid
 from ._mesa import LazyModel
 from ._options import check_counts, check_engine, check_flag, check_records
@@ -15,7 +16,7 @@ from ._seeds import as_seed
 from .agents import Cell
 from .parameters import KEYWORDS, Parameters
 from .scheduler import AgentScheduler, CompiledScheduler, Scheduler
-from .seeding import continued_keywords, first_lattice
+from .seeding import first_lattice
 
 _NOT_PASSED = "setting {0} on a model has no effect: pass {0}=... to CellModel.__init__"
 

@@ -19,6 +19,18 @@ from ._variants import RULES, VARIANTS
 _BOUNDARY = Choice(("periodic", "reflecting"))
 _SIDE = Integer(1, MAX_SITES)
 
+# Keywords that settle others: by setting their values, or by leaving them unused.
+CYCLES, SET_BY_CYCLE = ("phases", "stage_rates"), ("stages", "proliferation_rate")
+SETS = {
+    **dict.fromkeys(CYCLES, SET_BY_CYCLE),
+    "initial": ("width", "height"),
+    "initial_profile": ("width",),
+}
+REPLACES = {
+    "initial": ("initial_density", "initial_columns", "initial_stages"),
+    "initial_profile": ("initial_density", "initial_columns"),
+}
+
 
 class Keyword(NamedTuple):
     default: Any
@@ -143,7 +155,7 @@ class Parameters:
 
     def keywords(self) -> dict[str, Any]:
         """Keywords that make these parameters again, without those that others set."""
-        derived = {"stages", "proliferation_rate"} if self.phases or self.stage_rates else set()
+        derived = SET_BY_CYCLE if self.phases or self.stage_rates else ()
         return {name: getattr(self, name) for name in KEYWORDS if name not in derived}
 
     def to_json(self) -> str:

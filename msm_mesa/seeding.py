@@ -5,12 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._cycle import steady_stage_mix
-from .parameters import KEYWORDS, Parameters
-
-REPLACES = {
-    "initial": ("initial_density", "initial_columns", "initial_stages"),
-    "initial_profile": ("initial_density", "initial_columns"),
-}
+from .parameters import Parameters
 
 
 def first_lattice(parameters: Parameters, rng: np.random.Generator) -> np.ndarray:
@@ -45,33 +40,6 @@ def seeded_density(parameters: Parameters) -> float:
 def same_start(parameters: Parameters) -> dict[str, Any]:
     """Keywords for a continuum that starts from the whole number of cells that the lattice does."""
     return parameters.keywords() | {"initial_density": seeded_density(parameters)}
-
-
-def continued_keywords(
-    parameters: Parameters, lattice: np.ndarray, changes: dict[str, Any]
-) -> dict[str, Any]:
-    """The keywords that go on from `lattice`, without any that `changes` would contradict."""
-    p = parameters
-    for name in changes.keys() & {"initial_profile", *REPLACES["initial"]}:
-        raise ValueError(f"{name} cannot be changed, since the lattice is the start")
-    kept = p.keywords()
-    kept.update(initial=lattice, initial_profile=None)
-    if cycle := changes.keys() & {"phases", "stage_rates"}:
-        kept.update(phases=None, stage_rates=None)
-        kept.update(stages=p.stages, proliferation_rate=p.proliferation_rate)
-        if any(changes[name] is not None for name in cycle):
-            del kept["stages"], kept["proliferation_rate"]
-    if p.checkpoint and "checkpoint" not in changes:
-        named = {name: value for name, value in (kept | changes).items() if name in KEYWORDS}
-        del named["checkpoint"]
-        new = Parameters(**named)
-        if new.stages > 1 and _layout(new) != _layout(p):
-            raise ValueError("the stages change, so give checkpoint again to say where it now is")
-    return kept
-
-
-def _layout(p: Parameters) -> list[int]:
-    return [stages for stages, _ in p.phases.values()] if p.phases else [p.stages]
 
 
 def one_stage_start(keywords: dict[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from .._limits import MAX_SITES
 from .._seeds import SEED
 from .._variants import RULES
 from ..cli.values import parse
-from ..parameters import KEYWORDS, Keyword, Parameters, check_names
+from ..parameters import CYCLES, KEYWORDS, SET_BY_CYCLE, Keyword, Parameters, check_names
 
 Form = dict[str, str]
 
@@ -78,9 +78,9 @@ def as_text(value: Any) -> str:
 
 def overridden(form: Form) -> set[str]:
     """The fields that go unread, because another one settles them."""
-    unread = set()
-    if any(form[name].strip().lower() not in ("", "none") for name in ("phases", "stage_rates")):
-        unread |= {"stages", "proliferation_rate"}
+    unread: set[str] = set()
+    if any(form[name].strip().lower() not in ("", "none") for name in CYCLES):
+        unread.update(SET_BY_CYCLE)
     if form["variant"] in RULES and RULES[form["variant"]].exponential:
         unread |= {"stages", "checkpoint"}
     return unread

@@ -12,18 +12,11 @@ from .. import _checks as kinds
 from .._files import read_text
 from .._options import ENGINE, REPLICATES, WORKERS
 from .._seeds import SEED
-from ..parameters import KEYWORDS, Keyword, Parameters
-from ..seeding import REPLACES, empty_start_note
+from ..parameters import KEYWORDS, REPLACES, SETS, Keyword, Parameters
+from ..seeding import empty_start_note
 from .values import METAVARS, parse
 
 Settings = dict[str, Any]
-
-_SETS = {
-    "phases": ("stages", "proliferation_rate"),
-    "stage_rates": ("stages", "proliferation_rate"),
-    "initial": ("width", "height"),
-    "initial_profile": ("width",),
-}
 
 
 class _Text:
@@ -119,7 +112,7 @@ def assume_walls(keywords: Settings) -> None:
 
 def check_effect(given: Settings, p: Parameters) -> None:
     """Refuse or warn of a setting that has no effect. In Python it could be a mere default."""
-    for source, names in _SETS.items():
+    for source, names in SETS.items():
         for name in given.keys() & names if getattr(p, source) is not None else ():
             if not math.isclose(given[name], used := getattr(p, name)):
                 kinds.refuse(name, given[name], f"left out, since {source} sets it to {used:g}")

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from .._checks import refuse
 from .._limits import MAX_RUNS, check_output_size
 from .._variants import RULES
-from ..parameters import KEYWORDS, Parameters, as_text, check_names
-from ..seeding import REPLACES, one_stage_start
+from ..parameters import KEYWORDS, REPLACES, Parameters, as_text, check_names
+from ..seeding import one_stage_start
 
 
 class Point(NamedTuple):
