@@ -68,6 +68,29 @@ def test_ctrl_c_at_any_line_of_a_pools_start_stops_the_workers():
     assert outcome(ON_TWO_WORKERS + program) == (0, "")
 
 
+def test_a_stopped_pool_leaves_no_tidying_to_a_thread_that_the_exit_would_cut_off():
+    program = """if True:
+        import importlib, threading
+        from loky.backend import queues
+        synchronize = importlib.import_module("loky.backend.synchronize")  # a namesake hides it
+        feed, unlink = queues.Queue._feed, synchronize.sem_unlink
+
+        def slow_feed(*arguments):
+            feed(*arguments)
+            time.sleep(0.05)
+
+        def slow_unlink(name):
+            unlink(name)
+            time.sleep(9 * threading.current_thread().daemon)
+
+        queues.Queue._feed, synchronize.sem_unlink = staticmethod(slow_feed), slow_unlink
+        jobs = [Job(i, 1, int) for i in range(2)]
+        list(Runner(2, None, False, reuse=False).outcomes(jobs, 2, 2, "test"))
+        time.sleep(0.3)
+    """
+    assert outcome(ON_TWO_WORKERS + program) == (0, "")
+
+
 def test_workers_are_born_deaf_to_ctrl_c():
     program = """if True:
         for _, blocked in run(signal.pthread_sigmask, signal.SIG_BLOCK, []):

@@ -133,7 +133,7 @@ class Runner:
                     for future in pending:
                         future.cancel()
                 elif executor and (pending or not self.reuse):
-                    executor.shutdown(wait=True, kill_workers=True)
+                    _stop(executor)
 
     def _submit(self, executor: Executor, batch: list[Job]) -> Future[list[Any]]:
         try:
@@ -160,6 +160,15 @@ def _local_pool(workers: int, reuse: bool) -> Executor:
         initargs=(os.getpid(),),
         reuse="auto" if reuse else False,
     )
+
+
+def _stop(pool: Any) -> None:
+    # loky does not wait for its queue's daemon thread. If that thread were the last to hold the
+    # queue, an exit could cut off its tidying, and loky would warn of a leaked semaphore.
+    queue = getattr(pool, "_call_queue", None)
+    pool.shutdown(wait=True, kill_workers=True)
+    if feeder := getattr(queue, "_thread", None):
+        feeder.join(timeout=0.5)  # it may be stuck writing to a worker that has gone
 
 
 def _run_batch(batch: list[Job]) -> list[Any]:
