@@ -5,6 +5,7 @@ import json
 import runpy
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import msm_mesa as msm
 from msm_mesa import lab
 from msm_mesa.cli import main
 from msm_mesa.lab import options
+from tests.support import DATA
 
 QUICK = ["--replicates", "2", "--workers", "1", "--seed", "1"]
 
@@ -102,6 +104,15 @@ def assert_kept(old, new):
 def test_version_1_of_fit_json_keeps_its_meaning(examples):
     old = json.loads((Path(__file__).parent / "fit-version-1.json").read_text())
     assert_kept(old, lab.fit_growth(examples / old["source"], **old["settings"]).summary)
+
+
+def test_version_1_of_a_fitted_config_runs_with_every_setting():
+    config = DATA / "config-v1.toml"
+    assert main(["run", "--config", str(config), "--workers", "1", "--seed", "1"]) == 0
+    old, ran = tomllib.loads(config.read_text("utf-8")), msm.load("results/myopic-remain.nc")
+    assert ran.sizes["replicate"] == old.pop("replicates")
+    for name, value in old.items():
+        np.testing.assert_array_equal(getattr(msm.parameters_of(ran), name), value, name)
 
 
 def test_the_examples_are_labelled_and_are_what_their_generator_makes(examples, monkeypatch):

@@ -1,5 +1,6 @@
 """The experiments are the paper's, and each is run once for its seed, size and parameters."""
 
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -11,6 +12,7 @@ from msm_mesa.paper.experiments import FIGURES, FULL, QUICK, experiments
 from msm_mesa.paper.figures.catalogue import catalogue
 from msm_mesa.paper.folder import open_folder
 from msm_mesa.paper.study import Call, Study
+from tests.support import DATA
 
 CALL = Call("snapshots", "remain")
 
@@ -93,6 +95,11 @@ def test_a_folder_keeps_its_seed_and_sends_other_runs_to_a_subfolder(tmp_path):
     assert open_folder(tmp_path, seed + 1, QUICK) == (tmp_path / f"quick-seed-{seed + 1}", seed + 1)
     for _ in range(2):
         assert open_folder(tmp_path, None, FULL) == (tmp_path / f"full-seed-{seed}", seed)
+
+
+def test_a_folder_of_version_1_is_resumed(tmp_path):
+    shutil.copy(DATA / "paper-v1.json", tmp_path / "paper.json")
+    assert open_folder(tmp_path, None, FULL) == (tmp_path, 1)
 
 
 @pytest.mark.parametrize("name", ["index.html", "figure-07.png", "paper.json"])
