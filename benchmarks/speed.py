@@ -92,7 +92,7 @@ def against(own, loop, plain_mesa=None):
 
 def unused_biology():
     """The paper's models, against the same kernel with the further rules cut out of its source."""
-    from msm_mesa import kernel
+    from msm_mesa.engines import kernel
 
     class Cut(ast.NodeTransformer):
         def visit_If(self, node):
@@ -101,7 +101,7 @@ def unused_biology():
             return node.body if test == "biology is None" else None if "biology" in test else node
 
     source = ast.unparse(Cut().visit(ast.parse(inspect.getsource(kernel))))
-    bare = {"__name__": "bare", "__package__": "msm_mesa", "njit": numba.njit}
+    bare = {"__name__": "bare", "__package__": "msm_mesa.engines", "njit": numba.njit}
     exec(source.replace("@compiled", "@njit(_nrt=False, nogil=True, error_model='numpy')"), bare)
 
     def without(*arguments):

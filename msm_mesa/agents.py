@@ -1,6 +1,6 @@
 """The rules. Subclass `Cell` and override a method to change one; `kernel.py` mirrors this file."""
 
-from ._grid import DIRECTIONS, GridAgent, Position
+from .space.grid import DIRECTIONS, GridAgent, Position
 
 
 class Cell(GridAgent):

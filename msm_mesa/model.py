@@ -6,17 +6,18 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ._checks import refuse
-from ._collector import Collector
-from ._continuation import continued_keywords
-from ._grid import Grid
-from ._mesa import LazyModel
-from ._options import check_counts, check_engine, check_flag, check_records
-from ._seeds import as_seed
 from .agents import Cell
+from .engines.choice import check_engine
+from .engines.scheduler import AgentScheduler, CompiledScheduler, Scheduler
 from .parameters import KEYWORDS, Parameters
-from .scheduler import AgentScheduler, CompiledScheduler, Scheduler
-from .seeding import first_lattice
+from .parameters.continuation import continued_keywords
+from .parameters.kinds import refuse
+from .parameters.options import check_counts, check_flag, check_records
+from .parameters.seeds import as_seed
+from .parameters.start import first_lattice
+from .results.collector import Collector
+from .space.grid import Grid
+from .space.versions import LazyModel
 
 _NOT_PASSED = "setting {0} on a model has no effect: pass {0}=... to CellModel.__init__"
 

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from .._checks import Integer, Number, refuse
-from .._seeds import as_seed
 from ..parameters import Parameters
-from ..seeding import start_varies
+from ..parameters.kinds import Integer, Number, refuse
+from ..parameters.seeds import as_seed
+from ..parameters.start import start_varies
 
 DISTANCE = Integer(1, 100_000)
 _SITES_AT_ONCE = 250_000  # in one batch of transforms, which then stays in the cache

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from .._checks import POSITIVE
-from .._results import parameters_of
+from ..parameters.kinds import POSITIVE
+from ..results.dataset import parameters_of
 
 SPEED_SPAN = 1 / 3  # a single figure for a speed is taken over this last share of the run
 _ARRIVED = 0.01  # the mean density at which a front counts as having reached a column

@@ -6,7 +6,7 @@ from functools import partial
 
 import solara
 
-from .._checks import Choice, Number
+from ..parameters.kinds import Choice, Number
 from ..plots.style import LABELS
 from .form import FIELDS, Form, as_text, label
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Integer, Number, refuse
-from .._limits import MAX_SITES
-from .._seeds import SEED
-from .._variants import RULES
-from ..cli.values import parse
-from ..parameters import CYCLES, KEYWORDS, SET_BY_CYCLE, Keyword, Parameters, check_names
+from ..parameters.keywords import CYCLES, KEYWORDS, SET_BY_CYCLE, Keyword, Parameters, check_names
+from ..parameters.kinds import Integer, Number, refuse
+from ..parameters.limits import MAX_SITES
+from ..parameters.seeds import SEED
+from ..parameters.text import from_text
+from ..parameters.variants import RULES
 
 Form = dict[str, str]
 
@@ -110,7 +110,7 @@ def explain(error: ValueError) -> tuple[str, set[str]]:
 def _read(form: Form, name: str) -> Any:
     default, kind, _ = FIELDS[name]
     text = form[name].strip()
-    return parse(name, kind, text) if text or default is not None else None
+    return from_text(name, kind, text) if text or default is not None else None
 
 
 def _scratched(p: Parameters, columns: Any) -> np.ndarray:

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from threading import Thread, current_thread
 
-from .._options import check_engine
 from ..agents import Cell
+from ..engines.choice import check_engine
 from .form import Form, read_form
 from .run import Run, report
 

@@ -16,7 +16,7 @@ from ..continuum.mesh import Mesh
 from ..continuum.solver import solve_continuum
 from ..model import CellModel
 from ..parameters import Parameters
-from ..seeding import same_start
+from ..parameters.start import same_start
 from .form import Settings
 
 NOISE = 1e-9  # a density below this is the continuum solver's rounding error

@@ -9,8 +9,8 @@ from typing import Any
 
 import solara
 
-from .._options import check_engine
 from ..agents import Cell
+from ..engines.choice import check_engine
 from .controls import Controls
 from .form import Form, Settings, explain, fill_form, overridden, read_form
 from .pictures import Painter, is_wide

@@ -12,9 +12,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._checks import did_you_mean
-from .._interrupts import never_swallowed
 from .._version import __version__
+from ..engines.interrupts import never_swallowed
+from ..parameters.kinds import did_you_mean
 from . import app, batch, compare, fit, paper, pcf, run
 
 __all__ = ["main"]

@@ -12,7 +12,7 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from .._checks import Integer, refuse
+from ..parameters.kinds import Integer, refuse
 from .values import parse
 
 _HOST = "127.0.0.1"

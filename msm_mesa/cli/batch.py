@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .._files import writable_folder, write_csv
-from .._variants import VARIANTS
 from ..experiments.grid import Grid
-from ..experiments.journal import FILE_NAME
-from ..parameters import KEYWORDS, Keyword, as_texts
+from ..experiments.parallel.journal import FILE_NAME
+from ..parameters.keywords import KEYWORDS, Keyword, as_texts
+from ..parameters.variants import VARIANTS
+from ..results.files import writable_folder, write_csv
 from .options import SWITCH, TEXT, add_flags, assume_walls, check_effect, read_settings, run_options
 
 _OPTIONS = {

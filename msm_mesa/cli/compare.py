@@ -5,11 +5,11 @@ It runs an ensemble and the continuum model, and judges the gap between them aga
 
 import argparse
 
-from .._checks import Integer
-from .._files import unused_folder, write_csv
-from .._limits import MAX_REPLICATES
-from .._options import TOLERANCE
-from ..parameters import Keyword, Parameters
+from ..parameters.keywords import Keyword, Parameters
+from ..parameters.kinds import Integer
+from ..parameters.limits import MAX_REPLICATES
+from ..parameters.options import TOLERANCE
+from ..results.files import unused_folder, write_csv
 from .options import MESH, add_flags, assume_walls, check_effect, read_settings, run_options
 
 _OPTIONS = {

@@ -8,9 +8,9 @@ import argparse
 from collections.abc import Mapping
 from typing import Any
 
-from .. import _checks as kinds
 from .. import lab
 from ..lab import options
+from ..parameters import kinds
 from .values import parse
 
 _ASSAYS = {

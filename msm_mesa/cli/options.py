@@ -8,12 +8,12 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import _checks as kinds
-from .._files import read_text
-from .._options import ENGINE, REPLICATES, WORKERS
-from .._seeds import SEED
-from ..parameters import KEYWORDS, REPLACES, SETS, Keyword, Parameters
-from ..seeding import empty_start_note
+from ..parameters import kinds
+from ..parameters.keywords import KEYWORDS, REPLACES, SETS, Keyword, Parameters
+from ..parameters.options import ENGINE, REPLICATES, WORKERS
+from ..parameters.seeds import SEED
+from ..parameters.start import empty_start_note
+from ..results.files import read_text
 from .values import METAVARS, parse
 
 Settings = dict[str, Any]

@@ -9,11 +9,11 @@ import argparse
 import textwrap
 from typing import Any
 
-from .._checks import refuse
-from .._options import WORKERS
-from .._seeds import SEED
 from ..paper.experiments import FIGURES, FULL, QUICK
 from ..paper.folder import PAGE, open_folder
+from ..parameters.kinds import refuse
+from ..parameters.options import WORKERS
+from ..parameters.seeds import SEED
 from .options import TEXT
 from .values import parse
 

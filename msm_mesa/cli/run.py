@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from .._files import unused_folder, write_csv
-from .._seeds import as_seed
-from .._variants import RULES, VARIANTS
 from ..parameters import Parameters
-from ..seeding import one_stage_start, same_start, start_varies
+from ..parameters.seeds import as_seed
+from ..parameters.start import one_stage_start, same_start, start_varies
+from ..parameters.variants import RULES, VARIANTS
+from ..results.files import unused_folder, write_csv
 from .options import (
     MESH,
     Settings,

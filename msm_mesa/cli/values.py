@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as kinds
-from .._files import read_text
+from ..parameters import kinds
+from ..parameters.text import from_text
+from ..results.files import read_text
 
 METAVARS = {
     kinds.Number: "X",
@@ -23,31 +24,11 @@ METAVARS = {
 
 
 def parse(name: str, kind: Any, text: str, folder: Path = Path()) -> Any:
-    """The value that `text` stands for. What cannot be read is left for `kind` to refuse."""
-    if isinstance(kind, kinds.Choice):
-        return text
-    if text.lower() == "none":
-        return None
-    if isinstance(kind, kinds.Lattice | kinds.Profile):
+    """The value that `text` stands for, which for an array is the name of a file."""
+    if isinstance(kind, kinds.Lattice | kinds.Profile) and text.lower() != "none":
         array = _read_array(folder / text, densities=isinstance(kind, kinds.Profile))
         return np.atleast_1d(array.squeeze()) if isinstance(kind, kinds.Profile) else array
-    if isinstance(kind, kinds.Rates):
-        return tuple(_number(part) for part in text.split(",") if part)
-    if isinstance(kind, kinds.Phases):
-        parts = [part.strip().rsplit(":", 2) for part in text.split(",") if part]
-        if {len(part) for part in parts} != {3} or len({part[0] for part in parts}) < len(parts):
-            kinds.refuse(name, text, "distinct phases like G1:3:11.2,S/G2/M:26:11.8")
-        return {phase: (_number(stages), _number(duration)) for phase, stages, duration in parts}
-    return _number(text)
-
-
-def _number(text: str) -> Any:
-    for number in (int, float):
-        try:
-            return number(text)
-        except ValueError:
-            continue
-    return text
+    return from_text(name, kind, text)
 
 
 def _read_array(path: Path, densities: bool) -> np.ndarray:

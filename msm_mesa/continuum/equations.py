@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._jit import compiled
+from ..engines.jit import compiled
 from ..parameters import Parameters
 from .mesh import Mesh
 

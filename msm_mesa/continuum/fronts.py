@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from .._cycle import growth_rate
 from ..parameters import Parameters
+from ..parameters.cycle import growth_rate
 
 
 def minimum_wave_speed(**keywords: Any) -> float:

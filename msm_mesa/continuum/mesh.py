@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 from scipy import sparse
 
-from .._checks import POSITIVE, refuse
-from .._limits import MAX_UNKNOWNS
 from ..parameters import Parameters
-from ..seeding import start_varies
+from ..parameters.kinds import POSITIVE, refuse
+from ..parameters.limits import MAX_UNKNOWNS
+from ..parameters.start import start_varies
 
 _AT_MOST = f"at most {MAX_UNKNOWNS:,}"
 _DEFAULT_UNKNOWNS = 1_000_000  # the default dx is refined no further than this allows

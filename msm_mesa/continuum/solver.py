@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from scipy.integrate import solve_ivp
 
-from .._limits import check_output_size
-from .._options import check_flag
-from .._results import make_result
 from ..parameters import Parameters
-from ..seeding import mean_start
+from ..parameters.limits import check_output_size
+from ..parameters.options import check_flag
+from ..parameters.start import mean_start
+from ..results.dataset import make_result
 from .chebyshev import Chebyshev
 from .equations import right_hand_side
 from .mesh import Mesh

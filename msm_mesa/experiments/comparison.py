@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import Integer
-from .._limits import MAX_REPLICATES
-from .._options import TOLERANCE
-from .._results import make_result
-from .._seeds import as_seed
 from ..analysis.correlation import beyond_profile
 from ..analysis.waves import column_error
 from ..continuum.solver import solve_continuum
 from ..parameters import Parameters
-from ..seeding import empty_start_note, same_start, start_varies
+from ..parameters.kinds import Integer
+from ..parameters.limits import MAX_REPLICATES
+from ..parameters.options import TOLERANCE
+from ..parameters.seeds import as_seed
+from ..parameters.start import empty_start_note, same_start, start_varies
+from ..results.dataset import make_result
 from .ensemble import simulate
 
 _REACHED = 0.01  # a region counts once it has this share of the densest one's density

@@ -9,16 +9,17 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from .._checks import refuse
-from .._limits import check_output_size
-from .._options import REPLICATES, check_counts, check_engine, check_records
-from .._results import make_result
-from .._seeds import as_seed, replicate_seed
 from ..analysis.correlation import DISTANCE, pair_correlation
+from ..engines.choice import check_engine
 from ..model import CellModel
 from ..parameters import Parameters
+from ..parameters.kinds import refuse
+from ..parameters.limits import check_output_size
+from ..parameters.options import REPLICATES, check_counts, check_records
+from ..parameters.seeds import as_seed, replicate_seed
+from ..results.dataset import make_result
+from .parallel.workers import Job, Runner, estimate_seconds
 from .rules.parcel import Rule
-from .workers import Job, Runner, estimate_seconds
 
 _COUNTERS = ("attempts", "failures", "events")
 

@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from .._checks import refuse
-from .._limits import MAX_RUNS, check_output_size
-from .._variants import RULES
-from ..parameters import KEYWORDS, REPLACES, Parameters, as_text, check_names
-from ..seeding import one_stage_start
+from ..parameters.keywords import KEYWORDS, REPLACES, Parameters, as_text, check_names
+from ..parameters.kinds import refuse
+from ..parameters.limits import MAX_RUNS, check_output_size
+from ..parameters.start import one_stage_start
+from ..parameters.variants import RULES
 
 
 class Point(NamedTuple):

@@ -12,21 +12,22 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from .._collector import standard_columns
-from .._files import PathLike, writable_folder
-from .._options import REPLICATES, check_engine, check_flag
-from .._seeds import as_seed, replicate_seed
 from ..analysis.correlation import beyond_profile, pair_correlation
 from ..continuum.mesh import Mesh
 from ..continuum.solver import solve_continuum
+from ..engines.choice import check_engine
 from ..model import CellModel
 from ..parameters import Parameters
-from ..seeding import same_start
+from ..parameters.options import REPLICATES, check_flag
+from ..parameters.seeds import as_seed, replicate_seed
+from ..parameters.start import same_start
+from ..results.collector import standard_columns
+from ..results.files import PathLike, writable_folder
 from .grid import Grid, Point
-from .journal import Journal, open_journal
+from .parallel.journal import Journal, open_journal
+from .parallel.workers import Job, Runner, estimate_seconds
 from .rules.parcel import Rule
 from .rules.reach import fingerprint
-from .workers import Job, Runner, estimate_seconds
 
 _REAL_COLUMNS = ("sim_time", "density", "pcf", "pcf_bias", "continuum_density", "column_error")
 

@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from .._files import writable_folder
-from .._progress import is_watched, progress_bar
-from .._variants import RULES, VARIANTS
+from ..experiments.progress import is_watched, progress_bar
 from ..parameters import KEYWORDS, Parameters
+from ..parameters.variants import RULES, VARIANTS
+from ..results.files import writable_folder
 from .regression import Regression
 from .results import VariantFit, score_cells
 from .wording import figure, tabulate

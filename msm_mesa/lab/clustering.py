@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._files import PathLike, unused_folder, writable_folder, write_csv, written_whole
-from .._seeds import as_seed
 from ..analysis.correlation import pair_correlation, random_envelope
+from ..parameters.seeds import as_seed
+from ..results.files import PathLike, unused_folder, writable_folder, write_csv, written_whole
 from .estimates import LEVEL
 from .options import PCF, check
 from .reading.centres import read_centres

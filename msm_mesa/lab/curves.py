@@ -79,7 +79,7 @@ class LatticeCurves:
         self, ode: ContinuumCurves, moves: float, cycles: float, starts: np.ndarray, **running: Any
     ) -> None:
         from ..experiments.ensemble import simulate  # Mesa is slow to import, and seldom needed
-        from ..experiments.workers import estimate_seconds
+        from ..experiments.parallel.workers import estimate_seconds
 
         self._ode, self.cycles = ode, min(cycles, 5 * _CYCLES)
         low, high = starts.min() - _START_MARGIN, starts.max() + _START_MARGIN

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._files import PathLike
-from .._limits import MAX_STAGES
-from .._variants import RULES
 from ..parameters import KEYWORDS
+from ..parameters.limits import MAX_STAGES
+from ..parameters.variants import RULES
+from ..results.files import PathLike
 from .erlang import ErlangFit
 from .estimates import Estimate
 from .options import DURATIONS, check

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._files import PathLike
-from .._seeds import as_seed
+from ..parameters.seeds import as_seed
+from ..results.files import PathLike
 from . import assays
 from .estimates import Estimate
 from .options import GROWTH, check

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .._checks import POSITIVE, RATE, Choice, Integer, refuse
-from .._options import WORKERS
-from .._seeds import SEED
-from .._variants import VARIANTS
 from ..parameters import KEYWORDS
+from ..parameters.kinds import POSITIVE, RATE, Choice, Integer, refuse
+from ..parameters.options import WORKERS
+from ..parameters.seeds import SEED
+from ..parameters.variants import VARIANTS
 
 MAX_FITTED_STAGES = 200  # of the equations that a growth curve or a scratch is fitted to
 

@@ -8,11 +8,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._checks import Choice
-from .._files import PathLike, unused_folder, written_whole
-from .._variants import VARIANTS
 from .._version import __version__
 from ..parameters import Parameters
+from ..parameters.kinds import Choice
+from ..parameters.variants import VARIANTS
+from ..results.files import PathLike, unused_folder, written_whole
 from .estimates import LEVEL, Estimate
 from .reading.table import Table
 from .wording import figure, listed

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._files import PathLike
-from .._limits import MAX_RATE
+from ..parameters.limits import MAX_RATE
+from ..results.files import PathLike
 from . import assays
 from .options import SCRATCH, check
 from .reading.series import read_series

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._variants import RULES, VARIANTS
+from ..parameters.variants import RULES, VARIANTS
 
 BLIND = tuple(name for name in VARIANTS if not RULES[name].myopic)
 MYOPIC = tuple(name for name in VARIANTS if RULES[name].myopic)

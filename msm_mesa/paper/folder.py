@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from .._files import PathLike, read_text, writable_folder, written_whole
-from .._seeds import SEED, as_seed
+from ..parameters.seeds import SEED, as_seed
+from ..results.files import PathLike, read_text, writable_folder, written_whole
 from .experiments import FIGURES, Size
 
 RECORD, PAGE, CLAIMS, CHECKS = "paper.json", "index.html", "claims.csv", "checks.csv"

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from .._results import parameters_of
-from .._variants import VARIANTS
 from ..analysis.correlation import pair_correlation
 from ..analysis.waves import column_error, wave_speed
 from ..continuum.fronts import minimum_wave_speed
+from ..parameters.variants import VARIANTS
+from ..results.dataset import parameters_of
 from .experiments import APPENDIX_DISTANCE, ERROR_TIME, FOCUS, SPEED_SPAN
 from .study import Study
 

@@ -10,9 +10,9 @@ from string import Template
 
 import pandas as pd
 
-from .._files import write_csv, written_whole
 from .._version import __version__
 from ..plots.style import COLORS, FAINT, INK, PAPER
+from ..results.files import write_csv, written_whole
 from .claims.verdicts import FAILS, HOLDS, RULE, UNRESOLVED, Check, Finding
 from .experiments import FIGURES, FULL
 from .figures.catalogue import Entry

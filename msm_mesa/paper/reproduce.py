@@ -7,9 +7,9 @@ import loky
 import matplotlib as mpl
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from .._files import write_csv
-from .._progress import progress_bar
+from ..experiments.progress import progress_bar
 from ..plots.style import save_figure
+from ..results.files import write_csv
 from .claims import CLAIMS
 from .claims.verdicts import Finding, judge
 from .experiments import FIGURES, FULL, Size

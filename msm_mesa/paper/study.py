@@ -11,9 +11,9 @@ import xarray as xr
 from .._version import __version__
 from ..continuum.solver import solve_continuum
 from ..experiments.ensemble import simulate
-from ..experiments.storage import load, save
-from ..experiments.workers import estimate_seconds
+from ..experiments.parallel.workers import estimate_seconds
 from ..parameters import Parameters
+from ..results.storage import load, save
 from .experiments import Size, experiments
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._results import check_result, parameters_of
-from ..parameters import KEYWORDS, as_text
+from ..parameters.keywords import KEYWORDS, as_text
+from ..results.dataset import check_result, parameters_of
 from .style import (
     ABM,
     BAND,

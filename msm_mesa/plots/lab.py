@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .._files import PathLike
+from ..results.files import PathLike
 from .style import (
     ABM,
     BAND,

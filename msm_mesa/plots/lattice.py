@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from .._checks import refuse
+from ..parameters.kinds import refuse
 from .style import LABELS, panels, stage_colormap
 
 

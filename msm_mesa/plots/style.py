@@ -9,8 +9,8 @@ from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._files import PathLike, written_whole
-from .._variants import RULES, VARIANTS
+from ..parameters.variants import RULES, VARIANTS
+from ..results.files import PathLike, written_whole
 
 # Okabe and Ito's colour-blind-safe palette. Each myopic variant is kin to its blind one.
 COLORS = dict(

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..parameters import KEYWORDS, as_texts
+from ..parameters.keywords import KEYWORDS, as_texts
 from .style import ABM, BAND, COLORS, LABELS, key, legend, panels, sequence_colors
 
 _MEASURES = {

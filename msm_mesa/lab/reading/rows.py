@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ..._files import read_text
+from ...results.files import read_text
 from ..wording import listed
 from .names import tidy
 from .numbers import Cell, kind

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import refuse
+from ...parameters.kinds import refuse
 from ..wording import counted, listed
 from . import names
 from .columns import Column, as_label, make_columns

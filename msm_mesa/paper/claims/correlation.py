@@ -5,7 +5,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..._variants import VARIANTS
+from ...parameters.variants import VARIANTS
 from ...plots.style import LABELS
 from ..experiments import (
     APPENDIX_DISTANCE,

@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from ..._results import parameters_of
-from ..._variants import RULES, VARIANTS
+from ...parameters.variants import RULES, VARIANTS
 from ...plots.style import LABELS
+from ...results.dataset import parameters_of
 from ..experiments import BLIND, FAST, GROWTH_END, MYOPIC, SLOW
 from ..study import Study
 from .estimates import Estimate, exact, jackknife, mean

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._results import parameters_of
-from ..._variants import RULES, VARIANTS
+from ...parameters.variants import RULES, VARIANTS
 from ...plots.style import LABELS
+from ...results.dataset import parameters_of
 from ..experiments import BLIND, FRONT_TIMES, MYOPIC, SPEED_SPAN
 from ..measures import final_speed, minimum_speed
 from ..study import Study

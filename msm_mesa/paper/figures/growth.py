@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._results import parameters_of
-from ..._variants import VARIANTS
+from ...parameters.variants import VARIANTS
 from ...plots.lattice import add_stage_bar, draw_lattice
 from ...plots.style import LABELS, panels
+from ...results.dataset import parameters_of
 from ..experiments import BLIND, GROWTH_END, SLOW
 from ..study import Study
 from .parts import (

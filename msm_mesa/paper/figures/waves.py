@@ -6,9 +6,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..._results import parameters_of
 from ...analysis.waves import wave_speed
 from ...plots.style import GUIDE, INK, panels
+from ...results.dataset import parameters_of
 from ..experiments import BLIND, FRONT_TIMES, MYOPIC, SPEED_SPAN
 from ..measures import minimum_speed
 from ..study import Study

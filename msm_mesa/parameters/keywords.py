@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from . import _checks as kinds
-from ._checks import RATE, Choice, Integer, Number, did_you_mean, refuse
-from ._limits import MAX_RECORDS, MAX_SITES
-from ._variants import RULES, VARIANTS
+from . import kinds
+from .kinds import RATE, Choice, Integer, Number, did_you_mean, refuse
+from .limits import MAX_RECORDS, MAX_SITES
+from .variants import RULES, VARIANTS
 
 _BOUNDARY = Choice(("periodic", "reflecting"))
 _SIDE = Integer(1, MAX_SITES)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ._cycle import steady_stage_mix
-from .parameters import Parameters
+from .cycle import steady_stage_mix
+from .keywords import Parameters
 
 
 def first_lattice(parameters: Parameters, rng: np.random.Generator) -> np.ndarray:

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._version import __version__
+from ..._version import __version__
 
 FILE_NAME = "runs.sqlite"
 FORMAT_VERSION = 1

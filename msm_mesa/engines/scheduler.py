@@ -8,15 +8,12 @@ because waits are memoryless.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from . import _arrays, _sfc64, kernel
-from ._arrays import CellTable
-
-if TYPE_CHECKING:
-    from .model import CellModel
+from . import arrays, kernel, sfc64
+from .arrays import CellTable
 
 
 class Counts(NamedTuple):
@@ -46,7 +43,7 @@ class Scheduler(Protocol):
 class AgentScheduler:
     """Activates one `Cell` at a time."""
 
-    def __init__(self, model: "CellModel", lattice: np.ndarray) -> None:
+    def __init__(self, model: Any, lattice: np.ndarray) -> None:
         self.model = model
         self.attempts = self.failures = self.events = 0
         self.unplaced: np.ndarray | None = lattice
@@ -113,15 +110,15 @@ class CompiledScheduler:
     MOST_TICKS = 4_000_000  # in one call, so that Python sees Ctrl-C within a fraction of a second
     RESTART_TICKS = 500  # what going round the loop in `advance` costs, in ticks
 
-    def __init__(self, model: "CellModel", lattice: np.ndarray) -> None:
+    def __init__(self, model: Any, lattice: np.ndarray) -> None:
         p = model.parameters
         self.model = model
-        self.state = _arrays.new_state(p)
+        self.state = arrays.new_state(p)
         self.reseed()
-        self.biology = _arrays.new_biology(p, self.state)
-        _arrays.write_lattice(p, self.state, lattice)
-        _arrays.write_owners(self.state, self.biology)
-        self.other_rate = _arrays.other_rate(p)
+        self.biology = arrays.new_biology(p, self.state)
+        arrays.write_lattice(p, self.state, lattice)
+        arrays.write_owners(self.state, self.biology)
+        self.other_rate = arrays.other_rate(p)
         # An idle slot wastes ticks and a restart wastes RESTART_TICKS. With c changes of the
         # count for each tick, √(2 RESTART_TICKS c N) idle slots make the sum least.
         changes = (p.proliferation_rate + p.death_rate) / (p.motility_rate + self.other_rate or 1)
@@ -129,7 +126,7 @@ class CompiledScheduler:
 
     def reseed(self) -> None:
         self.rng = np.random.default_rng(self.model.rng.bit_generator.random_raw(2))
-        self.state.generator[:] = _sfc64.seeded(self.rng)
+        self.state.generator[:] = sfc64.seeded(self.rng)
 
     def advance(self, start: float, end: float, limit: float) -> float:
         """While the cells fit in `bound` slots the clock's rate is constant. So the number of
@@ -177,7 +174,7 @@ class CompiledScheduler:
 
     def lattice(self) -> np.ndarray:
         self._take_edits()
-        return _arrays.read_lattice(self.model.parameters, self.state)
+        return arrays.read_lattice(self.model.parameters, self.state)
 
     def profile(self) -> np.ndarray:
         self._take_edits()
@@ -188,7 +185,7 @@ class CompiledScheduler:
     def sync(self) -> None:
         """Cells keep their order in the arrays, so looking at them does not change the run."""
         model, grid = self.model, self.model.grid
-        table = _arrays.read_cells(model.parameters, self.state)
+        table = arrays.read_cells(model.parameters, self.state)
         identities = table.identity.tolist()
         known = {cell.unique_id: cell for cell in grid._cells}
         for identity in sorted(set(identities) - known.keys()):
@@ -203,12 +200,12 @@ class CompiledScheduler:
 
     def _take_edits(self) -> None:
         if self.model._edited:
-            _arrays.write_cells(self.model.parameters, self.state, _cell_table(self.model))
-            _arrays.write_owners(self.state, self.biology)
+            arrays.write_cells(self.model.parameters, self.state, _cell_table(self.model))
+            arrays.write_owners(self.state, self.biology)
             self.state.tally[kernel.NEXT_ID] = self.model._next_id
             self.model._edited = False
 
 
-def _cell_table(model: "CellModel") -> CellTable:
+def _cell_table(model: Any) -> CellTable:
     rows = [(cell.unique_id, *cell._pos, cell._stage) for cell in model.grid._cells]
     return CellTable(*np.array(rows, dtype=np.int64).reshape(-1, 4).T)

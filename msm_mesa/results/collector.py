@@ -6,7 +6,7 @@ from typing import Any
 
 from mesa import DataCollector
 
-from ._checks import refuse
+from ..parameters.kinds import refuse
 
 
 def standard_columns(stages: int) -> list[str]:

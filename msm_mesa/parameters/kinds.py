@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ._limits import MAX_RATE, MAX_SITES, MAX_STAGES
+from .limits import MAX_RATE, MAX_SITES, MAX_STAGES
 
 
 def refuse(name: str, value: object, allowed: object, hint: str = "") -> NoReturn:

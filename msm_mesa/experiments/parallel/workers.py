@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import loky
 
-from .._checks import refuse
-from .._cycle import growth_rate
-from .._interrupts import deferred, follow_parent, hidden_from_children
-from .._options import WORKERS
-from .._progress import progress_bar
-from ..parameters import Parameters
+from ...engines.interrupts import deferred, follow_parent, hidden_from_children
+from ...parameters import Parameters
+from ...parameters.cycle import growth_rate
+from ...parameters.kinds import refuse
+from ...parameters.options import WORKERS
+from ..progress import progress_bar
 
 _BATCH_SECONDS = 0.2  # of work in one task: enough to hide the cost of sending it
 _START_SECONDS = 2.0  # of work, below which starting processes does not pay

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ._version import __version__
-from .parameters import Parameters
+from .._version import __version__
+from ..parameters import Parameters
 
 FORMAT_VERSION = 1  # of a saved result; docs/file-format.md describes it
 _MAKERS = {"ensemble": "simulate", "continuum": "solve_continuum", "comparison": "compare"}

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .parameters import CYCLES, KEYWORDS, REPLACES, SET_BY_CYCLE, Parameters
+from .keywords import CYCLES, KEYWORDS, REPLACES, SET_BY_CYCLE, Parameters
 
 
 def continued_keywords(

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from .._files import PathLike, written_whole
-from .._limits import MAX_OUTPUT_BYTES
-from .._results import FORMAT_VERSION, check_result
+from ..parameters.limits import MAX_OUTPUT_BYTES
+from .dataset import FORMAT_VERSION, check_result
+from .files import PathLike, written_whole
 
 _PROVENANCE = ("format_version", "package_version", "parameters")
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..parameters import Parameters
+from ..space.grid import DIRECTIONS, wraps
 from . import kernel
-from ._grid import DIRECTIONS, wraps
-from .parameters import Parameters
 
 
 class CellTable(NamedTuple):

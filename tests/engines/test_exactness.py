@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import msm_mesa as msm
-from msm_mesa.scheduler import CompiledScheduler
+from msm_mesa.engines.scheduler import CompiledScheduler
 from tests.master_equation import p_value, sample
 from tests.support import ALL_BIOLOGY
 

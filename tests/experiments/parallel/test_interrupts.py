@@ -11,7 +11,7 @@ from tests.support import ROOT, process, wait_for
 ON_TWO_WORKERS = """if True:
     import multiprocessing, signal, sys, time
     from functools import partial
-    from msm_mesa.experiments.workers import Job, Runner
+    from msm_mesa.experiments.parallel.workers import Job, Runner
 
     def run(*call):
         jobs = [Job(i, 1, partial(*call)) for i in range(2)]

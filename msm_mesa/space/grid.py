@@ -11,9 +11,9 @@ from typing import Any
 import mesa
 from mesa.space import SingleGrid
 
-from ._checks import Integer, refuse
-from ._mesa import synced
-from .parameters import Parameters
+from ..parameters import Parameters
+from ..parameters.kinds import Integer, refuse
+from .versions import synced
 
 Position = tuple[int, int]
 DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1))

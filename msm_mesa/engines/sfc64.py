@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._jit import inlined, multiply_wide
+from .jit import inlined, multiply_wide
 
 u64 = np.uint64
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import Integer
+from .kinds import Integer
 
 # The seeds that we draw have at most 15 digits, which a spreadsheet keeps.
 _BITS = 49

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
-from ._interrupts import never_swallowed
+from .interrupts import never_swallowed
 
 # No compiled function allocates, so none needs Numba's reference counting.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True}

@@ -5,29 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import Choice, Integer, Number, refuse
-from ._limits import MAX_REPLICATES, MAX_SITES, check_output_size
-from .parameters import Parameters
+from .keywords import Parameters
+from .kinds import Choice, Integer, Number, refuse
+from .limits import MAX_REPLICATES, MAX_SITES, check_output_size
 
 ENGINE = Choice(("auto", "compiled", "agents"))
 REPLICATES = Integer(1, MAX_REPLICATES)
 WORKERS = Integer(1, 4096)
 TOLERANCE = Number(0, 1, above=True)
-
-
-def check_engine(engine: str, cell_class: Any) -> str:
-    """The engine that will run: "compiled" or "agents"."""
-    ENGINE("engine", engine)
-    if cell_class is None:
-        return "agents" if engine == "agents" else "compiled"
-
-    from .agents import Cell  # a caller that has a cell_class has already imported Mesa
-
-    if not (isinstance(cell_class, type) and issubclass(cell_class, Cell)):
-        refuse("cell_class", cell_class, "a subclass of msm_mesa.Cell")
-    if engine == "compiled":
-        refuse("engine", engine, f"'agents' or 'auto' to run cell_class={cell_class.__name__}")
-    return "agents"
 
 
 def check_flag(name: str, value: Any) -> bool:

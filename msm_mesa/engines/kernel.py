@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _sfc64 as random
-from ._jit import compiled, inlined, multiply_wide, prefetch
+from . import sfc64 as random
+from .jit import compiled, inlined, multiply_wide, prefetch
 
 u64 = np.uint64  # an unsigned index spares Numba's check for a negative one
 

@@ -1,0 +1,1 @@
+"""The ways to run the rules of `Cell`. All are exact."""

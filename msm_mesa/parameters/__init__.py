@@ -1,0 +1,5 @@
+"""What a run is: its keywords, the kinds of value and their limits, seeds and the first lattice."""
+
+from .keywords import KEYWORDS, Parameters
+
+__all__ = ["KEYWORDS", "Parameters"]

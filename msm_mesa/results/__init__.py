@@ -1,0 +1,1 @@
+"""What a run leaves: the DataCollector, the Dataset, and files."""
