@@ -13,7 +13,7 @@ from ..parameters import Parameters
 from ..parameters.kinds import Choice
 from ..parameters.variants import VARIANTS
 from ..results.files import PathLike, unused_folder, written_whole
-from .estimates import LEVEL, Estimate
+from .inference.estimates import LEVEL, Estimate
 from .reading.table import Table
 from .wording import figure, listed
 

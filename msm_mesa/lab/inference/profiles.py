@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
 
-from ..continuum.chebyshev import Chebyshev
-from ..continuum.equations import right_hand_side
-from ..continuum.mesh import Mesh
-from ..parameters import Parameters
-from ..parameters.start import mean_start
+from ...continuum.chebyshev import Chebyshev
+from ...continuum.equations import right_hand_side
+from ...continuum.mesh import Mesh
+from ...parameters import Parameters
+from ...parameters.start import mean_start
 from .estimates import Estimate
 from .noise import Noise
 from .regression import Problem, Regression

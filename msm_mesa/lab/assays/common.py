@@ -5,13 +5,13 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ..experiments.progress import is_watched, progress_bar
-from ..parameters import KEYWORDS, Parameters
-from ..parameters.variants import RULES, VARIANTS
-from ..results.files import writable_folder
-from .regression import Regression
-from .results import VariantFit, score_cells
-from .wording import figure, tabulate
+from ...experiments.progress import is_watched, progress_bar
+from ...parameters import KEYWORDS, Parameters
+from ...parameters.variants import RULES, VARIANTS
+from ...results.files import writable_folder
+from ..inference.regression import Regression
+from ..results import VariantFit, score_cells
+from ..wording import figure, tabulate
 
 T = TypeVar("T")
 

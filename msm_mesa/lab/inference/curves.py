@@ -12,8 +12,8 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 from scipy.special import expit, logit
 
-from ..continuum.solver import solve_continuum
-from ..parameters import Parameters
+from ...continuum.solver import solve_continuum
+from ...parameters import Parameters
 
 STARTS = (-13.0, 8.0)  # logits: densities from 2e-6 to 0.9997
 _CYCLES = 40  # after which a culture from the lowest start is full
@@ -78,8 +78,8 @@ class LatticeCurves:
     def __init__(
         self, ode: ContinuumCurves, moves: float, cycles: float, starts: np.ndarray, **running: Any
     ) -> None:
-        from ..experiments.ensemble import simulate  # Mesa is slow to import, and seldom needed
-        from ..experiments.parallel.workers import estimate_seconds
+        from ...experiments.ensemble import simulate  # Mesa is slow to import, and seldom needed
+        from ...experiments.parallel.workers import estimate_seconds
 
         self._ode, self.cycles = ode, min(cycles, 5 * _CYCLES)
         low, high = starts.min() - _START_MARGIN, starts.max() + _START_MARGIN

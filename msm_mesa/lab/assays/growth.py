@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..parameters.seeds import as_seed
-from ..results.files import PathLike
-from . import assays
-from .estimates import Estimate
-from .options import GROWTH, check
-from .reading.series import read_series
-from .reading.table import open_table
-from .results import INTERVALS, Fit, VariantFit
-from .wording import counted, figure, headed, listed
+from ...parameters.seeds import as_seed
+from ...results.files import PathLike
+from ..inference.estimates import Estimate
+from ..options import GROWTH, check
+from ..reading.series import read_series
+from ..reading.table import open_table
+from ..results import INTERVALS, Fit, VariantFit
+from ..wording import counted, figure, headed, listed
+from . import common
 
 if TYPE_CHECKING:
-    from .cultures import Cultures, Curves
+    from ..inference.cultures import Cultures, Curves
 
 MAX_WELLS, MAX_VALUES = 100, 50_000
 _FEWEST_TIMES = 5
@@ -80,13 +80,13 @@ def fit_growth(
         axes = {"time": given["time_column"]}
         values, units, quantity = read_series(table, axes, given["columns"], given["group_column"])
         _check_size(values)
-        assays.check_values(values["value"], given["capacity"])
-    models = assays.begin(given)
+        common.check_values(values["value"], given["capacity"])
+    models = common.begin(given)
 
-    from .cultures import Cultures  # after the checks, since Numba is slow to import
+    from ..inference.cultures import Cultures  # after the checks, since Numba is slow to import
 
     cultures = Cultures(values, given["capacity"])
-    outcomes = assays.fit_each(models, lambda rules: _fit(cultures, rules, given))
+    outcomes = common.fit_each(models, lambda rules: _fit(cultures, rules, given))
     fits = [outcome.result for outcome in outcomes]
     doubling, stretch = cultures.doubling_time()
 
@@ -106,7 +106,7 @@ def fit_growth(
         f"from {first:g} to {values['time'].max():g}{time_unit}.",
         f"Fitted to {model}. {INTERVALS}",
         "",
-        *assays.fit_table(fits, headings, headed("RMSE", units["value"])),
+        *common.fit_table(fits, headings, headed("RMSE", units["value"])),
         "",
         f"Naive doubling time, from {first:g} to {first + stretch:g}{time_unit}: {naive}",
     ]
@@ -117,11 +117,11 @@ def fit_growth(
         units=units,
         settings=given,
         lines=lines,
-        notes=[*_blank_wells(values), *assays.model_notes(fits, "a growth curve")],
+        notes=[*_blank_wells(values), *common.model_notes(fits, "a growth curve")],
         draw=lambda plots: plots.growth(
             values,
             {outcome.result.variant: outcome.values for outcome in outcomes},
-            assays.intervals(fits, "cycle_time"),
+            common.intervals(fits, "cycle_time"),
             {fit.variant: fit.details["rmse"] for fit in fits},
             doubling,
             units["time"],
@@ -157,7 +157,7 @@ def _check_size(values: pd.DataFrame) -> None:
 
 
 def _fit(cultures: "Cultures", rules: dict[str, Any], given: dict[str, Any]) -> _Outcome:
-    from .curves import LONGEST_SIDE, continuum_curves, lattice_side
+    from ..inference.curves import LONGEST_SIDE, continuum_curves, lattice_side
 
     ode = continuum_curves(**rules)
     curves: Curves = ode
@@ -193,7 +193,7 @@ def _fit(cultures: "Cultures", rules: dict[str, Any], given: dict[str, Any]) -> 
             "The curve shows no plateau, so it cannot fix the capacity, and the cycle time leans "
             "on a guess of it. Give --capacity."
         )
-    result.warnings += assays.general_warnings(result, regression, "wells")
+    result.warnings += common.general_warnings(result, regression, "wells")
 
     cycle_time, density = estimates["cycle_time"].best, cultures.start_density(regression)
     side = min(lattice_side(density), LONGEST_SIDE)

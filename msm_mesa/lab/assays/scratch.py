@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..parameters.limits import MAX_RATE
-from ..results.files import PathLike
-from . import assays
-from .options import SCRATCH, check
-from .reading.series import read_series
-from .reading.table import open_table
-from .results import INTERVALS, Fit, VariantFit
-from .wording import counted, figure, headed
+from ...parameters.limits import MAX_RATE
+from ...results.files import PathLike
+from ..options import SCRATCH, check
+from ..reading.series import read_series
+from ..reading.table import open_table
+from ..results import INTERVALS, Fit, VariantFit
+from ..wording import counted, figure, headed
+from . import common
 
 if TYPE_CHECKING:
-    from .profiles import Profiles
+    from ..inference.profiles import Profiles
 
 MAX_VALUES, MAX_REPLICATES = 200_000, 100  # times × positions, and profiles of them
 _FEWEST_POSITIONS = 5
@@ -62,20 +62,20 @@ def fit_scratch(
         axes = {"time": given["time_column"], "x": given["x_column"]}
         values, units, quantity = read_series(table, axes, given["columns"], given["group_column"])
         _check_size(values, given["spacing"])
-        assays.check_values(values["value"], given["capacity"])
+        common.check_values(values["value"], given["capacity"])
         if (given["capacity"] or 0) > _SPARSEST * (densest := values["value"].max()):
             raise ValueError(
                 f"its values reach only {figure(densest)}, far below --capacity "
                 f"{given['capacity']:g}: give the capacity in the unit of the values"
             )
-    models = assays.begin(given)
+    models = common.begin(given)
 
-    from .profiles import Profiles  # after the checks, since Numba is slow to import
+    from ..inference.profiles import Profiles  # after the checks, since Numba is slow to import
 
     profiles = Profiles(values, given["capacity"])
     time, length = units["time"], units["x"]
     per_area = bool(length) and units["value"] == f"cells/{length}²"
-    outcomes = assays.fit_each(models, lambda r: _fit(profiles, r, given["spacing"], per_area))
+    outcomes = common.fit_each(models, lambda r: _fit(profiles, r, given["spacing"], per_area))
     fits = [result for result, _ in outcomes]
     solutions = {result.variant: solution for result, solution in outcomes}
 
@@ -90,7 +90,7 @@ def fit_scratch(
         f"at {len(profiles.x)} positions and {len(profiles.elapsed)} times.",
         f"Fitted to the PDE, started from the first profile. {INTERVALS}",
         "",
-        *assays.fit_table(fits, headings, headed("RMSE", units["value"])),
+        *common.fit_table(fits, headings, headed("RMSE", units["value"])),
     ]
     closest = min(fits, key=lambda fit: fit.details["rmse"]).variant
     return Fit(
@@ -100,11 +100,11 @@ def fit_scratch(
         units={"time": time, "length": length, "value": units["value"]},
         settings=given,
         lines=lines,
-        notes=[*assays.model_notes(fits, "a scratch"), _spacing_note(given, per_area, length)],
+        notes=[*common.model_notes(fits, "a scratch"), _spacing_note(given, per_area, length)],
         draw=lambda plots: plots.scratch(
             profiles.mean,
             (closest, solutions[closest]),
-            {headings[name]: assays.intervals(fits, name) for name in list(headings)[:2]},
+            {headings[name]: common.intervals(fits, name) for name in list(headings)[:2]},
             {fit.variant: fit.details["rmse"] for fit in fits},
             time,
             (headed("Position", length), headed(quantity, units["value"])),
@@ -163,7 +163,7 @@ def _fit(
         result.warnings.append(f"The cycle time is not fixed: the cells grow {_TOO_LITTLE}.")
     if diffusivity.value is None:
         result.warnings.append(f"D is not fixed: the cells spread {_TOO_LITTLE}.")
-    result.warnings += assays.general_warnings(result, regression, "replicates")
+    result.warnings += common.general_warnings(result, regression, "replicates")
 
     if cycle_time.value and diffusivity.value:
         result.keywords = rules | _keywords(profiles, estimates, size or profiles.column_width)

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..parameters import KEYWORDS
-from ..parameters.limits import MAX_STAGES
-from ..parameters.variants import RULES
-from ..results.files import PathLike
-from .erlang import ErlangFit
-from .estimates import Estimate
-from .options import DURATIONS, check
-from .reading.lifetimes import read_lifetimes
-from .reading.table import open_table
-from .results import INTERVALS, Fit, VariantFit, estimates_to_json
-from .wording import counted, headed, listed, tabulate
+from ...parameters import KEYWORDS
+from ...parameters.limits import MAX_STAGES
+from ...parameters.variants import RULES
+from ...results.files import PathLike
+from ..inference.erlang import ErlangFit
+from ..inference.estimates import Estimate
+from ..options import DURATIONS, check
+from ..reading.lifetimes import read_lifetimes
+from ..reading.table import open_table
+from ..results import INTERVALS, Fit, VariantFit, estimates_to_json
+from ..wording import counted, headed, listed, tabulate
 
 _KOLMOGOROV = 1.36  # √n times the gap that a true model exceeds at most one time in twenty
 _CYCLES = 10  # that a config file simulates

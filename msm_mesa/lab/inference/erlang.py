@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import minimize_scalar
 
-from ..parameters.limits import MAX_STAGES
+from ...parameters.limits import MAX_STAGES
 from .estimates import LEVEL, Estimate, profile_interval
 
 _ALLOWED_FALL = special.chdtri(1, 1 - LEVEL) / 2

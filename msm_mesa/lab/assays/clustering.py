@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.correlation import pair_correlation, random_envelope
-from ..parameters.seeds import as_seed
-from ..results.files import PathLike, unused_folder, writable_folder, write_csv, written_whole
-from .estimates import LEVEL
-from .options import PCF, check
-from .reading.centres import read_centres
-from .reading.table import open_table
-from .results import Report
-from .sites import Sites
-from .wording import counted, tabulate
+from ...analysis.correlation import pair_correlation, random_envelope
+from ...parameters.seeds import as_seed
+from ...results.files import PathLike, unused_folder, writable_folder, write_csv, written_whole
+from ..inference.estimates import LEVEL
+from ..inference.sites import Sites
+from ..options import PCF, check
+from ..reading.centres import read_centres
+from ..reading.table import open_table
+from ..results import Report
+from ..wording import counted, tabulate
 
 MAX_FIELDS, MAX_SITES_IN_ALL = 1000, 10_000_000
 _SHUFFLES, _FEWER_SHUFFLES, _LARGE = 999, 399, 10_000  # a lattice of more sites gets fewer

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 from scipy.optimize import brentq
 
-from .wording import figure
+from ..wording import figure
 
 LEVEL = 0.95
 _WIDEST = 10  # an interval whose ends differ by a greater factor fixes nothing

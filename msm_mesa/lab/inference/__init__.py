@@ -1,0 +1,1 @@
+"""Estimates and their intervals, from tidy numbers. Nothing here reads or writes a file."""
