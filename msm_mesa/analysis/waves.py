@@ -1,6 +1,7 @@
 """Measures of the column profile: the speed of a front, and the error against the continuum."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,20 +22,23 @@ def wave_speed(result: xr.Dataset, window: float = 5) -> xr.DataArray:
     front reaches the far wall, since the added mass then understates the speed.
     """
     window = POSITIVE("window", window)
-    _check_profile("result", result)
-    time = np.atleast_1d(result["time"])
-    if time.size < 2:
-        raise ValueError("wave_speed needs a result with at least two times")
-    x = np.atleast_1d(result["x"])
-    spacing = x[1] - x[0] if x.size > 1 else 2 * x[0]
-    if spacing <= 0 or not np.allclose(np.diff(x), spacing, rtol=1e-6, atol=0):
-        raise ValueError("wave_speed needs columns that are evenly spaced, in rising order of x")
-    _warn_of_edges(result)
-
-    mass = (result["profile"].sum("x") * spacing).transpose(..., "time")
-    mass_at = make_interp_spline(time, mass.to_numpy(), k=1, axis=-1)
+    mass = _mass(result)
+    time = mass["time"].to_numpy()
     before, after = (np.clip(time + sign * window / 2, time[0], time[-1]) for sign in (-1, 1))
-    return mass.copy(data=(mass_at(after) - mass_at(before)) / (after - before)).rename("speed")
+    return mass.copy(data=_mean_rate(time, mass.to_numpy(), before, after)).rename("speed")
+
+
+def final_speed(result: xr.Dataset, span: float | None = None) -> xr.DataArray:
+    """The front's mean speed over the last `span` time units, or the last `SPEED_SPAN`."""
+    mass = _mass(result)
+    speed = final_rate(mass["time"].to_numpy(), mass.to_numpy(), span)
+    return mass.isel(time=-1, drop=True).copy(data=speed).rename("speed")
+
+
+def final_rate(time: np.ndarray, amount: np.ndarray, span: float | None = None) -> np.ndarray:
+    """`final_speed` for a bare array [..., time] of mass, or of anything else."""
+    span = SPEED_SPAN * (time[-1] - time[0]) if span is None else span
+    return _mean_rate(time, amount, max(time[0], time[-1] - span), time[-1])
 
 
 def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
@@ -57,6 +61,24 @@ def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
     return abs(abm["profile"] - limit).mean("x").rename("column_error")
 
 
+def _mass(result: xr.Dataset) -> xr.DataArray:
+    """∫C dx [..., time], with a warning if its rise is not the speed of one front."""
+    _check_profile("result", result)
+    if result["time"].size < 2:
+        raise ValueError("wave_speed needs a result with at least two times")
+    x = np.atleast_1d(result["x"])
+    spacing = x[1] - x[0] if x.size > 1 else 2 * x[0]
+    if spacing <= 0 or not np.allclose(np.diff(x), spacing, rtol=1e-6, atol=0):
+        raise ValueError("wave_speed needs columns that are evenly spaced, in rising order of x")
+    _warn_of_edges(result)
+    return (result["profile"].sum("x") * spacing).transpose(..., "time")
+
+
+def _mean_rate(time: np.ndarray, amount: np.ndarray, before: Any, after: Any) -> np.ndarray:
+    amount_at = make_interp_spline(time, amount, k=1, axis=-1)
+    return (amount_at(after) - amount_at(before)) / (after - before)
+
+
 def _check_profile(name: str, result: xr.Dataset) -> None:
     if not (isinstance(result, xr.Dataset) and "profile" in result):
         found = type(result).__name__
@@ -71,7 +93,7 @@ def _warn_of_edges(result: xr.Dataset) -> None:
     if not arrived.size:
         if mean[0, 0] <= _ARRIVED < mean[0].max() / 10 and not (p and p.initial_columns):
             message = "the cells start away from the left edge, so the added mass is of two fronts"
-            warnings.warn(message, stacklevel=3)
+            warnings.warn(message, stacklevel=4)
         return
     arrival = float(arrived[0])
     if p and p.periodic[0]:
@@ -86,4 +108,4 @@ def _warn_of_edges(result: xr.Dataset) -> None:
             f"the front has reached the far wall by t = {arrival:g}, and the added mass "
             "understates its speed from then on; raise width or lower t_end"
         )
-    warnings.warn(message, stacklevel=3)
+    warnings.warn(message, stacklevel=4)

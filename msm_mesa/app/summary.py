@@ -4,7 +4,7 @@ import shlex
 
 import numpy as np
 
-from ..analysis.waves import SPEED_SPAN
+from ..analysis.waves import final_rate
 from ..continuum.fronts import minimum_wave_speed
 from ..parameters import KEYWORDS, Parameters
 from .form import as_text
@@ -39,10 +39,9 @@ def readings(run: Run, frame: Frame) -> dict[str, str]:
 
 def front_speed(p: Parameters, densities: np.ndarray) -> float:
     """Added mass per unit time over the last third of the run so far, as in `msm-mesa run`."""
-    times = p.times[: len(densities)]
-    span = SPEED_SPAN * times[-1]
-    added = densities[-1] - np.interp(times[-1] - span, times, densities)
-    return float(0 if abs(added) < NOISE else added * p.width * p.spacing / span)
+    times = np.array(p.times[: len(densities)])
+    rate = float(final_rate(times, densities))
+    return 0 if abs(rate) * times[-1] < NOISE else rate * p.width * p.spacing
 
 
 def cautions(run: Run, frame: Frame) -> list[str]:

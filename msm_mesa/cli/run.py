@@ -86,12 +86,8 @@ def _run_and_save(
 
 
 def _summary(p: Parameters, abm: Any, continuum: Any) -> dict[str, Any]:
-    from .. import minimum_wave_speed, wave_speed
-    from ..analysis.waves import SPEED_SPAN
-
-    def final_speed(result: Any) -> Any:
-        # The window is centred, so at the last record half of it is left.
-        return wave_speed(result, window=2 * SPEED_SPAN * p.t_end).isel(time=-1)
+    from .. import minimum_wave_speed
+    from ..analysis.waves import final_speed
 
     missing = float("nan")
     density = abm["density"].isel(time=-1).to_series()

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from ..analysis import waves
 from ..analysis.correlation import pair_correlation
-from ..analysis.waves import column_error, wave_speed
+from ..analysis.waves import column_error
 from ..continuum.fronts import minimum_wave_speed
 from ..parameters.variants import VARIANTS
 from ..results.dataset import parameters_of
@@ -57,8 +58,7 @@ def power_law(x: np.ndarray, y: np.ndarray) -> tuple[float, float, float]:
 
 def final_speed(result: xr.Dataset) -> xr.DataArray:
     """The mean speed of the front over the last `SPEED_SPAN` time units."""
-    # The window is centred, so at the last record half of it is left.
-    return wave_speed(result, window=2 * SPEED_SPAN).isel(time=-1, drop=True)
+    return waves.final_speed(result, SPEED_SPAN)
 
 
 def minimum_speed(result: xr.Dataset) -> float:
