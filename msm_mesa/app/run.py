@@ -14,6 +14,7 @@ from ..agents import Cell
 from ..analysis.correlation import Envelope, pair_correlation, random_envelope
 from ..continuum.mesh import Mesh
 from ..continuum.solver import solve_continuum
+from ..continuum.stepping import work
 from ..model import CellModel
 from ..parameters import Parameters
 from ..parameters.start import same_start
@@ -107,18 +108,7 @@ def _continuum(p: Parameters) -> tuple[xr.Dataset, str]:
     with _catching_warnings, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         mesh = Mesh(p)
-    if _work(p, mesh) > _MOST_CONTINUUM_WORK:
+    if work(p, mesh) > _MOST_CONTINUUM_WORK:
         raise ValueError("it would take too long to solve here, though msm-mesa run will try")
     note = " ".join(f"Note that {w.message}." for w in caught if w.category is UserWarning)
     return solve_continuum(dx=mesh.dx, **same_start(p)), note
-
-
-def _work(p: Parameters, mesh: Mesh) -> float:
-    """Roughly what the solver will spend, which we must know first since it cannot be stopped."""
-    slow = 4 * max(p.rates) + p.death_rate
-    fast = 0.0
-    if mesh.volumes > 1:
-        slow += abs(p.drift) / mesh.dx
-        fast = 4 * p.diffusivity / mesh.dx**2
-    evaluations = 3 * math.sqrt((slow * p.t_end + 100) * (slow + fast) * p.t_end)
-    return evaluations * (mesh.volumes * p.stages + 4_000)  # a call costs as much as 4,000 unknowns

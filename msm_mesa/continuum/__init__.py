@@ -1,1 +1,5 @@
-"""The mean-field limit: one set of equations, solved as ODEs or as PDEs in 1-D or 2-D."""
+"""The continuum limit: the mean field as ODEs or PDEs, and a pair closure for slow cells."""
+
+from ..parameters.kinds import Choice
+
+CLOSURE = Choice(("mean-field", "pair"))

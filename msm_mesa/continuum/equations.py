@@ -10,13 +10,16 @@ import numpy as np
 from ..engines.jit import compiled
 from ..parameters import Parameters
 from .mesh import Mesh
+from .region import Region
+
+Slope = Callable[[float, np.ndarray], np.ndarray]
 
 
-def right_hand_side(p: Parameters, mesh: Mesh) -> Callable[[float, np.ndarray], np.ndarray]:
+def right_hand_side(p: Parameters, mesh: Mesh | Region) -> Slope:
     """The function (t, C) → dC/dt on flat arrays, as `solve_ivp` takes it."""
     rates, total = np.array(p.rates), np.empty(mesh.volumes)
     cycle_rules = (rates, p.myopic, p.resets, p.checkpoint or 0, p.death_rate)
-    faces, hops = mesh.faces()
+    faces, hops = mesh.faces
 
     def slope(_: float, flat: np.ndarray) -> np.ndarray:
         # LSODA passes a read-only array, which Numba would compile a second time for.

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -47,6 +48,7 @@ class Mesh:
             refuse("dx", dx, f"at most spacing / |bias| = {p.spacing / abs(p.bias):g}")
         self._shared = [_shared_lengths(s, n) for s, n in zip(self.sites, counts, strict=True)]
 
+    @cached_property
     def faces(self) -> tuple[np.ndarray, np.ndarray]:
         """For each face, the two volumes on either side, and the rates of hopping across it."""
         p = self.parameters
@@ -66,6 +68,11 @@ class Mesh:
             faces.append(np.column_stack(around))
             hops.append(np.tile([diffusion + drift, diffusion - drift], (len(around[0]), 1)))
         return np.concatenate(faces), np.concatenate(hops)
+
+    @cached_property
+    def shares(self) -> sparse.csc_array:
+        """The share of each site [site, volume] that each volume covers."""
+        return sparse.csc_array(sparse.kron(*self._shared, format="csc")) / self.volumes
 
     def from_sites(self, values: np.ndarray) -> np.ndarray:
         """Average an array [x, y, …] on the sites onto the volumes."""

@@ -1,57 +1,89 @@
-"""Solving the mean-field equations by the method of lines."""
+"""Solving the continuum limit, by the method of lines."""
 
 import math
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.integrate import solve_ivp
 
 from ..parameters import Parameters
+from ..parameters.cycle import growth_rate
+from ..parameters.kinds import refuse
 from ..parameters.limits import check_output_size
 from ..parameters.options import check_flag
 from ..parameters.start import mean_start
 from ..results.dataset import make_result
-from .chebyshev import Chebyshev
+from . import CLOSURE, pairs
 from .equations import right_hand_side
 from .mesh import Mesh
+from .region import Region
+from .stepping import VALUES_AT_ONCE, advance, cheapest_method
 
-_VALUES_AT_ONCE = 10_000_000  # that solve_ivp may hold before we average them onto the sites
+_NEGLIGIBLE = 1e-9  # of the greatest starting density
 
 
 def solve_continuum(
-    *, dx: float | None = None, fields: bool = False, **keywords: Any
+    *, closure: str = "mean-field", dx: float | None = None, fields: bool = False, **keywords: Any
 ) -> xr.Dataset:
     """Solve the continuum limit for the same keywords as `CellModel`.
 
     A uniform start gives the ODEs, one that varies along x the 1-D PDEs, and any other the 2-D.
 
     Args:
+        closure: "mean-field" treats the sites as independent. "pair" follows the correlation of
+            each two, which slow cells need; it is for a uniform start on a torus.
         dx: The side of the mesh, in the unit of `spacing`. The default follows the front's width.
         fields: Whether to add `field` (time, x, y) and `stage_profile` (time, stage, x).
         **keywords: Any keyword of `Parameters`.
 
     Returns:
-        `density`, `stage_density` and `profile`, at the lattice model's times and columns.
+        `density`, `stage_density` and `profile`, at the lattice model's times and columns. The
+        pair closure adds `pcf` (time, distance).
     """
     p = Parameters(**keywords)
+    paired = CLOSURE("closure", closure) == "pair"
+    if paired:
+        _check_pairs(p, dx)
     per_column = 1 + check_flag("fields", fields) * (p.height + p.stages)
     check_output_size(
-        8 * len(p.times) * (p.width * per_column + p.stages),
+        8 * len(p.times) * (p.width * per_column + p.stages + (paired and pairs.reach(p))),
         "raise dt or leave fields off" if fields else "raise dt",
     )
     mesh = Mesh(p, dx)
-    parts: dict[str, list[np.ndarray]] = {}
-    for block in _integrate(p, mesh, mesh.from_sites(mean_start(p))):
-        for name, values in _summarise(p, mesh.to_sites(block), fields).items():
-            parts.setdefault(name, []).append(values)
-    variables = {
-        name: (("time", *_DIMENSIONS[name]), np.concatenate(values))
-        for name, values in parts.items()
+    if paired:
+        densities, pcf, t, state = pairs.solve_pairs(p)
+        later = _mean_field(p, mesh, t, state)
+        variables = _variables(p, chain([densities[None, None]], later), fields)
+        # A full lattice has a PCF of 1.
+        pcf = np.pad(pcf, [(0, 0), (0, len(p.times) - pcf.shape[1])], constant_values=1)
+        variables["pcf"] = (("time", "distance"), pcf.T)
+    else:
+        start = mesh.from_sites(mean_start(p)).astype(float)
+        first = mesh.to_sites(start)[..., None]
+        variables = _variables(p, chain([first], _mean_field(p, mesh, 0, start)), fields)
+    provenance = {"closure": closure, "dimensions": sum(mesh.varies), "dx": mesh.dx}
+    return make_result(p, variables, "continuum", **provenance)
+
+
+def _check_pairs(p: Parameters, dx: float | None) -> None:
+    if reason := pairs.refusal(p):
+        raise ValueError(f"{reason}: use the mean field")
+    if dx is not None:
+        refuse("dx", dx, "left out for the pair closure, which has no mesh")
+    if reason := pairs.doubt(p):
+        warnings.warn(reason, stacklevel=3)
+
+
+def _variables(p: Parameters, blocks: Iterable[np.ndarray], fields: bool) -> dict[str, Any]:
+    parts = [_summarise(p, block, fields) for block in blocks]
+    return {
+        name: (("time", *_DIMENSIONS[name]), np.concatenate([part[name] for part in parts]))
+        for name in parts[0]
     }
-    return make_result(p, variables, "continuum", dimensions=sum(mesh.varies), dx=mesh.dx)
 
 
 _DIMENSIONS = {
@@ -79,43 +111,30 @@ def _summarise(p: Parameters, block: np.ndarray, fields: bool) -> dict[str, np.n
     return {name: value.clip(0, 1) for name, value in values.items()}  # by a rounding error
 
 
-def _integrate(p: Parameters, mesh: Mesh, start: np.ndarray) -> Iterator[np.ndarray]:
-    """Densities [x, y, stage, time] at every record, a block of records at a time."""
-    slope, method = right_hand_side(p, mesh), _method(p, mesh)
-    state = start.astype(float).ravel()
-    yield state.reshape(*start.shape, 1)
-    block = max(1, _VALUES_AT_ONCE // state.size)
-    for first in range(1, len(p.times), block):
-        times = p.times[first : first + block]
-        solution = solve_ivp(slope, (p.times[first - 1], times[-1]), state, t_eval=times, **method)
-        if not solution.success or not -1e-3 < solution.y.min() <= solution.y.max() < 1 + 1e-3:
-            cause = "densities left [0, 1]" if solution.success else solution.message
-            raise RuntimeError(f"the continuum solver failed before t = {times[-1]:g}: {cause}")
-        state = solution.y[:, -1]
-        yield solution.y.reshape(*start.shape, -1)
+def _mean_field(p: Parameters, mesh: Mesh, t: float, start: np.ndarray) -> Iterator[np.ndarray]:
+    """The sites' densities [x, y, stage, time] at the records after t, a block at a time.
 
+    Only the region that cells have reached is solved. A step that brings them to its rim is taken
+    again in a wider one. They count as there once they could grow to matter by the end of the run,
+    since it is the thin edge of a front that sets its speed.
+    """
+    density = start.reshape(-1, p.stages).copy()
+    method, growth = cheapest_method(p, mesh), growth_rate(p.rates)
+    negligible = _NEGLIGIBLE * density.max()
+    method["atol"] = min(method["atol"], 1000 * negligible + 1e-100)  # for a very faint start
 
-def _method(p: Parameters, mesh: Mesh) -> dict[str, Any]:
-    """The cheapest of four methods for how stiff the equations are."""
-    # Crowding gives the cycle a decay rate of up to 4 λ (myopic, at full density).
-    cycle = (4 if p.myopic else 2) * max(p.rates) + p.death_rate
-    if mesh.volumes == 1:
-        if cycle * p.t_end < 500 * max(10, p.stages):
-            return {"method": "DOP853", "rtol": 1e-10, "atol": 1e-14}
-        jacobian = partial(_jacobian, right_hand_side(p, mesh))
-        return {"method": "LSODA", "rtol": 1e-10, "atol": 1e-13, "jac": jacobian}
+    def at_rim(rim: np.ndarray, t: float, flat: np.ndarray) -> bool:
+        allowed = negligible * math.exp(growth * (t - p.t_end))
+        return bool(rim.size) and flat.reshape(-1, p.stages)[rim].max() > allowed
 
-    sides = [side for side, count in zip(mesh.sides, mesh.shape, strict=True) if count > 1]
-    diffusion = sum(4 * p.diffusivity / side**2 for side in sides) * max(1, 2 * p.swap_probability)
-    slow = cycle + abs(p.drift) / mesh.sides[0]
-    radius = diffusion + slow
-    if diffusion > 10 * slow and diffusion * p.t_end > 1000:
-        limits = {"radius": radius, "max_step": 2 / slow if slow else math.inf}
-        return {"method": Chebyshev, "rtol": 1e-6, "atol": 1e-9, **limits}
-    # Within RK45's stable region, no noise seeds growth ahead of a front.
-    return {"rtol": 1e-6, "atol": 1e-9, "max_step": 3 / radius if radius else math.inf}
-
-
-def _jacobian(slope: Callable[..., np.ndarray], t: float, y: np.ndarray) -> np.ndarray:
-    """By a fixed step. SciPy's own steps shrink with a stage's density until 1 − C loses them."""
-    return np.transpose([slope(t, y + h) - slope(t, y - h) for h in 1e-6 * np.eye(y.size)]) / 2e-6
+    region, times = Region(mesh, density.sum(axis=1) > 0), np.array(p.times)
+    while (times := times[times > t]).size:
+        per_record = p.stages * max(region.volumes, math.prod(mesh.sites))
+        block = times[: max(1, VALUES_AT_ONCE // per_record)]
+        slope, state = right_hand_side(p, region), density[region.inside].ravel()
+        t, state, records = advance(slope, t, state, block, partial(at_rim, region.rim), **method)
+        density[region.inside] = state.reshape(-1, p.stages)
+        if records.size:
+            yield region.to_sites(records.reshape(region.volumes, p.stages, -1))
+        if t < block[-1]:
+            region = Region(mesh, region.inside)

@@ -35,8 +35,8 @@ def make_result(
         if "y" in variable.dims:  # so that pair_correlation knows them from a lattice alone
             variable.attrs |= {"boundary_x": p.boundary_x, "boundary_y": p.boundary_y}
             variable.attrs |= {"width": p.width, "height": p.height}
-    if "stage" in result.dims:
-        result.coords["stage"] = np.arange(1, p.stages + 1)
+    for axis in sorted({"stage", "distance"} & set(result.dims)):
+        result.coords[axis] = np.arange(1, result.sizes[axis] + 1)
     if p.phases and "stage_density" in result:
         by_stage = result["stage_density"]
         starts = np.cumsum([0, *(stages for stages, _ in p.phases.values())])[:-1]

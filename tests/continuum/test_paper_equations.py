@@ -1,15 +1,13 @@
 """The ODEs and PDEs against the authors' numbers, closed forms, and the paper's own equations."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import special
-from scipy.integrate import solve_ivp
+from scipy.integrate import RK45, solve_ivp
 
 import msm_mesa as msm
-from msm_mesa.continuum import equations, solver
+from msm_mesa.continuum import equations, region, solver
 from tests.support import ALL_BIOLOGY, DATA, HIGH_MOTILITY, LOW_MOTILITY, process
 
 
@@ -150,7 +148,7 @@ def test_densities_stay_within_bounds_before_any_clipping(variant, motility_rate
         variant=variant, motility_rate=motility_rate, initial_columns=5, initial_density=1, width=30
     )
     mesh = solver.Mesh(p)
-    for block in solver._integrate(p, mesh, mesh.from_sites(solver.mean_start(p))):
+    for block in solver._mean_field(p, mesh, 0, mesh.from_sites(solver.mean_start(p))):
         assert block.min() > -1e-6
         assert block.sum(axis=2).max() < 1 + 1e-5
 
@@ -165,7 +163,8 @@ def test_fast_diffusion_is_accurate_and_cheap(monkeypatch):
     monkeypatch.setattr(solver, "right_hand_side", counted)
     keywords = {"initial_columns": 10, "initial_density": 0.5, "motility_rate": 1000, "t_end": 5}
     stiff, cost = msm.solve_continuum(**keywords), len(calls)
-    monkeypatch.setattr(solver, "_method", lambda p, mesh: {"rtol": 1e-8, "atol": 1e-11})
+    plain = {"method": RK45, "rtol": 1e-8, "atol": 1e-11}
+    monkeypatch.setattr(solver, "cheapest_method", lambda p, mesh: plain)
     np.testing.assert_allclose(stiff.profile, msm.solve_continuum(**keywords).profile, atol=1e-4)
     assert cost < (len(calls) - cost) / 2
 
@@ -179,10 +178,53 @@ def test_diffusion_of_a_step_in_physical_units():
     np.testing.assert_allclose(pde.profile[-1], exact, atol=1e-3)
 
 
+def corner():
+    start = np.zeros((50, 44), int)
+    start[:3, -2:] = start[20, 20] = 1
+    return start
+
+
+@pytest.mark.parametrize(
+    ("keywords", "steps"),
+    [
+        (
+            ALL_BIOLOGY | {"initial": corner(), "boundary_y": "reflecting", "t_end": 3, "dx": 0.5},
+            {},
+        ),
+        ({"initial": corner(), "stages": 2, "motility_rate": 300, "t_end": 2}, {}),
+        # Short steps, or the error of stepping these would hide that of the region.
+        (HIGH_MOTILITY | {"stages": 1, "width": 700, "t_end": 2000, "dt": 500}, {"max_step": 0.5}),
+        (
+            {
+                "initial_profile": np.eye(60)[30] / 1e12,
+                "stages": 1,
+                "t_end": 30,
+                "dt": 10,
+                "dx": 0.5,
+            },
+            {"max_step": 0.05},
+        ),
+    ],
+    ids=["all biology", "fast diffusion", "a long pulled front", "a faint start"],
+)
+def test_leaving_out_empty_space_changes_nothing(monkeypatch, keywords, steps):
+    method = solver.cheapest_method
+    monkeypatch.setattr(solver, "cheapest_method", lambda p, mesh: method(p, mesh) | steps)
+    sizes, make = [], solver.right_hand_side
+    monkeypatch.setattr(
+        solver, "right_hand_side", lambda p, r: sizes.append(r.volumes) or make(p, r)
+    )
+    part = msm.solve_continuum(fields=True, **keywords)
+    assert sizes[0] < sizes[-1] / 2
+    monkeypatch.setattr(region, "_LEAST_MARGIN", 2000)
+    whole = msm.solve_continuum(fields=True, **keywords)
+    np.testing.assert_allclose(part.field, whole.field, atol=2e-5)
+
+
 def test_solving_in_blocks_changes_nothing(monkeypatch):
     keywords = {"initial_columns": 3, "width": 12, "t_end": 3, "fields": True}
     whole = msm.solve_continuum(**keywords)
-    monkeypatch.setattr(solver, "_VALUES_AT_ONCE", 5000)
+    monkeypatch.setattr(solver, "VALUES_AT_ONCE", 5000)
     np.testing.assert_allclose(msm.solve_continuum(**keywords).field, whole.field, atol=1e-6)
 
 
@@ -215,10 +257,13 @@ def test_late_front_speeds(variant, speed):
     assert measured < msm.minimum_wave_speed(**keywords)
 
 
-def test_a_solver_failure_is_an_error(monkeypatch):
-    failed = SimpleNamespace(success=False, message="step too small", y=np.zeros((10, 3)))
-    monkeypatch.setattr(solver, "solve_ivp", lambda *a, **k: failed)
-    with pytest.raises(RuntimeError, match="step too small"):
+@pytest.mark.parametrize(
+    ("slope", "cause"),
+    [(lambda t, y: y + 1, "densities left"), (lambda t, y: 1e-6 / (t - 0.55) + 0 * y, "step size")],
+)
+def test_a_solver_failure_is_an_error(monkeypatch, slope, cause):
+    monkeypatch.setattr(solver, "right_hand_side", lambda p, mesh: slope)
+    with pytest.raises(RuntimeError, match=cause):
         msm.solve_continuum()
 
 

@@ -1,0 +1,107 @@
+"""How stiff the equations are, and what follows: the method of stepping them, and its cost."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.integrate import DOP853, LSODA, RK45
+
+from ..parameters import Parameters
+from .chebyshev import Chebyshev
+from .equations import Slope, right_hand_side
+from .mesh import Mesh
+
+VALUES_AT_ONCE = 10_000_000  # of records, that may be held before they are summarised
+
+
+class Stiffness(NamedTuple):
+    """Bounds on the rates at which a disturbance decays."""
+
+    slow: float  # by the cycle, death and drift, which may also make it oscillate
+    fast: float = 0  # by diffusion
+
+    @property
+    def radius(self) -> float:
+        return self.slow + self.fast
+
+    def chebyshev(self) -> dict[str, Any]:
+        """Options for `solve_ivp` or `advance`, whose cost grows only with √fast."""
+        longest = 2 / self.slow if self.slow else math.inf
+        return {"method": Chebyshev, "radius": self.radius, "max_step": longest}
+
+    def evaluations(self, duration: float) -> float:
+        """Roughly how often a solver evaluates the equations."""
+        return 3 * math.sqrt((self.slow * duration + 100) * self.radius * duration)
+
+
+def cycle_stiffness(p: Parameters) -> float:
+    """Crowding gives the cycle a decay rate of up to 4 λ (myopic, at full density)."""
+    return (4 if p.myopic else 2) * max(p.rates) + p.death_rate
+
+
+def stiffness(p: Parameters, mesh: Mesh) -> Stiffness:
+    """Of the mean field on a mesh."""
+    sides = [side for side, count in zip(mesh.sides, mesh.shape, strict=True) if count > 1]
+    drift = abs(p.drift) / mesh.sides[0] if sides else 0
+    diffusion = sum(4 * p.diffusivity / side**2 for side in sides) * max(1, 2 * p.swap_probability)
+    return Stiffness(cycle_stiffness(p) + drift, diffusion)
+
+
+def work(p: Parameters, mesh: Mesh) -> float:
+    """Roughly the most that a solve of the mean field costs, in unknowns × evaluations."""
+    # A call costs as much as 4,000 unknowns.
+    return stiffness(p, mesh).evaluations(p.t_end) * (mesh.volumes * p.stages + 4_000)
+
+
+def cheapest_method(p: Parameters, mesh: Mesh) -> dict[str, Any]:
+    """Options for `advance`: the cheapest of four methods for the mean field on a mesh."""
+    rates = stiffness(p, mesh)
+    if mesh.volumes == 1:
+        if rates.slow * p.t_end < 500 * max(10, p.stages):
+            return {"method": DOP853, "rtol": 1e-10, "atol": 1e-14}
+        jacobian = partial(_jacobian, right_hand_side(p, mesh))
+        return {"method": LSODA, "rtol": 1e-10, "atol": 1e-13, "jac": jacobian}
+    if rates.fast > 10 * rates.slow and rates.fast * p.t_end > 1000:
+        return {"rtol": 1e-6, "atol": 1e-9, **rates.chebyshev()}
+    # Within RK45's stable region, no noise seeds growth ahead of a front.
+    longest = 3 / rates.radius if rates.radius else math.inf
+    return {"method": RK45, "rtol": 1e-6, "atol": 1e-9, "max_step": longest}
+
+
+def advance(
+    slope: Slope,
+    t: float,
+    state: np.ndarray,
+    times: np.ndarray,
+    too_far: Callable[[float, np.ndarray], bool],
+    *,
+    method: Any,
+    **options: Any,
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Step from t through `times`, but give up the first step whose end is `too_far`.
+
+    Returns:
+        The time and the state reached, and the states [unknown, time] at the `times` passed.
+    """
+    solver = method(slope, t, state, times[-1], **options)
+    records, done = np.empty((len(times), state.size)), 0
+    while solver.status == "running":
+        failure = solver.step()
+        if failure or not -1e-3 < solver.y.min() <= solver.y.max() < 1 + 1e-3:
+            cause = failure or "densities left [0, 1]"
+            raise RuntimeError(f"the continuum solver failed at t = {solver.t:g}: {cause}")
+        if too_far(solver.t, solver.y):
+            break
+        t, state = solver.t, solver.y
+        passed = int(np.searchsorted(times, t, side="right"))
+        if passed > done:
+            records[done:passed] = solver.dense_output()(times[done:passed]).T
+            done = passed
+    return t, state, records[:done].T
+
+
+def _jacobian(slope: Slope, t: float, y: np.ndarray) -> np.ndarray:
+    """By a fixed step. SciPy's own steps shrink with a stage's density until 1 − C loses them."""
+    return np.transpose([slope(t, y + h) - slope(t, y - h) for h in 1e-6 * np.eye(y.size)]) / 2e-6
