@@ -5,6 +5,7 @@ It runs an ensemble and the continuum model, and judges the gap between them aga
 
 import argparse
 
+from ..continuum import CLOSURE
 from ..parameters.keywords import Keyword, Parameters
 from ..parameters.kinds import Integer
 from ..parameters.limits import MAX_REPLICATES
@@ -13,6 +14,7 @@ from ..results.files import unused_folder, write_csv
 from .options import MESH, add_flags, assume_walls, check_effect, read_settings, run_options
 
 _OPTIONS = {
+    "closure": Keyword("mean-field", CLOSURE, "the continuum model to judge"),
     "tolerance": Keyword(0.05, TOLERANCE, "greatest acceptable error in density"),
     **MESH,
     **run_options(replicates=20, out="comparison"),

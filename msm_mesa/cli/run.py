@@ -9,7 +9,7 @@ import argparse
 import math
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,14 @@ _OPTIONS = run_options(replicates=100, out="results") | MESH
 _PICTURES = ("growth.png", "lattices.png", "fronts.png")
 
 
+class _Results(NamedTuple):
+    """Of one variant. A continuum that does not apply is None."""
+
+    abm: Any
+    continuum: Any
+    pair: Any
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, _OPTIONS, several=["variant"])
 
@@ -43,17 +51,18 @@ def execute(arguments: argparse.Namespace) -> None:
     for p in models:
         check_effect(keywords, p)
     settings["seed"] = as_seed(seed=settings["seed"])
-    saved = [f"{variant}{kind}.nc" for variant in VARIANTS for kind in ("", "-continuum")]
+    saved = [f"{variant}{kind}.nc" for variant in VARIANTS for kind in ("", "-continuum", "-pair")]
     folder = unused_folder(settings.pop("out"), ["summary.csv", *_PICTURES, *saved])
 
     from ..experiments.ensemble import Plan
 
     for p in models:
         Plan(p, settings["engine"]).check_size(settings["replicates"])
-    pairs = [_run_and_save(p, settings, dx, folder) for p in models]
-    rows = [_summary(p, *pair) for p, pair in zip(models, pairs, strict=True)]
-    _write(models, pairs, rows, folder)
+    results = [_run_and_save(p, settings, dx, folder) for p in models]
+    rows = [_summary(p, *each) for p, each in zip(models, results, strict=True)]
+    _write(models, results, rows, folder)
     _print(models[0], settings, rows)
+    _explain_missing_pairs(models)
     print(f"\nFigures, summary.csv and the saved results are in {folder}")
 
 
@@ -68,13 +77,11 @@ def _models(keywords: Settings) -> list[Parameters]:
     return [staged.get(v) or Parameters(variant=v, **keywords) for v in variants]
 
 
-def _run_and_save(
-    p: Parameters, settings: Settings, dx: float | None, folder: Path
-) -> tuple[Any, Any]:
-    """The ensemble, and the continuum solution if there is one."""
+def _run_and_save(p: Parameters, settings: Settings, dx: float | None, folder: Path) -> _Results:
     from .. import save, simulate, solve_continuum
+    from ..continuum.pairs import reason_to_skip
 
-    continuum = None
+    continuum = pair = None
     try:
         continuum = solve_continuum(dx=dx, **same_start(p))
         save(continuum, folder / f"{p.variant}-continuum.nc")
@@ -82,10 +89,13 @@ def _run_and_save(
         warnings.warn(f"there is no continuum solution: {error}", stacklevel=1)
     abm = simulate(lattices="example", **settings, **p.keywords())
     save(abm, folder / f"{p.variant}.nc")
-    return abm, continuum
+    if not reason_to_skip(p):
+        pair = solve_continuum(closure="pair", **same_start(p))
+        save(pair, folder / f"{p.variant}-pair.nc")
+    return _Results(abm, continuum, pair)
 
 
-def _summary(p: Parameters, abm: Any, continuum: Any) -> dict[str, Any]:
+def _summary(p: Parameters, abm: Any, continuum: Any, pair: Any) -> dict[str, Any]:
     from .. import minimum_wave_speed
     from ..analysis.waves import final_speed
 
@@ -100,6 +110,8 @@ def _summary(p: Parameters, abm: Any, continuum: Any) -> dict[str, Any]:
         "abm_density_sd": density.std(),
         "continuum_density": float(continuum["density"][-1]) if continuum else missing,
     }
+    if pair:
+        row["pair_density"] = float(pair["density"][-1])
     if p.initial_columns and p.initial is None and p.initial_profile is None and p.t_end:
         speed = final_speed(abm).to_series()
         row["abm_speed"], row["abm_speed_se"] = speed.mean(), speed.sem()
@@ -108,15 +120,15 @@ def _summary(p: Parameters, abm: Any, continuum: Any) -> dict[str, Any]:
     return row
 
 
-def _write(models: list[Parameters], pairs: list[Any], rows: list[Any], folder: Path) -> None:
+def _write(models: list[Parameters], runs: list[_Results], rows: list[Any], folder: Path) -> None:
     import pandas as pd
 
     from .. import plots
     from ..plots.style import save_figure
 
     write_csv(pd.DataFrame(rows), folder / "summary.csv")
-    results = [result for pair in pairs for result in pair if result is not None]
-    finals = {abm.attrs["variant"]: abm["example_lattice"] for abm, _ in pairs}
+    results = [result for run in runs for result in run if result is not None]
+    finals = {run.abm.attrs["variant"]: run.abm["example_lattice"] for run in runs}
     figures = [
         plots.growth(results),
         plots.lattices(finals, max(p.stages for p in models), models[0].spacing),
@@ -131,7 +143,10 @@ def _write(models: list[Parameters], pairs: list[Any], rows: list[Any], folder: 
 def _print(p: Parameters, settings: Settings, rows: list[dict[str, Any]]) -> None:
     print(f"Replicates: {settings['replicates']}, seed: {settings['seed']}")
     print(f"\nDensity at t = {p.t_end:g}")
-    _print_table(rows, "density", {"ABM (± SD)": "abm", "continuum": "continuum"})
+    columns = {"ABM (± SD)": "abm", "continuum": "continuum"}
+    if any("pair_density" in row for row in rows):
+        columns = {"ABM (± SD)": "abm", "mean field": "continuum", "pair closure": "pair"}
+    _print_table(rows, "density", columns)
     if "abm_speed" in rows[0]:
         from ..analysis.waves import SPEED_SPAN
 
@@ -143,14 +158,22 @@ def _print(p: Parameters, settings: Settings, rows: list[dict[str, Any]]) -> Non
             print("divide by the density there (fronts.png) to compare them with v*.")
 
 
+def _explain_missing_pairs(models: list[Parameters]) -> None:
+    from ..continuum.pairs import reason_to_skip
+
+    if not any(start_varies(models[0])):  # nobody expects it of a front
+        for reason in filter(None, dict.fromkeys(map(reason_to_skip, models))):
+            print(f"\nNote that {reason}.")
+
+
 def _print_table(rows: list[dict[str, Any]], measure: str, columns: dict[str, str]) -> None:
     """Three decimals, or more if the values are small."""
     names = [f"{source}_{measure}" for source in columns.values()]
-    largest = np.nanmax([abs(row[name]) for row in rows for name in names]) or 1
+    largest = np.nanmax([abs(row.get(name, math.nan)) for row in rows for name in names]) or 1
     digits = max(3, 2 - math.floor(math.log10(largest)))
     lines = [["variant", *columns]]
     for row in rows:
-        cells = [f"{row[name]:.{digits}f}".replace("nan", "none") for name in names]
+        cells = [f"{row.get(name, math.nan):.{digits}f}".replace("nan", "none") for name in names]
         spread = row["abm_speed_se" if measure == "speed" else "abm_density_sd"]
         cells[0] += f" ± {spread:.{digits}f}" if spread >= 0 else ""
         lines.append([row["variant"], *cells])

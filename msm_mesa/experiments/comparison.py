@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..analysis.correlation import beyond_profile
 from ..analysis.waves import column_error
+from ..continuum import pairs
 from ..continuum.solver import solve_continuum
 from ..parameters import Parameters
 from ..parameters.kinds import Integer
@@ -24,6 +25,7 @@ _LEAP = 0.25  # a change of density between records that could hide the largest 
 
 def compare(
     *,
+    closure: str = "mean-field",
     tolerance: float = 0.05,
     replicates: int = 20,
     rng: Any = None,
@@ -41,11 +43,12 @@ def compare(
     The error is the gap between the ensemble's mean density and the continuum's, at each record.
     If the solution varies in space, it is taken in each region that cells have reached, and
     averaged. The verdict is "yes" if the error is clearly under `tolerance` at every record, "no"
-    if it is ever clearly over, and otherwise "not resolved".
+    if it is ever clearly over, and otherwise "not resolved". Unless the mean field holds, the pair
+    closure is judged too, where it applies.
 
     Args:
         tolerance: The greatest acceptable error, as a share of the sites.
-        dx: As for `solve_continuum`. The other arguments are those of `simulate`.
+        closure, dx: As for `solve_continuum`. The other arguments are those of `simulate`.
 
     Returns:
         A Dataset with `error`, `error_noise`, `pcf_bias` and more over time; `docs/analysis.md`
@@ -56,7 +59,7 @@ def compare(
     replicates = Integer(2, MAX_REPLICATES)("replicates", replicates)
     seed = as_seed(rng, seed)
     along_y = start_varies(p)[1]
-    continuum = solve_continuum(dx=dx, fields=along_y, **same_start(p))
+    continuum = solve_continuum(closure=closure, dx=dx, fields=along_y, **same_start(p))
     abm = simulate(
         replicates=replicates,
         rng=seed,
@@ -93,12 +96,37 @@ def compare(
     variables: dict[str, Any] = {name: ("time", values) for name, values in over_time.items()}
     variables["profile"] = abm["profile"].mean("replicate").variable
     variables["continuum_profile"] = continuum["profile"].variable
-    provenance = abm.attrs | {name: continuum.attrs[name] for name in ("dimensions", "dx")}
+    solved = {name: continuum.attrs[name] for name in ("closure", "dimensions", "dx")}
     result = make_result(p, variables, "comparison")
-    result.attrs = provenance | result.attrs | {"replicates": replicates, "tolerance": tolerance}
-    result.attrs["verdict"] = _verdict(result)
+    result.attrs = (
+        abm.attrs | solved | result.attrs | {"replicates": replicates, "tolerance": tolerance}
+    )
+    result.attrs["verdict"] = _verdict(over_time, tolerance)
     result.attrs["report"] = _report(result, p, limit)
+    if closure == "pair":
+        result["pair_pcf"] = continuum["pcf"].sel(distance=1, drop=True)
+    elif result.attrs["verdict"] != "yes":
+        _judge_pairs(result, p, runs)
     return result
+
+
+def _judge_pairs(result: xr.Dataset, p: Parameters, runs: np.ndarray) -> None:
+    """Add the pair closure to a comparison with the mean field, or say why it is left out."""
+    if reason := pairs.reason_to_skip(p):
+        result.attrs["report"] += f"\nOnly the mean field is judged: {reason}."
+        return
+    solution = solve_continuum(closure="pair", **same_start(p))
+    errors = _error(runs, solution["density"].to_numpy()[:, np.newaxis])
+    result["pair_density"] = solution["density"]
+    result["pair_error"] = ("time", errors["error"])
+    result["pair_pcf"] = solution["pcf"].sel(distance=1, drop=True)
+    verdict = result.attrs["pair_verdict"] = _verdict(errors, result.attrs["tolerance"])
+    worst = errors["error"].argmax()
+    result.attrs["report"] += (
+        f"\nThe pair closure, which allows for clustering, {_PAIR_MEANING[verdict]}: its largest "
+        f"error is {errors['error'][worst]:.3f} ± {errors['error_noise'][worst]:.3f}, at "
+        f"t = {p.times[worst]:g}."
+    )
 
 
 def _regions(density: xr.DataArray, sides: dict[str, int]) -> np.ndarray:
@@ -130,26 +158,30 @@ def _mean_and_noise(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return known.mean(axis=0).filled(np.nan), noise.filled(np.nan)
 
 
-def _verdict(result: xr.Dataset) -> str:
-    error, margin, tolerance = result["error"], 2 * result["error_noise"], result.attrs["tolerance"]
+def _verdict(errors: dict[str, np.ndarray], tolerance: float) -> str:
+    error, margin = errors["error"], 2 * errors["error_noise"]
     # Noise can only raise the mean size of a gap, and by no more than the floor.
-    if (error - result["error_floor"] - margin > tolerance).any():
+    if (error - errors["error_floor"] - margin > tolerance).any():
         return "no"
     return "yes" if (error + margin <= tolerance).all() else "not resolved"
 
 
 _MEANING = {
-    "yes": "Yes: the continuum limit holds for these cells",
-    "no": "No: the continuum limit does not hold for these cells",
+    "yes": "Yes: the {} holds for these cells",
+    "no": "No: the {} does not hold for these cells",
     "not resolved": "Not resolved: the error is too close to call without more replicates",
 }
+_PAIR_MEANING = {"yes": "holds", "no": "does not hold", "not resolved": "is too close to call"}
 
 
 def _report(result: xr.Dataset, p: Parameters, limit: np.ndarray) -> str:
+    """In characters that Windows-1252 has, since users print it."""
     worst = result.isel(time=int(np.argmax(result["error"].to_numpy())))
     at = {str(name): float(value) for name, value in worst.variables.items() if not value.ndim}
+    judged = "pair closure" if result.attrs["closure"] == "pair" else "continuum limit"
+    verdict = _MEANING[result.attrs["verdict"]].format(judged)
     lines = [
-        f"{_MEANING[result.attrs['verdict']]}, at a tolerance of {result.attrs['tolerance']:g}.",
+        f"{verdict}, at a tolerance of {result.attrs['tolerance']:g}.",
         f"The largest error in density is {at['error']:.3f} ± {at['error_noise']:.3f} "
         f"(standard error, {result.attrs['replicates']} replicates), at t = {at['time']:g}.",
         f"The mean density is then {at['density']:.3f}, and the continuum's is "
@@ -157,7 +189,7 @@ def _report(result: xr.Dataset, p: Parameters, limit: np.ndarray) -> str:
     ]
     if np.isfinite(at["pcf_bias"]):
         bias = f"{at['pcf_bias']:.3f} ± {at['pcf_noise']:.3f}"
-        lines.append(f"The PCF bias |f(1) − 1| is then {bias}; well-mixed cells give 0.")
+        lines.append(f"The PCF bias |f(1) - 1| is then {bias}; well-mixed cells give 0.")
         if start_varies(p)[1]:
             lines.append("The start varies along y, which raises the PCF even if they are.")
     leap = abs(np.diff(limit, axis=0)).max(initial=0)

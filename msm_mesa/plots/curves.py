@@ -21,6 +21,7 @@ from .style import (
     GUIDE,
     INK,
     LABELS,
+    PAIR,
     key,
     legend,
     panels,
@@ -28,23 +29,33 @@ from .style import (
 )
 
 Results = xr.Dataset | Iterable[xr.Dataset]
+_CLOSURES = {"mean-field": ("Mean field", CONTINUUM), "pair": ("Pair closure", PAIR)}
 
 
 def growth(results: Results) -> Figure:
-    """Density over time. An ensemble is solid, with ± one SD shaded; a continuum is dashed."""
+    """Density over time. An ensemble is solid, with ± one SD shaded; a continuum is broken.
+
+    The mean field and the pair closure get a panel each, with the ensembles in both.
+    """
     groups = _by_model(results)
-    figure, (ax,) = panels(size=(7.2, 4.8))
-    for _, color, group in groups:
-        for result in group:
-            density = result["density"]
-            if "replicate" not in density.dims:
-                ax.plot(result["time"], density, color=color, **_line(result))
-            else:
-                spread = density.std("replicate", ddof=min(1, density.sizes["replicate"] - 1))
-                _with_band(ax, density.mean("replicate"), spread, color)
-    _over_time(ax, "Density (share of sites occupied)")
+    closures = _closures(groups)
+    size = (7.2, 4.8) if len(closures) == 1 else (5.6, 4.8)
+    figure, axes = panels(1, len(closures), size, sharey=True)
+    for ax, closure in zip(axes, closures, strict=True):
+        for _, color, group in groups:
+            for result in (each for each in group if _closure(each) in (None, closure)):
+                density = result["density"]
+                if "replicate" not in density.dims:
+                    ax.plot(result["time"], density, color=color, **_line(result))
+                else:
+                    spread = density.std("replicate", ddof=min(1, density.sizes["replicate"] - 1))
+                    _with_band(ax, density.mean("replicate"), spread, color)
+    for ax, closure in zip(axes, closures, strict=True):  # now that their shared axis is scaled
+        _over_time(ax, "Density (share of sites occupied)" if ax is axes[0] else "")
+        if len(closures) > 1:
+            ax.set_title(_CLOSURES[closure][0])
     variants = [key(label, color) for label, color, _ in groups]
-    legend(figure, [*variants, *_line_keys("Lattice, mean ± SD")], columns=3)
+    legend(figure, [*variants, *_line_keys("Lattice, mean ± SD", closures)], columns=3)
     return figure
 
 
@@ -65,7 +76,8 @@ def fronts(results: Results) -> Figure:
         ax.set_title(label, parse_math=False)
     for ax in axes[len(groups) :]:
         ax.set_axis_off()
-    legend(figure, [*times, *_line_keys("Lattice, mean")], columns=6 if columns > 1 else 3)
+    lines = _line_keys("Lattice, mean", _closures(groups))
+    legend(figure, [*times, *lines], columns=6 if columns > 1 else 3)
     return figure
 
 
@@ -73,14 +85,21 @@ def comparison(result: xr.Dataset) -> Figure:
     """The result of `compare`: both solutions, the error against the tolerance, and the PCF."""
     check_result("result", result, "comparison")
     variant, color = result.attrs["variant"], COLORS[result.attrs["variant"]]
+    closures = ["pair" if _closure(result) == "pair" else "mean-field"]
     figure, (both, error, pcf) = panels(1, 3, size=(4, 3.9))
+    for ax, name in ((both, "pair_density"), (error, "pair_error"), (pcf, "pair_pcf")):
+        if name in result:
+            ax.plot(result["time"], result[name], color=INK, zorder=3, **PAIR)
+    if "pair_density" in result:
+        closures.append("pair")
     if result.attrs["dimensions"]:
         keys = _profiles(both, result["profile"], ABM)
         _profiles(both, result["continuum_profile"], CONTINUUM)
     else:
         keys = []
         _with_band(both, result["density"], result["density_sd"], color)
-        both.plot(result["time"], result["continuum_density"], color=color, **CONTINUUM)
+        style = {"color": INK, **PAIR} if closures == ["pair"] else {"color": color, **CONTINUUM}
+        both.plot(result["time"], result["continuum_density"], **style)
         _over_time(both, "Density (mean ± SD)")
 
     _with_band(error, result["error"], 2 * result["error_noise"], color)
@@ -92,7 +111,7 @@ def comparison(result: xr.Dataset) -> Figure:
 
     figure.suptitle(f"{LABELS[variant]}. {result.attrs['report'].splitlines()[0]}")
     guides = [key("Tolerance", INK, GUIDE), key("Random placement", FAINT)]
-    legend(figure, [*keys, *_line_keys("Lattice"), *guides], columns=8)
+    legend(figure, [*keys, *_line_keys("Lattice", closures), *guides], columns=8)
     return figure
 
 
@@ -110,7 +129,7 @@ def _by_model(results: Results) -> list[_Model]:
     for result in listed or [None]:
         check_result("each of results", result, "ensemble", "continuum")
     listed = [r if "time" in r.dims else r.expand_dims("time") for r in listed]
-    if len({(r.attrs["variant"], r.attrs["kind"]) for r in listed}) == len(listed):
+    if len({(r.attrs["variant"], _closure(r)) for r in listed}) == len(listed):
         names = [r.attrs["variant"] for r in listed]
         looks = {name: (LABELS[name], COLORS[name]) for name in names}
     else:
@@ -127,12 +146,26 @@ def _by_model(results: Results) -> list[_Model]:
     ]
 
 
+def _closure(result: xr.Dataset) -> str | None:
+    """None for an ensemble. A stored continuum that names no closure is the mean field."""
+    return None if result.attrs["kind"] == "ensemble" else result.attrs.get("closure", "mean-field")
+
+
+def _closures(groups: list[_Model]) -> list[str]:
+    found = {_closure(result) for group in groups for result in group.results}
+    return [closure for closure in _CLOSURES if closure in found] or ["mean-field"]
+
+
 def _line(result: xr.Dataset) -> dict[str, Any]:
-    return CONTINUUM if result.attrs["kind"] == "continuum" else ABM
+    closure = _closure(result)
+    return _CLOSURES[closure][1] if closure else ABM
 
 
-def _line_keys(lattice: str) -> list[Any]:
-    return [key(lattice), key("Continuum", INK, CONTINUUM)]
+def _line_keys(lattice: str, closures: list[str]) -> list[Any]:
+    if closures == ["mean-field"]:
+        return [key(lattice), key("Continuum", INK, CONTINUUM)]
+    looks = (_CLOSURES[closure] for closure in closures)
+    return [key(lattice), *(key(label, INK, style) for label, style in looks)]
 
 
 def _with_band(ax: Axes, middle: xr.DataArray, spread: xr.DataArray, color: str) -> None:

@@ -21,6 +21,7 @@ INK, FAINT, PAPER = "#333333", "#BBBBBB", "#FFFFFF"
 
 ABM: dict[str, Any] = {"linestyle": "-", "linewidth": 1.7}
 CONTINUUM: dict[str, Any] = {"linestyle": "--", "linewidth": 1.4}
+PAIR: dict[str, Any] = {"linestyle": "-.", "linewidth": 1.4}
 GUIDE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2}
 BAND: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
 

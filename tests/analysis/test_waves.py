@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import msm_mesa as msm
+from msm_mesa.analysis.waves import final_speed
 from tests.support import LOW_MOTILITY, SMALL
 
 
@@ -65,3 +66,11 @@ def test_columns_that_cannot_give_one_fronts_speed():
             msm.wave_speed(front.isel(x=columns))
     with pytest.warns(UserWarning, match="two fronts"):
         msm.wave_speed(sharp_front(103 + time, time) - sharp_front(97 - time, time))
+
+
+def test_the_final_speed_is_the_mean_over_the_last_third():
+    time = np.arange(10.0)
+    profile = np.outer(time**2 / 100, [1, 1, 0])
+    result = xr.Dataset({"profile": (("time", "x"), profile)}, {"time": time, "x": [1, 3, 5]})
+    for span, since in ((None, 6), (1, 8), (100, 0)):
+        assert final_speed(result, span) == pytest.approx(4 * (9 + since) / 100)

@@ -62,3 +62,30 @@ def test_an_exact_mean_field_holds_and_its_error_is_the_floor():
 def test_a_yes_that_means_little_says_so():
     assert "lower dt" in msm.compare(t_end=14, dt=14, replicates=3, rng=1).attrs["report"]
     assert "rounds to no cells" in msm.compare(width=7, height=7, replicates=2).attrs["report"]
+
+
+SLOW = {"stages": 3, "initial_density": 0.1, "t_end": 4, "dt": 1, "rng": 1, "workers": 1}
+
+
+def test_the_pair_closure_is_judged_when_the_mean_field_fails():
+    field, pair = msm.compare(**SLOW), msm.compare(closure="pair", **SLOW)
+    assert (field.attrs["verdict"], field.attrs["pair_verdict"]) == ("no", "yes")
+    assert f"holds: its largest error is {float(pair.error.max()):.3f}" in field.attrs["report"]
+    assert pair.attrs["report"].startswith("Yes: the pair closure holds")
+    np.testing.assert_allclose(
+        field.pair_error, abs(field.density - pair.continuum_density), atol=1e-12
+    )
+    np.testing.assert_allclose(pair.pair_pcf, pair.pcf, rtol=0.05)
+    for result in (field, pair):
+        assert "Pair closure" in [
+            t.get_text() for t in msm.plots.comparison(result).legends[0].texts
+        ]
+    assert msm.compare(tolerance=0.001, **SLOW).attrs["pair_verdict"] == "no"
+
+
+def test_a_report_says_why_it_has_no_pair_closure_and_prints_on_windows():
+    walled = msm.compare(boundary_x="reflecting", replicates=3, **SLOW)
+    assert "does not cover boundary_x" in walled.attrs["report"]
+    assert "pair_verdict" not in walled.attrs
+    for result in (walled, msm.compare(replicates=3, **SLOW)):
+        assert b"PCF bias" in result.attrs["report"].encode("cp1252")
