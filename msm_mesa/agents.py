@@ -1,24 +1,30 @@
-"""The rules. Subclass `Cell` and override a method to change one; `kernel.py` mirrors this file."""
+"""The rules, for every engine. Subclass `Cell` and override a method to change one."""
 
-from .space.grid import DIRECTIONS, GridAgent, Position
+import math
+
+from .parameters.biology import Movement
+from .space.agent import GridAgent
+from .space.geometry import DIRECTIONS, Position
 
 
 class Cell(GridAgent):
-    """A cell with a `pos` on the grid and a `stage` from 1 to K.
+    """A cell with a `pos` on the grid and a `stage` from 1 to K. With `types` it has a `cell_type`.
 
-    The scheduler calls `move`, `progress` and `die`, each at its rate. A subclass that has its own
+    The model calls `move`, `progress` and `die`, each at its rate. A subclass that has its own
     `__init__` must take `(model, **keywords)` and pass them on.
     """
 
+    _last_direction: Position | None = None
+
     def move(self) -> None:
         """Step to a neighbouring site if it is empty. A wall is never empty."""
-        grid, parameters = self.model.grid, self.model.parameters
+        grid, own = self.model.grid, self._own_movement()
         target = grid.neighbor_site(self.pos, self.choose_direction())
-        if target is None or (parameters.adhesion and self.is_held()):
+        if target is None or (own.adhesion and self.is_held()):
             return
         if grid.is_cell_empty(target):
             grid.move_agent(self, target)
-        elif parameters.swap_probability and self.random.random() < parameters.swap_probability:
+        elif own.swap_probability and self.random.random() < own.swap_probability:
             grid.swap_pos(self, grid[target])
 
     def progress(self) -> None:
@@ -42,17 +48,18 @@ class Cell(GridAgent):
         self.remove()
 
     def choose_direction(self) -> Position:
-        """The (dx, dy) of the next move: +x, −x, +y or −y, with `bias` between the first two."""
-        draw = 4 * self.random.random()
-        if draw < 2:
-            return DIRECTIONS[draw >= 1 + self.model.parameters.bias]
-        return DIRECTIONS[int(draw)]
+        """The (dx, dy) of the next move. With `persistence`, it may be that of the last attempt."""
+        own, direction = self._own_movement(), self._last_direction
+        if not (own.persistence and direction and self.random.random() < own.persistence):
+            direction = self._follow_signal() if own.chemotaxis else self._wander()
+        if self.model.parameters._remembers_direction:
+            self._last_direction = direction
+        return direction
 
     def is_held(self) -> bool:
         """Whether adhesion stops a move: each neighbouring cell holds on with that probability."""
-        grid = self.model.grid
-        neighbors = sum(not grid.is_cell_empty(site) for site in grid.neighbor_sites(self.pos))
-        return self.random.random() >= (1 - self.model.parameters.adhesion) ** neighbors
+        neighbors = self.model.grid.count_neighbors(self.pos)
+        return self.random.random() >= (1 - self._own_movement().adhesion) ** neighbors
 
     def find_room(self) -> Position | None:
         """An empty neighbouring site. A myopic cell looks at all four, and a blind cell at one."""
@@ -64,5 +71,36 @@ class Cell(GridAgent):
         return site if site and grid.is_cell_empty(site) else None
 
     def make_daughter(self, pos: Position) -> "Cell":
-        """A new cell in stage 1. Override this to hand traits down."""
-        return type(self)(self.model, stage=1, pos=pos)
+        """A new cell of the same type, in stage 1. Override this to hand traits down."""
+        daughter = type(self)(self.model, stage=1, pos=pos)
+        if self is not self.model._population.acting:  # who is otherwise taken to be the mother
+            daughter._descend_from(self)
+        return daughter
+
+    def _wander(self) -> Position:
+        """+x, −x, +y or −y, with weights 1 + `bias`, 1 − `bias`, 1 and 1."""
+        draw = 4 * self.random.random()
+        return DIRECTIONS[draw >= 1 + self._own_movement().bias if draw < 2 else int(draw)]
+
+    def _follow_signal(self) -> Position:
+        """The same weights, each times exp(χ × the rise of the signal), or times 1 towards a wall."""
+        grid, signal, own = self.model.grid, self.model.parameters.signal, self._own_movement()
+        if signal is None:  # the timeline has yet to give one
+            return self._wander()
+        weights = [1 + own.bias, 1 - own.bias, 1.0, 1.0]
+        sites = [grid.neighbor_site(self.pos, step) or self.pos for step in DIRECTIONS]
+        pulls = [math.copysign(1, own.chemotaxis) * float(signal[site]) for site in sites]
+        # Measured from the strongest pull that has any weight, nothing overflows.
+        strongest = max(pull for pull, weight in zip(pulls, weights, strict=True) if weight)
+        for i, pull in enumerate(pulls):
+            weights[i] *= math.exp(abs(own.chemotaxis) * min(pull - strongest, 0))
+        return self.random.choices(DIRECTIONS, weights)[0]
+
+    def _switch_type(self) -> None:
+        """Turn into another type, in proportion to the rates of `switching`."""
+        rates = self.model.parameters._switching[self._type_number - 1]
+        self._type_number = 1 + self.random.choices(range(len(rates)), rates)[0]
+
+    def _own_movement(self) -> Movement:
+        """The adhesion, bias and so on of this cell's type, as they are now."""
+        return self.model.parameters._movement[self._type_number - 1]

@@ -2,24 +2,33 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, Self
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from . import _released
 from .agents import Cell
-from .engines.choice import check_engine
-from .engines.scheduler import AgentScheduler, CompiledScheduler, Scheduler
+from .engines import classes
+from .engines.choice import advise, check_engine
+from .engines.population import Population
 from .parameters import KEYWORDS, Parameters
+from .parameters.attributes import NOT_PASSED, RESERVED, KeywordAttribute, ReservedAttribute
 from .parameters.continuation import continued_keywords
-from .parameters.kinds import refuse
+from .parameters.dotted import undotted
+from .parameters.kinds import warn
+from .parameters.load import expected_events
 from .parameters.options import check_counts, check_flag, check_records
 from .parameters.seeds import as_seed
-from .parameters.start import first_lattice
-from .results.collector import Collector
+from .parameters.signatures import takes_parameters
+from .parameters.start import check_start, first_lattices
+from .results import cells
+from .results.collector import Collector, Fresh
 from .space.grid import Grid
-from .space.versions import LazyModel
+from .space.versions import LazyModel, scenario_values
 
-_NOT_PASSED = "setting {0} on a model has no effect: pass {0}=... to CellModel.__init__"
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Snapshot(NamedTuple):
@@ -27,70 +36,119 @@ class Snapshot(NamedTuple):
     lattice: np.ndarray
 
 
+class _Overridable:
+    """A property that gives way to an attribute of a subclass's own."""
+
+    def __init__(self, read: Any) -> None:
+        self.read, self.__doc__ = read, read.__doc__
+
+    def __get__(self, model: Any, owner: Any = None) -> Any:
+        return self if model is None else self.read(model)
+
+
+@takes_parameters
 class CellModel(LazyModel):
     """Cells that move and divide on a lattice. One `step()` advances to the next record.
 
     Args:
         engine: "compiled", "agents", or "auto", which is compiled unless `cell_class` is given.
         cell_class: A subclass of `Cell` with rules of your own.
+        rule: Other values for that class's settings, for this model only.
         lattices: Whether each record holds the lattice.
+        lineage: Whether to record every birth and death, for `lineage_of`.
+        tracks: Whether each record holds every cell's position, for `tracks_of`.
         at_counts: Counts of cells. `snapshots[n]` will hold the time and lattice of the moment
             at which the population first passes n.
-        model_reporters, agent_reporters: More for the DataCollector, in Mesa's usual form.
-        rng, seed: The seed, under either of Mesa's names. Without one, `seed` holds the one drawn.
-        scenario: Passed by Mesa's SolaraViz. Only its seed is used.
+        model_reporters: More for the DataCollector, in Mesa's usual form.
+        agent_reporters: Likewise.
+        agenttype_reporters: Likewise.
+        tables: Likewise.
+        rng: The seed. Without one, `model.seed` holds the one drawn.
+        seed: The same as `rng`.
+        scenario: One of Mesa 3.5's, whose seed and keywords are used.
         **kwargs: Any keyword of `Parameters`.
+
+    Example:
+        >>> model = msm.CellModel(variant="reset", initial_density=0.2, rng=1)
+        >>> model.run_model()
+        >>> model.datacollector.get_model_vars_dataframe().tail()
     """
 
     cell_class: type[Cell] = Cell
+    _rule: Mapping[str, Any] = {}
+    _period = 0  # of the timeline
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        for name in KEYWORDS.keys() & vars(cls):
-            raise TypeError(_NOT_PASSED.format(name))
+        for name in vars(cls).keys() & RESERVED:
+            raise TypeError(NOT_PASSED.format(name))
 
     def __init__(
         self,
         *,
         engine: str = "auto",
         cell_class: type[Cell] | None = None,
+        rule: Mapping[str, Any] | None = None,
         lattices: bool = False,
+        lineage: bool = False,
+        tracks: bool = False,
         at_counts: Iterable[int] = (),
         model_reporters: Mapping[str, Any] | None = None,
         agent_reporters: Mapping[str, Any] | None = None,
+        agenttype_reporters: Mapping[type, Mapping[str, Any]] | None = None,
+        tables: Mapping[str, Any] | None = None,
         rng: Any = None,
         seed: Any = None,
         scenario: Any = None,
         **kwargs: Any,
     ) -> None:
-        p = self._parameters = Parameters(**kwargs)
+        checked, carried = kwargs.pop("_parameters", None), kwargs.pop("_carried", None)
+        if not checked:
+            kwargs = undotted({"rule": rule} | scenario_values(scenario, KEYWORDS, kwargs) | kwargs)
+            rule = kwargs.pop("rule")
+        p = checked or Parameters(**kwargs)
+        self._parameters = p._periods[0][1]
         for name, value in self.__dict__.pop("_set_early", {}).items():
             if name not in kwargs and not np.array_equal(value, getattr(p, name)):
-                raise AttributeError(_NOT_PASSED.format(name))
+                raise AttributeError(NOT_PASSED.format(name))
         if cell_class is None and self.cell_class is not Cell:  # a subclass has named its own
             cell_class = self.cell_class
         self.engine = check_engine(engine, cell_class)
         self.cell_class = cell_class or Cell
-        check_records(p, check_flag("lattices", lattices))
+        self._rule = classes.check_rule(cell_class, rule, p)
+        flags = {"lattices": lattices, "lineage": lineage, "tracks": tracks}
+        lattices, lineage, tracks = (check_flag(name, value) for name, value in flags.items())
+        if not checked:
+            check_records(p, lattices, lineage, tracks)
+            check_start(p)
         self._counts_ahead = check_counts(at_counts)
         if rng is None and seed is None:
             rng = getattr(scenario, "rng", None)
         self.seed = self._latest_seed = as_seed(rng, seed)
-        super().__init__(self.seed)
 
         self.snapshots: dict[int, Snapshot] = {}
         self._record, self._sim_time = 0, 0.0
         self._grid: Grid | None = None
-        self._syncing = False
-        self._track(self.cell_class)
-        scheduler = CompiledScheduler if self.engine == "compiled" else AgentScheduler
-        self._scheduler: Scheduler = scheduler(self, first_lattice(p, self.rng))
-        self._stale = True
+        own_class = classes.configured(self.cell_class, self._settings_now())
+        self._population = Population(self, own_class, self.engine == "compiled", lineage, tracks)
+        super().__init__(self.seed, scenario)
+        self._track(own_class)
+        self._population.start(*first_lattices(p, self.rng))
+        for pos, attributes in (carried or {}).items():
+            vars(self.grid[pos]).update(attributes)
         self._take_snapshots(0.0)
+        if engine == "auto" and cell_class:
+            advise(cell_class, expected_events(p), self._population.try_compiling)
 
-        reporters = {"lattice": "lattice"} if lattices else {}
+        ours = {"lattice": Fresh(attrgetter("lattice"))} if lattices else {}
+        ours |= {"type_lattice": Fresh(cells.type_lattice)} if lattices and p.types else {}
+        ours |= {cells.TRACKS: Fresh(cells.positions)} if tracks else {}
         self.datacollector = Collector(
-            p.stages, reporters | dict(model_reporters or {}), agent_reporters or {}
+            p,
+            ours | dict(model_reporters or {}),
+            agent_reporters or {},
+            agenttype_reporters or {},
+            tables,
         )
         self.datacollector.collect(self)
 
@@ -98,36 +156,55 @@ class CellModel(LazyModel):
         """Run every event up to the next record, and record. Past `t_end`, stop running."""
         if self._finished:  # a subclass's step may call this several times
             return
-        times = self._parameters.times
+        times, periods = self._parameters.times, self._parameters._periods
         time, end = times[self._record], times[self._record + 1]
         while time < end:
             self._take_snapshots(time)
+            change = periods[self._period + 1][0] if self._period + 1 < len(periods) else math.inf
             limit = self._counts_ahead[0] if self._counts_ahead else math.inf
-            time = self._scheduler.advance(time, end, limit)
+            time = self._population.advance(time, min(end, change), limit)
+            if time == change:
+                self._start_next_period()
         self._take_snapshots(end)
         self._record, self._sim_time = self._record + 1, end
         self.datacollector.collect(self)
 
-    def continue_with(self, **changes: Any) -> Self:
+    def continue_with(self, *, keep_attributes: bool | None = None, **changes: Any) -> Self:
         """A new model that starts, at time 0, from this one's lattice. This one is left as it is.
 
         It has the same parameters, engine and `cell_class`, apart from `changes`, which may be any
         argument of `CellModel`. Without `rng`, its seed follows from this one's seed and record.
+        With `keep_attributes=True`, each cell keeps its traits and whatever else it has been given.
         """
         if type(self).__init__ is not CellModel.__init__:
             raise ValueError(
                 f"{type(self).__name__} has an __init__ of its own, so make the next one yourself, "
                 "from initial=model.lattice and model.parameters.keywords()"
             )
-        kept = continued_keywords(self._parameters, self.lattice, changes)
+        types = cells.type_lattice(self) if self._parameters.types else None
+        kept = continued_keywords(self._parameters, self.sim_time, self.lattice, types, changes)
         if "cell_class" not in changes:
-            if self.engine == "agents" and {type(c) for c in self.grid._cells} - {self.cell_class}:
+            on_grid = self.grid._cells if self.engine == "agents" else ()
+            if {type(cell) for cell in on_grid} - {self._population.cell_class}:
                 raise ValueError("a lattice cannot hold cells of several classes: give cell_class")
             own = self.cell_class if self.cell_class is not Cell else None
-            kept |= {"engine": self.engine, "cell_class": own}
+            kept |= {"engine": self.engine, "cell_class": own, "rule": self._rule}
         if "seed" not in changes:
             kept["rng"] = as_seed(np.random.SeedSequence([self._latest_seed, self._record, 1]))
-        return type(self)(**kept | changes)
+        carried, dropped = cells.own_attributes(self, bool(keep_attributes))
+        if dropped and keep_attributes is None:
+            warn(
+                f"the cells start again without their {', '.join(dropped)}: give "
+                "keep_attributes=True to carry them over, or False if that is meant"
+            )
+        return type(self)(**kept | changes, _carried=carried)
+
+    def cell_table(self) -> "pd.DataFrame":
+        """A row for each cell, by `unique_id`: `x`, `y`, `stage`, `cell_type` and its traits.
+
+        It makes no agents, so it is the quick way for a reporter to read the cells.
+        """
+        return cells.cell_table(self)
 
     def reset_rng(self, rng: Any = None) -> None:
         """Draw the rest of the run from a new seed, as when branching copies of one model."""
@@ -135,7 +212,7 @@ class CellModel(LazyModel):
         super().reset_rng(seed)
         self.random.seed(seed)
         self._set_random.seed(f"agents {seed}")
-        self._scheduler.reseed()
+        self._population.reseed()
 
     def reset_randomizer(self, seed: Any = None) -> None:
         """The same as `reset_rng`."""
@@ -143,6 +220,7 @@ class CellModel(LazyModel):
 
     @property
     def parameters(self) -> Parameters:
+        """Under a timeline, its attributes are those in force, and `keywords()` those given."""
         return self._parameters
 
     @property
@@ -152,79 +230,77 @@ class CellModel(LazyModel):
 
     @property
     def grid(self) -> Grid:
-        """A `SingleGrid` that also has `neighbor_site` and `neighbor_sites`."""
+        """A `SingleGrid` that also has `neighbor_site`, `neighbor_sites` and `count_neighbors`."""
         if self._grid is None:
             self._grid = Grid(self)
-        if self._stale:
-            self._sync()
         return self._grid
 
     @property
     def lattice(self) -> np.ndarray:
         """A new array [x, y]: 0 for an empty site, and 1..K for a cell's stage."""
-        return self._scheduler.lattice()
+        return self._population.lattice()
+
+    @_Overridable
+    def type_lattice(self) -> np.ndarray:
+        """A new array [x, y]: 0 for an empty site, and 1..T for a cell's type."""
+        return cells.type_lattice(self)
 
     @property
     def profile(self) -> np.ndarray:
         """The mean occupancy of each column."""
-        return self._scheduler.profile()
+        return self._population.columns() / self._parameters._column_sites
 
     @property
     def stage_counts(self) -> np.ndarray:
         """The number of cells in each stage, from stage 1."""
-        return np.array(self._scheduler.counts().stages)
+        return self._population.counts().sum(axis=0)
 
     @property
     def density(self) -> float:
         """The occupied share of the sites."""
-        return sum(self._scheduler.counts().stages) / self._parameters.sites
+        return self._population.count() / self._parameters.sites
+
+    def __repr__(self) -> str:
+        if "datacollector" not in vars(self):
+            return super().__repr__()
+        p, name = self._parameters, self.cell_class.__name__
+        return (
+            f"<{type(self).__name__} at t = {self.sim_time:g} of {p.t_end:g}: "
+            f"{self._population.count():,} cells ({self.density:.1%}) of {name} on {p.width} × {p.height}, "
+            f"{p.variant}, {self.engine} engine, seed {self.seed}>"
+        )
+
+    def __getstate__(self) -> Any:
+        self._population.settle()
+        return super().__getstate__()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_population" not in state:
+            _released.upgrade(self, Population)
 
     @property
     def _finished(self) -> bool:
         return self._record + 1 == len(self._parameters.times)
 
+    @property
+    def _has_own_code(self) -> bool:
+        return self.cell_class is not Cell or not type(self).__module__.startswith("msm_mesa.")
+
     def _take_snapshots(self, time: float) -> None:
-        while self._counts_ahead and self.stage_counts.sum() > self._counts_ahead[0]:
+        while self._counts_ahead and self._population.count() > self._counts_ahead[0]:
             self.snapshots[self._counts_ahead.pop(0)] = Snapshot(time, self.lattice)
 
-    def _sync(self) -> None:
-        if not self._stale:
-            return
-        if self._syncing:
-            raise RuntimeError(
-                "updating the agents was interrupted, so they cannot be read; "
-                "the run, its lattice and its records are intact"
-            )
-        self._stale, self._syncing = False, True
-        try:
-            self._scheduler.sync()
-        except BaseException:
-            self._stale, self._edited = True, False  # half-made agents are no edit
-            raise
-        self._syncing = False
+    def _settings_now(self) -> dict[str, Any]:
+        changed = self._parameters._values.items()
+        return {**self._rule, **{n[5:]: value for n, value in changed if n.startswith("rule.")}}
 
-    def _check_cell_class(self, cell_class: type) -> None:
-        if self.engine == "compiled" and cell_class is not Cell:
-            refuse("engine", "compiled", f"'agents' to run the rules of {cell_class.__name__}")
-
-
-def _parameter(name: str) -> property:
-    """`model.motility_rate` and the like. Setting one would otherwise be silently ignored."""
-
-    def read(model: CellModel) -> Any:
-        return getattr(model.parameters, name)
-
-    def write(model: CellModel, value: Any) -> None:
-        # A subclass may keep its arguments as attributes, as Mesa models often do.
-        if not hasattr(model, "_parameters"):
-            model.__dict__.setdefault("_set_early", {})[name] = value
-        elif not np.array_equal(value, read(model)):
-            raise AttributeError(
-                f"{name} cannot change during a run: go on with model.continue_with({name}=...)"
-            )
-
-    return property(read, write)
+    def _start_next_period(self) -> None:
+        self._period += 1
+        time, self._parameters = self._parameters._periods[self._period]
+        if any(name.startswith("rule.") for name in (self._parameters.timeline or {})[time]):
+            self._population.take_settings(self._settings_now())
 
 
 for _name in KEYWORDS:
-    setattr(CellModel, _name, _parameter(_name))
+    setattr(CellModel, _name, (ReservedAttribute if _name in RESERVED else KeywordAttribute)(_name))

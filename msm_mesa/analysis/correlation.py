@@ -35,12 +35,13 @@ def pair_correlation(
         periodic: Whether x and y wrap around. One value stands for both. The default is a
             result's own boundaries, with walls where it was cropped. For a bare array it is True.
         mask: An array [x, y] that is true on the sites that count. Cells elsewhere are left out.
+            The default is a result's own.
 
     Returns:
         An array whose last axis is distance 1..max_distance; a DataArray if `lattice` is one. It
         is NaN with fewer than two cells, or where no two sites lie that far apart.
     """
-    lattice, periodic = _oriented(lattice, periodic)
+    lattice, periodic, mask = oriented(lattice, periodic, mask)
     stack = _as_stack(lattice)
     counter = _pair_counter(stack.shape[-2:], max_distance, periodic, mask)
     values = counter.correlation(stack.reshape(-1, *stack.shape[-2:]))
@@ -71,7 +72,7 @@ def random_envelope(
     """
     level = Number(0, 1, above=True, below=True)("level", level)
     samples = Integer(2, 1_000_000)("samples", samples)
-    lattice, periodic = _oriented(lattice, periodic)
+    lattice, periodic, mask = oriented(lattice, periodic, mask)
     stack = _as_stack(lattice)
     counter = _pair_counter(stack.shape[-2:], max_distance, periodic, mask)
     generator = np.random.default_rng(as_seed(rng))
@@ -100,20 +101,22 @@ def beyond_profile(pcf: Any, profile: np.ndarray, p: Parameters) -> Any:
     """
     if not start_varies(p)[0]:
         return pcf
-    # An axis of n sites has n − 1 neighbouring pairs, and one more if it wraps around new sites.
-    across, along = (
-        n - 1 + (wraps and n > 2) for n, wraps in zip((p.width, p.height), p.periodic, strict=True)
-    )
+    inside = np.ones((p.width, p.height), bool) if p.mask is None else p.mask
+    # By column, the pairs of neighbouring sites that lead to the next column, and within it.
+    across, along = (inside & np.roll(inside, -1, axis) for axis in (0, 1))
+    across[-1] &= p.periodic[0] and p.width > 2
+    along[:, -1] &= p.periodic[1] and p.height > 2
+    across, along, sites = across.sum(axis=1), along.sum(axis=1), inside.sum(axis=1)
 
     def shuffled_pairs(counts: np.ndarray) -> np.ndarray:
-        within = along * (counts * (counts - 1)).sum(axis=-1) / max(1, p.height * (p.height - 1))
-        between = (counts * np.roll(counts, -1, axis=-1))[..., :across].sum(axis=-1) / p.height
-        return np.asarray(within + between)
+        within = along * counts * (counts - 1) / np.maximum(1, sites * (sites - 1))
+        share = counts / np.maximum(1, sites)
+        return np.asarray((within + across * share * np.roll(share, -1, axis=-1)).sum(axis=-1))
 
-    counts = np.rint(profile * p.height)
-    cells, site_pairs = counts.sum(axis=-1), along * p.width + across * p.height
+    counts = np.rint(np.nan_to_num(profile) * sites)
+    cells, site_pairs = counts.sum(axis=-1), along.sum() + across.sum()
     pairs = pcf * site_pairs * cells * (cells - 1) / max(1, p.sites * (p.sites - 1))
-    free = shuffled_pairs(np.where(counts < p.height, counts, 0))
+    free = shuffled_pairs(np.where(counts < sites, counts, 0))
     excess = pairs - shuffled_pairs(counts)
     return 1 + np.divide(excess, free, out=np.array(0 * pairs), where=free > 0)
 
@@ -181,8 +184,8 @@ def _unmasked_counter(
     return _PairCounter(np.ones(shape, dtype=bool), max_distance, periodic)
 
 
-def _oriented(lattice: Any, periodic: Any) -> tuple[Any, Any]:
-    """Use what a labelled lattice knows of its axes and boundaries."""
+def oriented(lattice: Any, periodic: Any, mask: Any) -> tuple[Any, Any, Any]:
+    """Use what a labelled lattice knows of its axes, boundaries and mask."""
     if isinstance(lattice, xr.Dataset):
         raise ValueError("lattice must be result.lattice, from lattices=True, not the whole result")
     labelled = isinstance(lattice, xr.DataArray) and {"x", "y"} <= set(lattice.dims)
@@ -190,7 +193,9 @@ def _oriented(lattice: Any, periodic: Any) -> tuple[Any, Any]:
         periodic = (
             [_wraps(lattice, "x", "width"), _wraps(lattice, "y", "height")] if labelled else True
         )
-    return lattice.transpose(..., "x", "y") if labelled else lattice, periodic
+    if mask is None and labelled and "mask" in lattice.coords:
+        mask = lattice["mask"].transpose("x", "y").to_numpy()
+    return lattice.transpose(..., "x", "y") if labelled else lattice, periodic, mask
 
 
 def _wraps(lattice: xr.DataArray, axis: str, side: str) -> bool:

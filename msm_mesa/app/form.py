@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..parameters.keywords import CYCLES, KEYWORDS, SET_BY_CYCLE, Keyword, Parameters, check_names
+from ..parameters.attributes import RESERVED
+from ..parameters.keywords import KEYWORDS, Keyword, Parameters, check_names
 from ..parameters.kinds import Integer, Number, refuse
 from ..parameters.limits import MAX_SITES
 from ..parameters.seeds import SEED
+from ..parameters.settling import CYCLES, SET_BY_CYCLE
 from ..parameters.text import from_text
 from ..parameters.variants import RULES
 
@@ -17,7 +19,11 @@ Form = dict[str, str]
 
 # The page has no field for an array. It makes the one start that needs one, a scratch, itself.
 FIELDS = {
-    **{name: word for name, word in KEYWORDS.items() if name not in ("initial", "initial_profile")},
+    **{
+        name: word
+        for name, word in KEYWORDS.items()
+        if name in RESERVED and name not in ("initial", "initial_profile")
+    },
     "scratch_columns": Keyword(None, Integer(1, MAX_SITES), "clear n columns in the middle"),
     "seed": Keyword(None, SEED, "the same seed repeats a run; leave it empty for a new one"),
 }

@@ -8,10 +8,11 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..parameters import kinds
-from ..parameters.keywords import KEYWORDS, REPLACES, SETS, Keyword, Parameters
+from ..parameters import arrays, kinds
+from ..parameters.keywords import KEYWORDS, Keyword, Parameters
 from ..parameters.options import ENGINE, REPLICATES, WORKERS
 from ..parameters.seeds import SEED
+from ..parameters.settling import REPLACES, SETS
 from ..parameters.start import empty_start_note
 from ..results.files import read_text
 from .values import METAVARS, parse
@@ -156,6 +157,6 @@ def _from_toml(name: str, kind: Any, value: Any, folder: Path) -> Any:
         return parse(name, kind, value, folder)
     if isinstance(value, list) and any(isinstance(item, str) for item in value):
         return [_from_toml(name, kind, item, folder) for item in value]
-    if isinstance(kind, kinds.Profile):  # rows are stages here; a sweep lists files instead
+    if isinstance(kind, arrays.Densities):  # rows are stages here; a sweep lists files instead
         return kind(name, value)
     return value

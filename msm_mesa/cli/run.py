@@ -57,7 +57,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from ..experiments.ensemble import Plan
 
     for p in models:
-        Plan(p, settings["engine"]).check_size(settings["replicates"])
+        Plan(p).check_size(settings["replicates"])
     results = [_run_and_save(p, settings, dx, folder) for p in models]
     rows = [_summary(p, *each) for p, each in zip(models, results, strict=True)]
     _write(models, results, rows, folder)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..parameters import kinds
+from ..parameters import arrays, kinds
 from ..parameters.text import from_text
 from ..results.files import read_text
 
@@ -18,16 +18,16 @@ METAVARS = {
     kinds.Rates: "X,X,...",
     kinds.Phases: "NAME:STAGES:DURATION,...",
     kinds.StageOrPhase: "STAGE",
-    kinds.Lattice: "FILE",
-    kinds.Profile: "FILE",
+    arrays.Lattice: "FILE",
+    arrays.Densities: "FILE",
 }
 
 
 def parse(name: str, kind: Any, text: str, folder: Path = Path()) -> Any:
     """The value that `text` stands for, which for an array is the name of a file."""
-    if isinstance(kind, kinds.Lattice | kinds.Profile) and text.lower() != "none":
-        array = _read_array(folder / text, densities=isinstance(kind, kinds.Profile))
-        return np.atleast_1d(array.squeeze()) if isinstance(kind, kinds.Profile) else array
+    if isinstance(kind, arrays.Array) and text.lower() != "none":
+        array = _read_array(folder / text, densities=isinstance(kind, arrays.Densities))
+        return np.atleast_1d(array.squeeze()) if isinstance(kind, arrays.Densities) else array
     return from_text(name, kind, text)
 
 

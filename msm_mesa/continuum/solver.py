@@ -16,7 +16,7 @@ from ..parameters.kinds import refuse
 from ..parameters.limits import check_output_size
 from ..parameters.options import check_flag
 from ..parameters.start import mean_start
-from ..results.dataset import make_result
+from ..results.dataset import by_class, make_result
 from . import CLOSURE, pairs
 from .equations import right_hand_side
 from .mesh import Mesh
@@ -66,7 +66,7 @@ def solve_continuum(
         first = mesh.to_sites(start)[..., None]
         variables = _variables(p, chain([first], _mean_field(p, mesh, 0, start)), fields)
     provenance = {"closure": closure, "dimensions": sum(mesh.varies), "dx": mesh.dx}
-    return make_result(p, variables, "continuum", **provenance)
+    return make_result(p, by_class(p, variables), "continuum", **provenance)
 
 
 def _check_pairs(p: Parameters, dx: float | None) -> None:
@@ -88,9 +88,9 @@ def _variables(p: Parameters, blocks: Iterable[np.ndarray], fields: bool) -> dic
 
 _DIMENSIONS = {
     "density": (),
-    "stage_density": ("stage",),
+    "class_density": ("class",),
     "profile": ("x",),
-    "stage_profile": ("stage", "x"),
+    "class_profile": ("class", "x"),
     "field": ("x", "y"),
 }
 
@@ -101,12 +101,12 @@ def _summarise(p: Parameters, block: np.ndarray, fields: bool) -> dict[str, np.n
     times = len(by_column)
     values = {
         "density": by_column.sum(axis=1).mean(axis=-1),
-        "stage_density": by_column.mean(axis=-1),
+        "class_density": by_column.mean(axis=-1),
         "profile": np.broadcast_to(by_column.sum(axis=1), (times, p.width)),
     }
     if fields:
         total = np.moveaxis(block.sum(axis=2), -1, 0)
-        values["stage_profile"] = np.broadcast_to(by_column, (times, p.stages, p.width))
+        values["class_profile"] = np.broadcast_to(by_column, (times, p.stages, p.width))
         values["field"] = np.broadcast_to(total, (times, p.width, p.height))
     return {name: value.clip(0, 1) for name, value in values.items()}  # by a rounding error
 

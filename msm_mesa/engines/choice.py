@@ -1,9 +1,20 @@
 """Which engine runs a model."""
 
+from collections.abc import Callable
 from typing import Any
+from weakref import WeakSet
 
-from ..parameters.kinds import refuse
+from ..parameters import Parameters
+from ..parameters.kinds import refuse, warn
 from ..parameters.options import ENGINE
+from ..parameters.settling import STARTS
+
+# The tuned kernel knows these keywords. Any other, such as a new one, goes to compiled rules.
+_TUNED = {"variant", "stages", "proliferation_rate", "motility_rate", "stage_rates", "phases"}
+_TUNED |= {"width", "height", "spacing", "boundary_x", "boundary_y", "mask", "t_end", "dt", *STARTS}
+_TUNED |= {"initial_density", "initial_columns", "initial_radius", "initial_stages"}
+_LONG_RUN = 3e6  # events, which take agents some seconds
+_advised: WeakSet[type] = WeakSet()
 
 
 def check_engine(engine: str, cell_class: Any) -> str:
@@ -16,6 +27,25 @@ def check_engine(engine: str, cell_class: Any) -> str:
 
     if not (isinstance(cell_class, type) and issubclass(cell_class, Cell)):
         refuse("cell_class", cell_class, "a subclass of msm_mesa.Cell")
-    if engine == "compiled":
-        refuse("engine", engine, f"'agents' or 'auto' to run cell_class={cell_class.__name__}")
-    return "agents"
+    return "compiled" if engine == "compiled" else "agents"
+
+
+def advise(cell_class: Any, events: float, try_compiling: Callable[[], Any]) -> None:
+    """Say once, before a long run on the agents engine, that the class would compile."""
+    if cell_class is None or events < _LONG_RUN or cell_class in _advised:
+        return
+    _advised.add(cell_class)
+    try:
+        try_compiling()
+    except Exception:
+        return
+    warn(
+        f"{cell_class.__name__} will run as Python agents, which may take a while. It compiles: "
+        'engine="compiled" runs it about 100 times faster, and engine="agents" keeps it as it is'
+    )
+
+
+def is_paper_model(p: Parameters) -> bool:
+    return (
+        p._in_use - {"checkpoint"} <= _TUNED and not p.checkpoint and min(p.rates) == max(p.rates)
+    )

@@ -1,37 +1,84 @@
 """Numba's decorators as this package uses them, and two instructions that Numba lacks."""
 
-from collections.abc import Callable
+import hashlib
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import wraps
+from pathlib import Path
 from typing import Any
 
+import numba
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 
 from .interrupts import never_swallowed
 
 # No compiled function allocates, so none needs Numba's reference counting.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True}
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_compiling = threading.RLock()
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile an entry point, and cache it on disk if any folder can be written.
+    """An entry point. It is compiled at its first call, and cached on disk if that can be done.
 
     Call each with one set of types only. Numba numbers a function's cache files without a lock,
     so two processes that compile different signatures at once could mix them up.
     """
-    try:
-        dispatcher = njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:
-        dispatcher = njit(function, **_OPTIONS)
-    dispatcher.compile = never_swallowed()(dispatcher.compile)
+    ready: list[Any] = []
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not ready:
+            with _enabled(), never_swallowed():
+                ready.append(_compile(function, tuple(map(numba.typeof, arguments))))
+        return ready[0](*arguments)
+
+    return call
+
+
+def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
+    # Numba notices a change only to the function's own file, so its name carries the others.
+    files = sorted({*Path(function.__code__.co_filename).parent.glob("*.py"), Path(__file__)})
+    stamps = b"".join(file.read_bytes() for file in files)
+    function.__qualname__ = f"{function.__name__}_{hashlib.sha256(stamps).hexdigest()[:8]}"
+    for afresh in (False, True):
+        dispatcher = None
+        with suppress(Exception):  # the cache may be read-only, full or damaged
+            dispatcher = numba.njit(function, cache=True, **_OPTIONS)
+            if afresh:
+                dispatcher.recompile()  # which empties it
+            dispatcher.compile(signature)
+        if dispatcher and dispatcher.signatures:
+            return dispatcher
+    dispatcher = numba.njit(function, **_OPTIONS)
+    dispatcher.compile(signature)
     return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a helper into each function that calls it."""
-    return njit(
-        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
-    )
+    """A helper that is written out in each function that calls it."""
+    with _enabled():
+        return numba.njit(function, forceinline=True, **_INNER, **_OPTIONS)
+
+
+def shared(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper that is compiled once, for all that call it."""
+    with _enabled():
+        return numba.njit(function, **_INNER, **_OPTIONS)
+
+
+@contextmanager
+def _enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for a user's own functions. Python cannot run these ones."""
+    with _compiling:
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = disabled
 
 
 @intrinsic

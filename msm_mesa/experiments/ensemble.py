@@ -1,29 +1,36 @@
 """Replicates of one model, gathered into a Dataset."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from ..analysis.correlation import DISTANCE, pair_correlation
-from ..engines.choice import check_engine
 from ..model import CellModel
 from ..parameters import Parameters
+from ..parameters.dotted import undotted
 from ..parameters.kinds import refuse
 from ..parameters.limits import check_output_size
-from ..parameters.options import REPLICATES, check_counts, check_records
+from ..parameters.load import expected_events
+from ..parameters.options import REPLICATES, check_counts, check_flag, check_records
 from ..parameters.seeds import as_seed, replicate_seed
-from ..results.dataset import make_result
+from ..parameters.signatures import takes_parameters
+from ..parameters.start import check_start
+from ..results import cells, histories
+from ..results.collector import COUNTERS, Fresh
+from ..results.dataset import NAMES, by_class, make_result
+from ..results.reported import stack
 from .parallel.workers import Job, Runner, estimate_seconds
-from .rules.parcel import Rule
-
-_COUNTERS = ("attempts", "failures", "events")
+from .recipe import Recipe
 
 
+@takes_parameters
 def simulate(
     *,
     replicates: int = 1,
@@ -31,9 +38,14 @@ def simulate(
     seed: Any = None,
     engine: str = "auto",
     cell_class: type | None = None,
+    rule: Mapping[str, Any] | None = None,
     lattices: bool | Literal["example"] = False,
+    fields: bool = False,
+    lineage: bool = False,
+    tracks: bool = False,
     pcf_distance: int | None = None,
     at_counts: Iterable[int] = (),
+    model_reporters: Mapping[str, Any] | None = None,
     workers: int | None = None,
     executor: Any = None,
     progress: bool = True,
@@ -43,61 +55,93 @@ def simulate(
 
     Args:
         replicates: The number of runs. Replicate i is the same however many are asked for.
-        rng, seed: The seed, under either name. Without one, `attrs["seed"]` holds the one drawn.
-        engine, cell_class: As for `CellModel`.
-        lattices: True adds `lattice` at every record. "example" adds only `example_lattice`, the
-            final lattice of replicate 0.
+        rng: The seed. Without one, `attrs["seed"]` holds the one drawn.
+        seed: The same as `rng`.
+        engine: "compiled", "agents", or "auto", which is compiled unless `cell_class` is given.
+        cell_class: A subclass of `Cell` with rules of your own.
+        rule: Other values for that class's settings, for this call only.
+        lattices: True adds `lattice` at every record, and `type_lattice` if there are types.
+            "example" adds only `example_lattice`, the final lattice of replicate 0.
+        fields: Adds `stage_profile`, and `phase_profile` and `type_profile` where they apply.
+        lineage: Records every birth and death, for `lineage_of`.
+        tracks: Records every cell's position at every record, for `tracks_of`.
         pcf_distance: Adds `pcf` at every record, out to this distance, without keeping lattices.
         at_counts: Adds `time_at_count` and `lattice_at_count`, for the moment at which the
             population first passes each count. They are NaN and empty if it never does.
+        model_reporters: Functions of the model by name. Each adds a variable, at every record.
         workers: The number of processes. The default is every core, or none for a moment's work.
         executor: A `concurrent.futures.Executor` or a Dask client, to use instead.
         progress: Whether to show a progress bar.
         **keywords: Any keyword of `Parameters`.
 
     Returns:
-        `density`, `stage_density`, `profile`, `attempts`, `failures` and `events`.
+        `density`, `stage_density`, `profile`, `attempts`, `failures` and `events`, with
+        `phase_density` and `type_density` where they apply.
+
+    Example:
+        >>> run = msm.simulate(variant="remain", motility_rate=10, replicates=20, rng=1)
+        >>> run.density.mean("replicate").plot()
     """
+    keywords = undotted({"rule": rule} | keywords)
+    rule = keywords.pop("rule")
     p = Parameters(**keywords)
     replicates = REPLICATES("replicates", replicates)
     seed = as_seed(rng, seed)
     if not isinstance(lattices, bool | np.bool_ | str) or lattices not in (True, False, "example"):
         refuse("lattices", lattices, "True, False or 'example'")
+    recipe = Recipe(engine, cell_class, model_reporters)
     plan = Plan(
         p,
-        check_engine(engine, cell_class),
-        Rule(cell_class) if cell_class else None,
+        recipe,
+        rule,
         lattices,
+        *map(check_flag, ("fields", "lineage", "tracks"), (fields, lineage, tracks)),  # type: ignore[arg-type]
         0 if pcf_distance is None else DISTANCE("pcf_distance", pcf_distance),
         tuple(check_counts(at_counts)),
     )
+    recipe.check(p, rule, {*NAMES, *plan.layout, *histories.NAMES})
     plan.check_size(replicates)
-    runner = Runner(workers, executor, progress, reuse=cell_class is None)
+    runner = Runner(workers, executor, progress, reuse=not recipe.own)
+    if recipe.own:
+        first = recipe.try_out(p, rule, replicates * expected_events(p))
+        plan.check_size(replicates, sum(getattr(value, "nbytes", 8) for value in first.values()))
 
     seeds = [replicate_seed(seed, i) for i in range(replicates)]
-    cost = estimate_seconds(p, plan.engine)
+    cost = estimate_seconds(p, recipe.pace)
     jobs = (Job(i, cost, partial(plan.run, seeds[i], i == 0)) for i in range(replicates))
     variables: dict[str, Any] = {
         name: (("replicate", *dims), np.empty((replicates, *plan.shape(dims)), dtype))
-        for name, (dims, dtype) in plan.layout().items()
+        for name, (dims, dtype) in plan.layout.items()
     }
+    ragged: dict[str, list[Any]] = {}
     with closing(runner.outcomes(jobs, replicates, replicates * cost, p.variant)) as outcomes:
         for batch in outcomes:
             for i, arrays in batch:
                 if isinstance(arrays, BaseException):
                     arrays.add_note(f"in replicate {i}, which is CellModel(..., rng={seeds[i]})")
                     raise arrays
-                if "example_lattice" in arrays:
-                    variables["example_lattice"] = (("x", "y"), arrays.pop("example_lattice"))
                 for name, values in arrays.items():
-                    variables[name][1][i] = values
+                    if name in plan.layout:
+                        variables[name][1][i] = values
+                    elif name.startswith("example_") and name not in recipe.reported:
+                        variables[name] = (("x", "y"), values)
+                    else:
+                        ragged.setdefault(name, [None] * replicates)[i] = values
 
-    rules = {"cell_class": cell_class.__qualname__} if cell_class else {}
-    result = make_result(p, variables, "ensemble", seed=seed, engine=plan.engine, **rules)
-    coords = {"distance": np.arange(1, plan.pcf_distance + 1), "passed": list(plan.counts)}
-    return result.assign_coords(
-        {name: values for name, values in coords.items() if name in result.dims}
-        | {"replicate": np.arange(replicates), "replicate_seed": ("replicate", seeds)}
+    coords: dict[str, Any] = {
+        "replicate": np.arange(replicates),
+        "replicate_seed": ("replicate", seeds),
+    }
+    coords |= {"distance": np.arange(1, plan.pcf_distance + 1)} if plan.pcf_distance else {}
+    coords |= {"passed": list(plan.counts)} if plan.counts else {}
+    variables |= histories.as_variables(ragged.pop(" lineage", None), ragged.pop(" tracks", None))
+    for name, values in ragged.items():
+        variables[name], labels = stack(name, values)
+        coords |= labels
+    own = {"cell_class": cell_class.__qualname__} if cell_class else {}
+    own |= {"rule": histories.as_json(rule)} if rule else {}
+    return make_result(
+        p, by_class(p, variables), "ensemble", coords, seed=seed, engine=recipe.engine, **own
     )
 
 
@@ -106,22 +150,29 @@ class Plan:
     """What each replicate runs and records."""
 
     parameters: Parameters
-    engine: str
+    recipe: Any = None
     rule: Any = None
     lattices: bool | str = False
+    fields: bool = False
+    lineage: bool = False
+    tracks: bool = False
     pcf_distance: int = 0
     counts: tuple[int, ...] = ()
 
+    @cached_property
     def layout(self) -> dict[str, tuple[tuple[str, ...], type]]:
-        """The dimensions and type of each of a replicate's arrays."""
+        """The dimensions and type of each of a replicate's arrays that has a fixed size."""
         layout: dict[str, tuple[tuple[str, ...], type]] = {
             "density": (("time",), float),
-            "stage_density": (("time", "stage"), float),
+            "class_density": (("time", "class"), float),
             "profile": (("time", "x"), float),
-            **dict.fromkeys(_COUNTERS, (("time",), np.int64)),
+            **dict.fromkeys(COUNTERS, (("time",), np.int64)),
         }
+        if self.fields:
+            layout["class_profile"] = (("time", "class", "x"), float)
         if self.lattices and self.lattices != "example":
-            layout["lattice"] = (("time", "x", "y"), np.int16)
+            names = ("lattice", "type_lattice") if self.parameters.types else ("lattice",)
+            layout |= dict.fromkeys(names, (("time", "x", "y"), np.int16))
         if self.pcf_distance:
             layout["pcf"] = (("time", "distance"), float)
         if self.counts:
@@ -131,50 +182,62 @@ class Plan:
 
     def shape(self, dims: tuple[str, ...]) -> list[int]:
         p = self.parameters
-        sizes = {"time": len(p.times), "stage": p.stages, "x": p.width, "y": p.height}
+        sizes = {
+            "time": len(p.times),
+            "class": p.stages * len(p._types),
+            "x": p.width,
+            "y": p.height,
+        }
         sizes |= {"distance": self.pcf_distance, "passed": len(self.counts)}
         return [sizes[dim] for dim in dims]
 
-    def check_size(self, replicates: int) -> None:
-        layout = self.layout()
-        each = (
-            np.prod(self.shape(d), dtype=float) * np.dtype(t).itemsize for d, t in layout.values()
-        )
-        remedy = "raise dt or lower replicates" + ", or leave lattices off" * ("lattice" in layout)
-        check_output_size(replicates * float(sum(each)), remedy)
-        check_records(self.parameters, lattices=False)
-
-    def run(self, seed: int, first: bool) -> dict[str, np.ndarray]:
+    def check_size(self, replicates: int, reported: int = 0) -> None:
+        """`reported` is the bytes of a user's reporters, at one record."""
         p = self.parameters
-        model = CellModel(
-            engine=self.engine,
-            cell_class=self.rule and self.rule.cell_class,
-            at_counts=self.counts,
-            rng=seed,
-            **p.keywords(),
+        each = (math.prod(self.shape(d)) * np.dtype(t).itemsize for d, t in self.layout.values())
+        remedy = "raise dt or lower replicates" + ", or leave lattices off" * (
+            "lattice" in self.layout
         )
-        arrays: dict[str, np.ndarray] = {
-            name: np.zeros(self.shape(dims), dtype) for name, (dims, dtype) in self.layout().items()
-        }
-        for record in range(len(p.times)):
-            if record:
-                model.step()
-            arrays["profile"][record] = model.profile
-            if "lattice" in arrays:
-                arrays["lattice"][record] = model.lattice
-            if self.pcf_distance:
-                arrays["pcf"][record] = pair_correlation(
-                    model.lattice, self.pcf_distance, p.periodic
-                )
+        check_output_size(replicates * float(sum(each) + reported * len(p.times)), remedy)
+        check_records(p, False, self.lineage, self.tracks, replicates)
+        check_start(p)
 
-        columns = model.datacollector.model_vars
-        for name in ("density", *_COUNTERS):
-            arrays[name][:] = columns[name]
-        arrays["stage_density"].T[:] = [columns[f"stage_{k + 1}"] for k in range(p.stages)]
-        arrays["stage_density"] /= p.sites
-        for i, count in enumerate(self.counts):
-            time, lattice = model.snapshots.get(count, (np.nan, 0))
-            arrays["time_at_count"][i], arrays["lattice_at_count"][i] = time, lattice
+    def run(self, seed: int, first: bool) -> dict[str, Any]:
+        p = self.parameters
+        ours = {name: Fresh(read) for name, read in self._readers().items() if name in self.layout}
+        model = CellModel(
+            lattices="lattice" in self.layout,
+            lineage=self.lineage,
+            tracks=self.tracks,
+            at_counts=self.counts,
+            **self.recipe.keywords(p, self.rule, seed, ours),
+        )
+        for _ in p.times[1:]:
+            model.step()
+
+        records = model.datacollector.model_vars
+        arrays = {
+            name: records[name] for name in (*self.layout, *self.recipe.reported) if name in records
+        }
+        if not p.types:
+            arrays["class_density"] = (
+                np.transpose([records[f"stage_{k + 1}"] for k in range(p.stages)]) / p.sites
+            )
+        if self.counts:
+            passed = [
+                model.snapshots.get(count, (np.nan, 0 * model.lattice)) for count in self.counts
+            ]
+            arrays["time_at_count"], arrays["lattice_at_count"] = zip(*passed, strict=True)
         if first and self.lattices == "example":
             arrays["example_lattice"] = model.lattice
-        return arrays
+            arrays |= {"example_type_lattice": model.type_lattice} if p.types else {}
+        arrays |= {" lineage": histories.lineage_rows(model)} if self.lineage else {}
+        return arrays | ({" tracks": records[cells.TRACKS]} if self.tracks else {})
+
+    def _readers(self) -> dict[str, Any]:
+        p = self.parameters
+        readers = {"profile": attrgetter("profile"), "class_profile": cells.class_profile}
+        readers["pcf"] = lambda model: pair_correlation(
+            model.lattice, self.pcf_distance, p.periodic, p.mask
+        )
+        return readers | ({"class_density": cells.class_density} if p.types else {})

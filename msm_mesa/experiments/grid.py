@@ -1,36 +1,55 @@
-"""A sweep's grid of parameters: checking it, walking it and describing it."""
+"""A sweep's points: checking them, walking them and describing them."""
 
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..parameters.keywords import KEYWORDS, REPLACES, Parameters, as_text, check_names
+import numpy as np
+
+from ..parameters.arrays import Densities
+from ..parameters.biology import RATE_KINDS
+from ..parameters.dotted import undotted
+from ..parameters.keywords import KEYWORDS, Parameters, as_text, check_names, checked
 from ..parameters.kinds import refuse
 from ..parameters.limits import MAX_RUNS, check_output_size
-from ..parameters.start import one_stage_start
+from ..parameters.settling import REPLACES
+from ..parameters.start import check_start, one_stage_start
 from ..parameters.variants import RULES
+
+_KEPT_POINTS = 10_000  # more are made again each time that they are walked
 
 
 class Point(NamedTuple):
     key: str  # the same whatever order the parameters were named in
     keywords: dict[str, Any]
     parameters: Parameters
+    rule: dict[str, Any] | None
 
 
 class Grid:
-    """Every combination of some values. A fixed keyword is an axis with one value."""
+    """Every combination of some values, or the rows of a table. A fixed keyword has one value."""
 
-    def __init__(self, swept: Mapping[str, Any], fixed: Mapping[str, Any]) -> None:
-        if not isinstance(swept, Mapping):
-            refuse("grid", swept, "a mapping of each parameter's name to its values")
+    def __init__(self, swept: Any, fixed: Mapping[str, Any]) -> None:
+        self.rows = len(swept) if hasattr(swept, "itertuples") else None
+        if self.rows is None and not isinstance(swept, Mapping):
+            refuse(
+                "grid", swept, "a mapping of each parameter's name to its values, or a DataFrame"
+            )
         for name in swept:
             if name in ("rng", "seed"):
                 raise TypeError(f"{name} cannot be swept: give replicates=, and one rng= for all")
-            if name in fixed:
+            if name in fixed or list(swept).count(name) > 1:
                 raise ValueError(f"{name} is given twice: in the grid, and as a keyword")
-        check_names([*swept, *fixed])
-        self.axes = {name: _axis(name, values) for name, values in swept.items()}
+        check_names(n for n in map(str, [*swept, *fixed]) if not n.startswith("rule."))
+        if self.rows is None:
+            self.axes = {name: _axis(name, values) for name, values in swept.items()}
+        elif self.rows:
+            self.axes = {
+                name: [_checked(name, _cell(v)) for v in swept[name].tolist()] for name in swept
+            }
+        else:
+            raise ValueError("the grid's table has no rows")
         self.axes |= {name: [_checked(name, value)] for name, value in fixed.items()}
         for start, replaced in REPLACES.items():
             if all(value is not None for value in self.axes.get(start, [None])):
@@ -40,17 +59,29 @@ class Grid:
                             f"sweeping {name} would change nothing: {start} replaces it"
                         )
         self.mixed = len({RULES[name].exponential for name in self.axes.get("variant", ())}) > 1
-        self.size = math.prod(map(len, self.axes.values()))
+        self.size = self.rows or math.prod(map(len, self.axes.values()))
+        self._points: list[Point] | None = None
 
     def __iter__(self) -> Iterator[Point]:
-        for chosen in itertools.product(*(enumerate(values) for values in self.axes.values())):
-            named = dict(zip(self.axes, chosen, strict=True))
-            key = " ".join(f"{name}={i}" for name, (i, _) in sorted(named.items()) if i)
-            keywords = {name: value for name, (_, value) in named.items()}
+        if self._points is None and self.size <= _KEPT_POINTS:
+            self._points = list(self._walk())
+        return iter(self._points or self._walk())
+
+    def _walk(self) -> Iterator[Point]:
+        lengths = [len(values) for values in self.axes.values()]
+        in_rows = (tuple(row % n for n in lengths) for row in range(self.rows or 0))
+        for places in in_rows if self.rows else itertools.product(*map(range, lengths)):
+            named = dict(zip(self.axes, places, strict=True))
+            key = " ".join(f"{name}={i}" for name, i in sorted(named.items()) if i)
+            keywords = {name: self.axes[name][i] for name, i in named.items()}
             if self.mixed and RULES[keywords["variant"]].exponential:
                 keywords = one_stage_start(keywords)  # so that one start can serve all six
             try:
-                yield Point(key, keywords, Parameters(**keywords))
+                nested = undotted(keywords)
+                rule = nested.pop("rule", None)
+                # As a plain dict, it is checked against t_end.
+                nested |= {"timeline": dict(nested["timeline"])} if nested.get("timeline") else {}
+                yield Point(key, keywords, Parameters(**nested), rule)
             except ValueError as error:
                 where = self.label(keywords)
                 raise ValueError(f"at {where}: {error}" if where else str(error)) from None
@@ -60,7 +91,8 @@ class Grid:
         if self.size * replicates > MAX_RUNS:
             refuse("points × replicates", self.size * replicates, f"at most {MAX_RUNS:,} runs")
         rows = stages = 0.0
-        for _, _, p in self:
+        for _, _, p, _ in self:
+            check_start(p)
             rows += replicates * (p.t_end / p.dt + 1)
             stages = max(stages, p.stages)
         check_output_size(8 * rows * (stages + len(self.axes) + 8), "raise dt or lower replicates")
@@ -70,24 +102,44 @@ class Grid:
         swept = (name for name, values in self.axes.items() if len(values) > 1)
         return ", ".join(f"{name}={as_text(keywords[name])}" for name in swept)
 
-    def describe(self) -> dict[str, list[str]]:
+    def describe(self) -> dict[str, Any]:
         """The values of each parameter that is not simply at its default, as text."""
         texts = {name: [as_text(value) for value in values] for name, values in self.axes.items()}
-        return {n: text for n, text in texts.items() if text != [as_text(KEYWORDS[n].default)]}
+        given = {
+            n: t
+            for n, t in texts.items()
+            if n not in KEYWORDS or t != [as_text(KEYWORDS[n].default)]
+        }
+        return given | ({"rows": self.rows} if self.rows else {})
+
+
+def kind_of(name: str) -> Any:
+    """None for a dotted name that could hold anything."""
+    if name in KEYWORDS:
+        return KEYWORDS[name].kind
+    return None if name.startswith("rule.") else RATE_KINDS.get(name.rpartition(".")[2])
+
+
+def _cell(value: Any) -> Any:
+    """In a column of numbers, pandas writes None as NaN."""
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def _checked(name: str, value: Any) -> Any:
-    default, kind, _ = KEYWORDS[name]
-    return None if value is None and default is None else kind(name, value)
+    if name in KEYWORDS:
+        return checked(name, value)
+    kind = kind_of(name)
+    return kind(name, value) if kind else value.item() if isinstance(value, np.generic) else value
 
 
 def _axis(name: str, values: Any) -> list[Any]:
     """The values to sweep. A list that is itself one value, such as `stage_rates`, stays one."""
+    kind = kind_of(name)
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         return [_checked(name, values)]
     # A list of profiles [x] would pass for one profile [stage, x], so that one must be an array.
-    nested = isinstance(values, list | tuple) and any(isinstance(v, Iterable) for v in values)
-    if not (name == "initial_profile" and nested):
+    listed = isinstance(values, list | tuple) and isinstance(kind, Densities)
+    if kind and not (listed and any(np.ndim(value) >= kind.axes for value in values)):
         try:
             return [_checked(name, values)]
         except ValueError:

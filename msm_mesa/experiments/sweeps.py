@@ -1,6 +1,6 @@
 """Sweeps over a grid of parameters, with Mesa's `batch_run` doing the runs."""
 
-import warnings
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -15,25 +15,28 @@ import pandas as pd
 from ..analysis.correlation import beyond_profile, pair_correlation
 from ..continuum.mesh import Mesh
 from ..continuum.solver import solve_continuum
-from ..engines.choice import check_engine
 from ..model import CellModel
 from ..parameters import Parameters
+from ..parameters.keywords import as_text
+from ..parameters.kinds import is_number, refuse, warn
+from ..parameters.load import expected_events
 from ..parameters.options import REPLICATES, check_flag
 from ..parameters.seeds import as_seed, replicate_seed
+from ..parameters.signatures import takes_parameters
 from ..parameters.start import same_start
-from ..results.collector import standard_columns
+from ..results.collector import Fresh, standard_columns
 from ..results.files import PathLike, writable_folder
 from .grid import Grid, Point
 from .parallel.journal import Journal, open_journal
 from .parallel.workers import Job, Runner, estimate_seconds
-from .rules.parcel import Rule
-from .rules.reach import fingerprint
+from .recipe import Recipe
 
 _REAL_COLUMNS = ("sim_time", "density", "pcf", "pcf_bias", "continuum_density", "column_error")
 
 
+@takes_parameters
 def sweep(
-    grid: Mapping[str, Any],
+    grid: Mapping[str, Any] | pd.DataFrame,
     *,
     replicates: int = 1,
     rng: Any = None,
@@ -41,6 +44,9 @@ def sweep(
     out: PathLike | None = None,
     engine: str = "auto",
     cell_class: type | None = None,
+    rule: Mapping[str, Any] | None = None,
+    rule_version: Any = None,
+    model_reporters: Mapping[str, Any] | None = None,
     pcf_bias: bool = False,
     continuum_error: bool = False,
     workers: int | None = None,
@@ -51,48 +57,76 @@ def sweep(
     """Run every combination of the values in `grid`, `replicates` times each.
 
     Args:
-        grid: The values of each swept parameter, such as `{"motility_rate": [1, 10, 100]}`.
+        grid: The values of each swept parameter, such as `{"motility_rate": [1, 10, 100]}`; or a
+            DataFrame with a row for each point. A name may be dotted, as `rule.keep` is.
+        replicates: The number of runs at each point.
+        rng: The seed. Without one, `attrs["seed"]` holds the one drawn.
+        seed: The same as `rng`.
         out: A folder that keeps each run as it finishes. Calling again with the same folder runs
             only what is missing, and without a seed it goes on with the folder's.
+        engine: As for `simulate`, as are `cell_class`, `rule`, `workers`, `executor` and `progress`.
+        rule_version: Raise it when a rule has changed in a way that its code does not show, as by
+            a file that it reads. A folder of another version is then refused.
+        model_reporters: Functions of the model by name. Each gives a number, and adds a column.
         pcf_bias: Adds `pcf`, the pair correlation at distance 1, and `pcf_bias`, |pcf − 1|.
         continuum_error: Adds `continuum_density`, and `column_error`, E(t).
-        **keywords: Parameters that stay fixed. The other arguments are those of `simulate`.
+        **keywords: Parameters that stay fixed.
 
     Returns:
         A row for each run and time: the parameters given, `replicate`, `seed` and the
         DataCollector's columns. A run that fails is left out, with a warning, and is listed in
         `attrs["failures"]`.
+
+    Example:
+        >>> table = msm.sweep({"motility_rate": [1, 10, 100]}, replicates=5, rng=1)
+        >>> table.query("sim_time == 7").groupby("motility_rate").density.mean()
     """
-    points = Grid(grid, keywords)
+    if not isinstance(rule, Mapping | None):
+        refuse("rule", rule, "a mapping of the cell_class's settings to their values")
+    settings = {f"rule.{name}": value for name, value in (rule or {}).items()}
+    points = Grid(grid, keywords | settings)
     replicates = REPLICATES("replicates", replicates)
     points.check(replicates)
+    recipe = Recipe(engine, cell_class, model_reporters)
     method = Method(
-        check_engine(engine, cell_class),
-        Rule(cell_class) if cell_class else None,
-        check_flag("pcf_bias", pcf_bias),
-        check_flag("continuum_error", continuum_error),
+        recipe, check_flag("pcf_bias", pcf_bias), check_flag("continuum_error", continuum_error)
     )
-    for point in points if continuum_error else ():
-        Mesh(point.parameters)  # refuses a PDE that cannot be solved
-    runner = Runner(workers, executor, progress, reuse=cell_class is None)
+    events = 0.0
+    for point in points:
+        taken = (
+            {*points.axes, "replicate", "seed", *standard_columns(1000), *_REAL_COLUMNS}
+            if recipe.reported
+            else ()
+        )
+        recipe.check(point.parameters, point.rule, taken)
+        events += replicates * expected_events(point.parameters) if recipe.own else 0
+        if continuum_error:
+            Mesh(point.parameters)  # refuses a PDE that cannot be solved
+    runner = Runner(workers, executor, progress, reuse=not recipe.own)
     unseeded, seed = rng is None and seed is None, as_seed(rng, seed)
+    description = {**points.describe(), **method.describe()}
+    description |= {} if rule_version is None else {"rule_version": as_text(rule_version)}
+    reach = recipe.own and recipe.own.reach
+    for name, value in recipe.try_out(point.parameters, point.rule, events).items():
+        _as_number(name, value)
 
     with ExitStack() as stack:
         folder = writable_folder(stack.enter_context(TemporaryDirectory()) if out is None else out)
         journal = stack.enter_context(open_journal(folder))
         if unseeded and (stored := journal.description()):
             seed = stored["sweep"]["seed"]
-        journal.claim({**points.describe(), "seed": seed, **method.describe()})
+        journal.claim(
+            description | {"seed": seed}, *((reach.firm, reach.loose) if reach else ({}, {}))
+        )
         ran, failures = _run_missing(points, replicates, seed, method, journal, runner)
         table = _table(points, replicates, seed, method, journal)
 
     table.attrs = {"seed": seed, "new_runs": ran, "failures": failures}
     if failures:
         first = failures[0]
-        warnings.warn(
+        warn(
             f"{len(failures)} of {points.size * replicates} runs failed and are left out; the "
-            f"first is replicate {first['replicate']} at ({first['point']}): {first['error']}",
-            stacklevel=2,
+            f"first is replicate {first['replicate']} at ({first['point']}): {first['error']}"
         )
     return table
 
@@ -101,44 +135,49 @@ def sweep(
 class Method:
     """How each run is carried out, and what it adds to the standard columns."""
 
-    engine: str
-    rule: Any
+    recipe: Recipe
     pcf_bias: bool
     continuum_error: bool
 
     def describe(self) -> dict[str, Any]:
-        rules = {"cell_class": fingerprint(self.rule.cell_class)} if self.rule else {}
+        recipe = self.recipe
+        cell_class = recipe.own and recipe.own.contents["cell_class"]
+        own = {"cell_class": cell_class.__name__} if cell_class else {}
+        own |= {"model_reporters": list(recipe.reported)} if recipe.reported else {}
         extras = {"pcf_bias": self.pcf_bias, "continuum_error": self.continuum_error}
-        return {"engine": self.engine, **extras, **rules}
+        return {"engine": recipe.engine, **extras, **own}
 
-    def columns(self, stages: int) -> list[str]:
+    def columns(self, stages: int, types: Any) -> list[str]:
         return [
-            *standard_columns(stages),
+            *standard_columns(stages, types),
             *["pcf", "pcf_bias"] * self.pcf_bias,
             *["continuum_density", "column_error"] * self.continuum_error,
+            *self.recipe.reported,
         ]
 
-    def run(self, p: Parameters, seed: int) -> bytes:
+    def run(self, p: Parameters, rule: Any, seed: int) -> bytes:
         """One run's records, as little-endian float64 [time, column]."""
-        reporters: dict[str, Any] = {"pcf": _pcf} if self.pcf_bias else {}
+        ours: dict[str, Any] = {}
+        if self.pcf_bias:
+            ours |= {"pcf": Fresh(_pcf), "pcf_bias": Fresh(_pcf_bias)}
         if self.continuum_error:
-            reporters["column_error"] = partial(_column_error, _continuum_profile(p))
-        keywords = p.keywords() | {"rng": seed, "model_reporters": reporters}
-        keywords |= {"engine": self.engine, "cell_class": self.rule and self.rule.cell_class}
+            limit = _continuum(p)
+            ours |= {
+                "continuum_density": Fresh(_now, limit["density"]),
+                "column_error": Fresh(_column_error, limit["profile"]),
+            }
         rows = mesa.batch_run(
             _ToTheEnd,
-            {name: [value] for name, value in keywords.items()},
+            {name: [value] for name, value in self.recipe.keywords(p, rule, seed, ours).items()},
             number_processes=1,
             data_collection_period=1,
             max_steps=len(p.times) + 1,
             display_progress=False,
-        )
-        for i, row in enumerate(rows):
-            if self.pcf_bias:
-                row["pcf_bias"] = abs(row["pcf"] - 1)
-            if self.continuum_error:
-                row["continuum_density"] = _continuum_profile(p)[i].mean()
-        columns = self.columns(p.stages)
+        )[: len(p.times)]
+        for name in self.recipe.reported:
+            for row in rows:
+                row[name] = _as_number(name, row[name])
+        columns = self.columns(p.stages, p.types)
         return np.array([[row[name] for name in columns] for row in rows], dtype="<f8").tobytes()
 
 
@@ -150,18 +189,37 @@ class _ToTheEnd(CellModel):
         self.running = True
 
 
+def _as_number(name: str, value: Any) -> float:
+    if value is None or value is pd.NA:
+        return np.nan
+    if not (is_number(value) or isinstance(value, float | bool | np.bool_ | np.floating)):
+        refuse(f"what the reporter {name!r} gives", value, "one number, to be a sweep's column")
+    return float(value)
+
+
 def _pcf(model: CellModel) -> float:
     p = model.parameters
-    return beyond_profile(pair_correlation(model.lattice, 1, p.periodic)[0], model.profile, p)
+    return beyond_profile(
+        pair_correlation(model.lattice, 1, p.periodic, p.mask)[0], model.profile, p
+    )
+
+
+def _pcf_bias(model: Any) -> float:
+    return abs(model.datacollector.model_vars["pcf"][-1] - 1)
+
+
+def _now(series: np.ndarray, model: CellModel) -> Any:
+    return series[model._record]
 
 
 def _column_error(profile: np.ndarray, model: CellModel) -> float:
-    return float(abs(model.profile - profile[model._record]).mean())
+    return float(np.nanmean(abs(model.profile - _now(profile, model))))
 
 
 @lru_cache(maxsize=4)
-def _continuum_profile(p: Parameters) -> np.ndarray:
-    return solve_continuum(**same_start(p))["profile"].to_numpy()
+def _continuum(p: Parameters) -> dict[str, np.ndarray]:
+    solution = solve_continuum(**same_start(p))
+    return {name: solution[name].to_numpy() for name in ("density", "profile")}
 
 
 def _run_missing(
@@ -172,19 +230,22 @@ def _run_missing(
     for point in points:
         missing = replicates - len(journal.finished(point.key, replicates))
         count += missing
-        seconds += missing * estimate_seconds(point.parameters, method.engine)
+        seconds += missing * estimate_seconds(point.parameters, method.recipe.pace)
+
+    if count:
+        journal.check_version()
 
     def jobs() -> Iterator[Job]:
-        for key, keywords, p in points:
+        for key, keywords, p, rule in points:
             finished, cost = (
                 set(journal.finished(key, replicates)),
-                estimate_seconds(p, method.engine),
+                estimate_seconds(p, method.recipe.pace),
             )
             label = points.label(keywords)
             for i in range(replicates):
                 if i not in finished:
                     yield Job(
-                        (key, i, label), cost, partial(method.run, p, replicate_seed(seed, i))
+                        (key, i, label), cost, partial(method.run, p, rule, replicate_seed(seed, i))
                     )
 
     failures = []
@@ -197,6 +258,7 @@ def _run_missing(
                     "replicate": i,
                     "seed": replicate_seed(seed, i),
                     "error": " ".join(f"{type(out).__name__}: {out}".split()),
+                    "traceback": "".join(traceback.format_exception(out)),
                 }
                 for (_, i, label), out in batch
                 if not isinstance(out, bytes)
@@ -219,17 +281,19 @@ def _table(
     for name in points.axes:
         values = [point.keywords[name] for point, _ in runs]
         # pandas would turn a None into NaN, and nested values into rows.
-        plain = {type(value) for value in values} in ({int}, {float}, {str})
+        plain = {type(value) for value in values} in ({int}, {float}, {str}, {bool}, {int, float})
         typed = pd.Series(values) if plain else pd.Series(np.fromiter(values, object), dtype=object)
         columns[name] = typed.take(point_of_row).reset_index(drop=True)
     columns |= {"replicate": replicate, "seed": seeds[replicate]}
 
-    # A model with fewer stages has no cells in the later ones.
-    for name in method.columns(max(point.parameters.stages for point, _ in runs)):
-        columns[name] = np.zeros(replicate.size, float if name in _REAL_COLUMNS else np.int64)
+    # A model with fewer stages or types has no cells in the others.
+    types = {name: None for point, _ in runs for name in point.parameters.types or ()}
+    for name in method.columns(max(point.parameters.stages for point, _ in runs), types):
+        real = name in _REAL_COLUMNS or name in method.recipe.reported
+        columns[name] = np.zeros(replicate.size, float if real else np.int64)
     start = 0
     for point, rows in runs:
-        names = method.columns(point.parameters.stages)
+        names = method.columns(point.parameters.stages, point.parameters.types)
         records = np.frombuffer(journal.records(point.key, replicates), "<f8")
         for name, recorded in zip(names, records.reshape(rows.size, len(names)).T, strict=True):
             columns[name][start : start + rows.size] = recorded

@@ -11,25 +11,21 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from . import kinds
-from .kinds import RATE, Choice, Integer, Number, did_you_mean, refuse
-from .limits import MAX_RECORDS, MAX_SITES
+from . import arrays, biology, kinds, settling
+from .biology import RATE_KINDS, CellType, Movement
+from .dotted import undotted
+from .kinds import Choice, Integer, Number, did_you_mean, refuse
+from .limits import MAX_RECORDS, MAX_SITES, MAX_STAGES, MAX_TYPES
+from .settling import CYCLES, SET_BY_CYCLE
 from .variants import RULES, VARIANTS
 
 _BOUNDARY = Choice(("periodic", "reflecting"))
 _SIDE = Integer(1, MAX_SITES)
-
-# Keywords that settle others: by setting their values, or by leaving them unused.
-CYCLES, SET_BY_CYCLE = ("phases", "stage_rates"), ("stages", "proliferation_rate")
-SETS = {
-    **dict.fromkeys(CYCLES, SET_BY_CYCLE),
-    "initial": ("width", "height"),
-    "initial_profile": ("width",),
-}
-REPLACES = {
-    "initial": ("initial_density", "initial_columns", "initial_stages"),
-    "initial_profile": ("initial_density", "initial_columns"),
-}
+_LATTICE = "a 2-D lattice [x, y] of whole numbers, 0 for an empty site and 1..K for a stage"
+_PROFILE = "a density for each column [x], or for each stage and column [stage, x]"
+_FIELD = "a density for each site [x, y], or for each stage and site [stage, x, y]"
+_TYPES = "a 2-D lattice [x, y] of the types' numbers, from 1"
+_MASK = "a 2-D array [x, y], true where a cell may be"
 
 
 class Keyword(NamedTuple):
@@ -42,18 +38,29 @@ def _keyword(default: Any, kind: Callable[[str, Any], Any], help: str) -> Any:
     return field(default=default, metadata={"keyword": Keyword(default, kind, help)})
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+def _rate(name: str, default: Any, help: str) -> Any:
+    return _keyword(default, RATE_KINDS[name], help)
+
+
+@dataclass(frozen=True, kw_only=True, init=False, eq=False, repr=False)
 class Parameters:
     """The validated keywords of a run; `docs/parameters.md` describes each.
 
     Attributes hold what the run will use: `stages` is 1 for an exponential variant, and `width`
-    follows `initial`.
+    follows `initial`. Whatever is given and then not used gets a warning or an error.
+
+    Args:
+        **keywords: Each keyword.
+
+    Example:
+        >>> p = msm.Parameters(phases={"G1": (3, 11.2), "S/G2/M": (26, 11.8)})
+        >>> p.stages, 1 / p.proliferation_rate
     """
 
     variant: str = _keyword("myopic-remain", Choice(VARIANTS), "how cells divide")
     stages: int = _keyword(10, kinds.STAGE, "stages of the cell cycle, K")
-    proliferation_rate: float = _keyword(1.0, RATE, "1 / mean cycle time")
-    motility_rate: float = _keyword(1.0, RATE, "moves that a cell tries per unit time")
+    proliferation_rate: float = _rate("proliferation_rate", 1.0, "1 / mean cycle time")
+    motility_rate: float = _rate("motility_rate", 1.0, "moves that a cell tries per unit time")
     width: int = _keyword(100, _SIDE, "sites along x")
     height: int = _keyword(100, _SIDE, "sites along y")
     spacing: float = _keyword(1.0, Number(1e-12, 1e12), "side of a site, in your length unit")
@@ -61,46 +68,66 @@ class Parameters:
     boundary_y: str = _keyword("periodic", _BOUNDARY, "top and bottom edges")
     initial_density: float = _keyword(0.01, Number(0, 1), "share of the seeded sites filled")
     initial_columns: int | None = _keyword(None, _SIDE, "seed only the first n columns")
-    initial_stages: str = _keyword(
-        "first", Choice(("first", "asynchronous")), "stages of the seeded cells"
+    initial_stages: Any = _keyword(
+        "first", kinds.ByStage("a share", ("first", "asynchronous")), "stages of the seeded cells"
     )
-    initial: np.ndarray | None = _keyword(None, kinds.Lattice(), "the starting lattice")
-    initial_profile: np.ndarray | None = _keyword(None, kinds.Profile(), "the starting densities")
+    initial: np.ndarray | None = _keyword(
+        None, arrays.Lattice(_LATTICE, MAX_STAGES), "the starting lattice"
+    )
+    initial_profile: np.ndarray | None = _keyword(
+        None, arrays.Densities(_PROFILE, axes=1), "the starting density of each column"
+    )
     t_end: float = _keyword(10.0, Number(0), "time at which the run ends")
     dt: float = _keyword(0.1, kinds.POSITIVE, "time between records")
-    stage_rates: tuple[float, ...] | None = _keyword(
-        None, kinds.Rates(), "rate of leaving each stage"
-    )
-    phases: dict[str, tuple[int, float]] | None = _keyword(
-        None, kinds.Phases(), "named phases of the cycle"
-    )
+    stage_rates: tuple[float, ...] | None = _rate("stage_rates", None, "rate of leaving each stage")
+    phases: dict[str, tuple[int, float]] | None = _rate("phases", None, "named phases of the cycle")
     checkpoint: int | None = _keyword(
         None, kinds.StageOrPhase(), "stage that a cell leaves only if it senses room"
     )
-    death_rate: float = _keyword(0.0, RATE, "rate at which a cell dies")
-    swap_probability: float = _keyword(
-        0.0, Number(0, 1), "chance that a move aimed at a cell exchanges the two"
+    death_rate: float = _rate("death_rate", 0.0, "rate at which a cell dies")
+    swap_probability: float = _rate(
+        "swap_probability", 0.0, "chance that a move aimed at a cell exchanges the two"
     )
-    adhesion: float = _keyword(
-        0.0, Number(0, 1, below=True), "chance that each neighbour holds a moving cell back"
+    adhesion: float = _rate("adhesion", 0.0, "chance that each neighbour holds a moving cell back")
+    bias: float = _rate("bias", 0.0, "preference for moving towards +x")
+    persistence: float = _rate("persistence", 0.0, "chance that a move repeats the last direction")
+    stage_motility: Any = _rate("stage_motility", None, "factor on motility in each stage or phase")
+    stage_death: Any = _rate("stage_death", None, "factor on death in each stage or phase")
+    types: dict[str, dict[str, Any]] | None = _keyword(
+        None, biology.Types(), "kinds of cell, each with its own rates, share and switching"
     )
-    bias: float = _keyword(0.0, Number(-1, 1), "preference for moving towards +x")
+    timeline: dict[float, dict[str, Any]] | None = _keyword(
+        None, biology.Timeline(), "the new values that rates take at given times"
+    )
+    mask: np.ndarray | None = _keyword(None, arrays.Mask(_MASK), "the sites where a cell may be")
+    signal: np.ndarray | None = _keyword(None, biology.SIGNAL, "the cue that cells follow")
+    chemotaxis: float = _rate("chemotaxis", 0.0, "how strongly cells move up the signal")
+    initial_radius: float | None = _keyword(
+        None, kinds.POSITIVE, "seed only a central disc, of this radius in sites"
+    )
+    initial_field: np.ndarray | None = _keyword(
+        None, arrays.Densities(_FIELD, axes=2), "the starting density of each site"
+    )
+    initial_types: np.ndarray | None = _keyword(
+        None, arrays.Lattice(_TYPES, MAX_TYPES), "the type of a cell that starts on each site"
+    )
 
-    def __new__(cls, **keywords: Any) -> Self:
+    def __init__(self, **keywords: Any) -> None:
         check_names(keywords)
-        return super().__new__(cls)
-
-    def __post_init__(self) -> None:
-        for name, (default, kind, _) in KEYWORDS.items():
-            value = getattr(self, name)
-            if value is not default:
-                self._set(name, kind(name, value))
-        self._settle_cycle()
-        self._settle_start()
-        if self.sites > MAX_SITES:
-            refuse("width × height", self.sites, f"at most {MAX_SITES:,} sites")
+        keywords = undotted(keywords)
+        given = {name: checked(name, value) for name, value in keywords.items()}
+        state = vars(self)
+        state["_given"] = given
+        state |= settling.settle(DEFAULTS, given, keywords)
+        if self.width * self.height > MAX_SITES:
+            refuse("width × height", self.width * self.height, f"at most {MAX_SITES:,} sites")
         if self.t_end / self.dt > MAX_RECORDS:
             refuse("t_end / dt", self.t_end / self.dt, f"at most {MAX_RECORDS:,} records")
+        _ = self._periods  # which checks the types and the timeline against each other
+        if not (isinstance(self.initial_stages, str) or self._exponential):
+            biology.per_stage(
+                "initial_stages", self.initial_stages, self.stages, self._types[0].phases
+            )
 
     # What follows from the keywords
 
@@ -116,10 +143,10 @@ class Parameters:
 
     @cached_property
     def rates(self) -> tuple[float, ...]:
-        """The rate of leaving each stage, however it was given."""
-        if self.phases:
-            return tuple(n / duration for n, duration in self.phases.values() for _ in range(n))
-        return self.stage_rates or (self.stages * self.proliferation_rate,) * self.stages
+        """The rate of leaving each stage, however it was given. A type may have its own."""
+        return biology.resolve(self._values | {"types": None, **_NO_FACTORS}, self._exponential)[
+            0
+        ].leaving
 
     @property
     def diffusivity(self) -> float:
@@ -131,9 +158,19 @@ class Parameters:
         """The mean velocity of a lone cell along x, r_m b Δ/2."""
         return self.motility_rate * self.bias * self.spacing / 2
 
-    @property
+    @cached_property
     def sites(self) -> int:
-        return self.width * self.height
+        """How many sites a cell may be on."""
+        return self.width * self.height if self.mask is None else int(self.mask.sum())
+
+    @cached_property
+    def _column_sites(self) -> Any:
+        """How many of those are in each column: NaN if none is, as it has no density."""
+        return (
+            self.height
+            if self.mask is None
+            else np.where(self.mask.any(axis=1), self.mask.sum(axis=1), np.nan)
+        )
 
     @property
     def periodic(self) -> tuple[bool, bool]:
@@ -151,21 +188,117 @@ class Parameters:
         ).as_integer_ratio()
         return (*(i * top / bottom for i in range(before_end)), self.t_end)
 
+    # Types and treatments
+
+    @property
+    def _exponential(self) -> bool:
+        return RULES[self.variant].exponential
+
+    @cached_property
+    def _values(self) -> dict[str, Any]:
+        """The keywords, with the cycle as it was given even if the variant has only one stage."""
+        return {name: getattr(self, name) for name in KEYWORDS} | vars(self).get("_cycle", {})
+
+    @cached_property
+    def _types(self) -> tuple[CellType, ...]:
+        """The rates of each type. Without `types` there is one."""
+        return biology.resolve(self._values, self._exponential)
+
+    @cached_property
+    def _movement(self) -> tuple[Movement, ...]:
+        return tuple(each.movement for each in self._types)
+
+    @cached_property
+    def _switching(self) -> np.ndarray:
+        return np.array([each.switching for each in self._types])
+
+    @cached_property
+    def _remembers_direction(self) -> bool | None:
+        """None, and not False, so that a compiled rule has no such trait."""
+        return "persistence" in self._in_use or None
+
+    @cached_property
+    def _periods(self) -> tuple[tuple[float, Self], ...]:
+        """From 0 and each time in the timeline: the parameters that are then in force."""
+        periods, values = {0.0: self}, self._values
+        first = [each.phases for each in self._types]
+        for time, changes in (self.timeline or {}).items():
+            values = biology.changed(values, changes)
+            later = periods[time] = object.__new__(type(self))
+            vars(later).update(
+                vars(self), _keywords=self._keywords, _in_use=self._in_use, _values=values
+            )
+            for name in ("_types", "_movement", "_switching", "rates"):
+                vars(later).pop(name, None)
+            vars(later).update(
+                {
+                    n: values[n]
+                    for n in (*RATE_KINDS, "types", "signal")
+                    if n not in settling.CYCLE_KEYWORDS or not self._exponential
+                }
+            )
+            vars(later)["proliferation_rate"] = (
+                values["proliferation_rate"]
+                if values["proliferation_rate"] is not None
+                else settling.pace(later.rates)
+            )
+            if [each.phases for each in later._types] != first:
+                refuse(
+                    f"phases in timeline[{time:g}]",
+                    changes,
+                    "the same phases, of the same stages, as at the start",
+                )
+        result = tuple(periods.items())
+        for _, later in result:
+            vars(later)["_periods"] = result
+        return result
+
+    @cached_property
+    def _in_use(self) -> frozenset[str]:
+        """The keywords that are not at their defaults, for some type or at some time."""
+        layers = [self._values, *(self.types or {}).values(), *(self.timeline or {}).values()]
+        named = (
+            (name.rpartition(".")[2], value)
+            for each in layers
+            for name, value in each.items()
+            if not name.startswith("rule.")
+        )
+        return frozenset(n for n, value in named if n in KEYWORDS and not is_default(n, value))
+
     # Passing them on
+
+    @cached_property
+    def _keywords(self) -> dict[str, Any]:
+        if (
+            self._exponential
+            and not self._in_use & settling.NEED_STAGES
+            and isinstance(self.initial_stages, str)
+        ):
+            return {name: getattr(self, name) for name in KEYWORDS}
+        return {name: self._values[name] for name in KEYWORDS}
 
     def keywords(self) -> dict[str, Any]:
         """Keywords that make these parameters again, without those that others set."""
-        derived = SET_BY_CYCLE if self.phases or self.stage_rates else ()
-        return {name: getattr(self, name) for name in KEYWORDS if name not in derived}
+        values = self._keywords
+        derived = SET_BY_CYCLE if any(values[name] for name in CYCLES) else ()
+        return {name: value for name, value in values.items() if name not in derived}
 
     def to_json(self) -> str:
         """Every keyword as a JSON object, as a result's `parameters` attribute holds them."""
-        values = {name: getattr(self, name) for name in KEYWORDS}
-        return json.dumps(values, default=np.ndarray.tolist)
+        return json.dumps(self._keywords, default=_listed)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        return cls(**json.loads(text))
+        return cls(**settling.as_kept(json.loads(text), checked))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state.pop("_identity", None)  # an earlier release had fewer keywords
+        vars(self).update(state)
+        for name in ("phases",) * bool(self.phases):
+            vars(self)[name] = kinds.Frozen(self.phases)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Parameters) and self._identity == other._identity
@@ -175,7 +308,7 @@ class Parameters:
 
     @cached_property
     def _identity(self) -> tuple[str, ...]:
-        return tuple(as_text(getattr(self, name)) for name in KEYWORDS)
+        return tuple(map(as_text, self._keywords.values()))
 
     def __repr__(self) -> str:
         shown = (
@@ -183,75 +316,36 @@ class Parameters:
             if isinstance(value, np.ndarray)
             else f"{name}={value!r}"
             for name, value in self.keywords().items()
-            if isinstance(value, np.ndarray) or value != KEYWORDS[name].default
+            if not is_default(name, value)
         )
         return f"Parameters({', '.join(shown)})"
 
-    # Keywords that depend on each other
-
-    def _settle_cycle(self) -> None:
-        rates = self.rates
-        if self.phases or self.stage_rates:
-            source = "phases" if self.phases else "stage_rates"
-            if self.stage_rates and self.stage_rates != rates:
-                refuse("stage_rates", self.stage_rates, "left out when phases sets the rates")
-            self._derive("stages", len(rates), source)
-            mean_cycle = sum(1 / rate if rate else math.inf for rate in rates)
-            self._derive("proliferation_rate", 1 / mean_cycle, source)
-
-        if RULES[self.variant].exponential:
-            # One stage with the same mean cycle time, so that one sweep can cover all six.
-            for name in ("stage_rates", "phases", "checkpoint"):
-                self._set(name, None)
-            self._set("stages", 1)
-            self._set("rates", (self.proliferation_rate,))
-
-        if isinstance(self.checkpoint, str):
-            ends = np.cumsum([n for n, _ in (self.phases or {}).values()]).tolist()
-            last_stage = dict(zip(self.phases or (), ends, strict=True))
-            if last_stage.get(self.checkpoint, self.stages) == self.stages:
-                allowed = "a stage's number, or a name in phases other than the last"
-                refuse("checkpoint", self.checkpoint, allowed)
-            self._set("checkpoint", last_stage[self.checkpoint])
-        if self.checkpoint is not None and self.checkpoint >= self.stages:
-            refuse("checkpoint", self.checkpoint, f"a stage before the last ({self.stages})")
-
-    def _settle_start(self) -> None:
-        stages = f"{self.stages}, the number of stages of {self.variant}"
-        if self.initial is not None:
-            if self.initial_profile is not None:
-                raise ValueError("give initial or initial_profile, not both")
-            self._derive("width", self.initial.shape[0], "initial")
-            self._derive("height", self.initial.shape[1], "initial")
-            if self.initial.max() > self.stages:
-                refuse("each stage in initial", self.initial.max(), f"at most {stages}")
-        elif self.initial_profile is not None:
-            self._derive("width", self.initial_profile.shape[-1], "initial_profile")
-            if self.initial_profile.ndim == 2 and len(self.initial_profile) != self.stages:
-                refuse("the rows of initial_profile", len(self.initial_profile), stages)
-        elif self.initial_columns is not None and self.initial_columns > self.width:
-            refuse("initial_columns", self.initial_columns, f"at most the width ({self.width})")
-
-    def _derive(self, name: str, value: float, source: str) -> None:
-        """Set a keyword from another, unless the user gave a value that contradicts it."""
-        given = getattr(self, name)
-        if given != KEYWORDS[name].default and not math.isclose(given, value):
-            refuse(name, given, f"left out, since {source} sets it to {value:g}")
-        self._set(name, value)
-
-    def _set(self, name: str, value: object) -> None:
-        object.__setattr__(self, name, value)
-
 
 KEYWORDS: dict[str, Keyword] = {f.name: f.metadata["keyword"] for f in fields(Parameters)}
+DEFAULTS = {name: keyword.default for name, keyword in KEYWORDS.items()}
+_NO_FACTORS = {"stage_motility": None, "stage_death": None}
+
+
+def checked(name: str, value: Any) -> Any:
+    """A keyword's value in its standard form."""
+    default, kind, _ = KEYWORDS[name]
+    return value if value is default or isinstance(value, settling.Unused) else kind(name, value)
+
+
+def is_default(name: str, value: Any) -> bool:
+    return not isinstance(value, np.ndarray) and value == DEFAULTS[name]
 
 
 def check_names(names: Iterable[str]) -> None:
     """Raise TypeError for the first name that is no parameter."""
     for name in names:
-        if name not in KEYWORDS:
+        if name.partition(".")[0] not in KEYWORDS:
             hint = did_you_mean(name, KEYWORDS) or f"; the parameters are {', '.join(KEYWORDS)}"
             raise TypeError(f"unknown keyword {name!r}{hint}")
+
+
+def _listed(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
 
 
 def as_text(value: Any) -> str:
@@ -261,7 +355,11 @@ def as_text(value: Any) -> str:
         return f"array {shape} {hashlib.sha256(value.tobytes()).hexdigest()[:12]}"
     if value is None or isinstance(value, str):
         return value or "none"
-    return json.dumps(value, ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False, default=_nested_text)
+
+
+def _nested_text(value: Any) -> Any:
+    return as_text(value) if isinstance(value, np.ndarray) else _listed(value)
 
 
 def as_texts(column: Iterable[Any]) -> list[str]:

@@ -4,17 +4,21 @@ Calling a kind with a keyword's name and value returns the value in its standard
 a one-line ValueError that names the keyword, the value and what is allowed.
 """
 
+import copy
 import difflib
 import math
 import numbers
 import reprlib
+import sys
+import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 
-from .limits import MAX_RATE, MAX_SITES, MAX_STAGES
+from .limits import MAX_RATE, MAX_STAGES
 
 
 def refuse(name: str, value: object, allowed: object, hint: str = "") -> NoReturn:
@@ -26,8 +30,16 @@ def refuse(name: str, value: object, allowed: object, hint: str = "") -> NoRetur
     raise ValueError(f"{name} must be {allowed}, not {shown}{hint}")
 
 
-def did_you_mean(word: object, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(str(word).lower(), list(known), n=1)
+def warn(message: str) -> None:
+    """Warn at the user's own line, however deep in the package this is called."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("msm_mesa"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def did_you_mean(word: object, known: Iterable[str], cutoff: float = 0.6) -> str:
+    close = difflib.get_close_matches(str(word).lower(), list(known), 1, cutoff)
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
@@ -50,7 +62,7 @@ class Number:
 
     def __call__(self, name: str, value: Any) -> float:
         if not (
-            _is_number(value)
+            is_number(value)
             and (value > self.low if self.above else value >= self.low)
             and (value < self.high if self.below else value <= self.high)
         ):
@@ -69,7 +81,7 @@ class Integer:
         return f"a whole number from {self.low} to {self.high:,}"
 
     def __call__(self, name: str, value: Any) -> int:
-        if not (_is_number(value) and self.low <= value <= self.high and value == int(value)):
+        if not (is_number(value) and self.low <= value <= self.high and value == int(value)):
             refuse(name, value, self)
         return int(value)
 
@@ -98,7 +110,7 @@ class Rates:
 
     def __call__(self, name: str, value: Any) -> tuple[float, ...]:
         if not (_is_list(value) and 1 <= len(value) <= MAX_STAGES):
-            refuse(name, value, self, _SWEPT if _is_number(value) else "")
+            refuse(name, value, self, SWEPT if is_number(value) else "")
         return tuple(RATE(f"each of {name}", rate) for rate in value)
 
 
@@ -108,7 +120,7 @@ class Phases:
 
     def __call__(self, name: str, value: Any) -> dict[str, tuple[int, float]]:
         if not (isinstance(value, Mapping) and value):
-            refuse(name, value, self, _SWEPT if isinstance(value, str) else "")
+            refuse(name, value, self, SWEPT if isinstance(value, str) else "")
         phases = {}
         for phase, pair in value.items():
             if not (isinstance(phase, str) and phase and _is_list(pair) and len(pair) == 2):
@@ -117,7 +129,7 @@ class Phases:
             duration = Number(stages / MAX_RATE)(f"the duration of {name}[{phase!r}]", pair[1])
             phases[phase] = (stages, duration)
         STAGE(f"the total stages of {name}", sum(stages for stages, _ in phases.values()))
-        return phases
+        return Frozen(phases)
 
 
 class StageOrPhase:
@@ -128,42 +140,49 @@ class StageOrPhase:
         return value if isinstance(value, str) else STAGE(name, value)
 
 
-class Lattice:
-    def __str__(self) -> str:
-        return "a 2-D lattice [x, y] of whole numbers, 0 for an empty site and 1..K for a stage"
-
-    def __call__(self, name: str, value: Any) -> np.ndarray:
-        array = _array(name, value, self, dimensions=(2,))
-        for extreme in (array.min(), array.max()):
-            Integer(0, MAX_STAGES)(f"each site of {name}", extreme.item() + 0)
-        lattice = array.astype(np.int16, order="C")
-        if array.dtype.kind == "f" and (lattice != array).any():
-            refuse(f"each site of {name}", array[lattice != array][0], "a whole number")
-        lattice.flags.writeable = False
-        return lattice
-
-
-class Profile:
-    # A solver's densities can pass 0 or 1 by its rounding error.
-    SLACK = 1e-6
+@dataclass(frozen=True)
+class ByStage:
+    each: str
+    names: tuple[str, ...] = ()  # that may stand in place of the numbers
 
     def __str__(self) -> str:
-        return "a density for each column [x], or for each stage and column [stage, x]"
+        named = "".join(f"{name}, " for name in self.names)
+        return f"{named}{self.each} for each stage in a list, or for each phase in a mapping"
 
-    def __call__(self, name: str, value: Any) -> np.ndarray:
-        profile = _array(name, value, self, dimensions=(1, 2)).astype(float)
-        for extreme in (profile.min(), np.atleast_2d(profile).sum(axis=0).max()):
-            if not -self.SLACK <= extreme <= 1 + self.SLACK:
-                refuse(f"each column's density in {name}", extreme, Number(0, 1))
-        profile = profile.clip(0, 1)
-        profile.flags.writeable = False
-        return profile
+    def __call__(self, name: str, value: Any) -> Any:
+        if isinstance(value, str) and value in self.names:
+            return str(value)
+        if isinstance(value, Mapping) and value:
+            return Frozen({phase: RATE(f"{name}[{phase!r}]", n) for phase, n in value.items()})
+        if not (_is_list(value) and 1 <= len(value) <= MAX_STAGES):
+            refuse(
+                name, value, self, SWEPT if is_number(value) else did_you_mean(value, self.names)
+            )
+        return tuple(RATE(f"each of {name}", n) for n in value)
 
 
-_SWEPT = " (batch_run sweeps over the items of a list, array or dict: wrap the value in a list)"
+class Frozen(dict[Any, Any]):
+    """A mapping that has been checked, and so cannot be edited. `dict(it)` and `it | {...}` can."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError("parameters cannot be edited: make new ones, or use continue_with")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+    def __deepcopy__(self, memo: Any) -> dict[Any, Any]:
+        return copy.deepcopy(dict(self), memo)
+
+    def __copy__(self) -> dict[Any, Any]:
+        return dict(self)
 
 
-def _is_number(value: Any) -> bool:
+SWEPT = " (batch_run sweeps over the items of a list, array or dict: wrap the value in a list)"
+
+
+def is_number(value: Any) -> bool:
     if type(value) in (int, float):
         return -1e308 < value < 1e308
     if getattr(value, "shape", None) == ():  # a NumPy scalar, or one picked from a Dataset
@@ -175,15 +194,9 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", None) == 1
 
 
-def _array(name: str, value: Any, kind: object, dimensions: tuple[int, ...]) -> np.ndarray:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        refuse(name, value, kind, " (its rows differ in length)")
-    if array.dtype.kind not in "biuf" or array.size == 0:
-        refuse(name, value, kind)
-    if array.ndim not in dimensions:
-        refuse(name, value, kind, _SWEPT if array.ndim == dimensions[0] - 1 else "")
-    if array.size > MAX_SITES:
-        refuse(name, array, f"at most {MAX_SITES:,} values")
-    return array
+def as_number(text: Any) -> Any:
+    """The number that some text spells. Anything else is left for its kind to refuse."""
+    for number in (int, float) if isinstance(text, str) else ():
+        with suppress(ValueError):
+            return number(text)
+    return text

@@ -8,10 +8,12 @@ import numpy as np
 from .keywords import Parameters
 from .kinds import Choice, Integer, Number, refuse
 from .limits import MAX_REPLICATES, MAX_SITES, check_output_size
+from .load import expected_cells
 
 ENGINE = Choice(("auto", "compiled", "agents"))
 REPLICATES = Integer(1, MAX_REPLICATES)
 WORKERS = Integer(1, 4096)
+_LINEAGE_BYTES, _TRACK_BYTES = 24, 40  # for a cell, and for a cell at a record
 TOLERANCE = Number(0, 1, above=True)
 
 
@@ -27,10 +29,20 @@ def check_counts(counts: Any) -> list[int]:
     return sorted({Integer(0, MAX_SITES)("each of at_counts", count) for count in listed})
 
 
-def check_records(parameters: Parameters, lattices: bool) -> None:
-    """Refuse a model whose DataCollector would outgrow the limit."""
-    record = 16 * (parameters.stages + 6) + 2 * parameters.sites * lattices
-    check_output_size(
-        record * (parameters.t_end / parameters.dt + 1),
-        "raise dt or leave lattices off" if lattices else "raise dt",
-    )
+def check_records(
+    p: Parameters, lattices: bool, lineage: bool = False, tracks: bool = False, runs: int = 1
+) -> None:
+    """Refuse runs whose records would outgrow the limit."""
+    records, area = p.t_end / p.dt + 1, p.width * p.height * (2 if p.types else 1)
+    size = records * (16 * (p.stages + 6) + 2 * area * lattices)
+    check_output_size(size, "raise dt or leave lattices off" if lattices else "raise dt")
+    if not (lineage or tracks):
+        return
+    if tracks and any(
+        wraps and side == 2 for wraps, side in zip(p.periodic, (p.width, p.height), strict=True)
+    ):
+        raise ValueError("tracks cannot be unwrapped on a periodic axis that is two sites long")
+    most, ever = expected_cells(p)
+    size = _LINEAGE_BYTES * ever * lineage + _TRACK_BYTES * most * records * tracks
+    remedy = "raise dt, or leave tracks off" if tracks else "lower t_end, or leave lineage off"
+    check_output_size(runs * size, remedy + ", or lower replicates" * (runs > 1))

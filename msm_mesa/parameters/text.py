@@ -12,19 +12,13 @@ def from_text(name: str, kind: Any, text: str) -> Any:
     if text.lower() == "none":
         return None
     if isinstance(kind, kinds.Rates):
-        return tuple(_number(part) for part in text.split(",") if part)
+        return tuple(kinds.as_number(part) for part in text.split(",") if part)
     if isinstance(kind, kinds.Phases):
         parts = [part.strip().rsplit(":", 2) for part in text.split(",") if part]
         if {len(part) for part in parts} != {3} or len({part[0] for part in parts}) < len(parts):
             kinds.refuse(name, text, "distinct phases like G1:3:11.2,S/G2/M:26:11.8")
-        return {phase: (_number(stages), _number(duration)) for phase, stages, duration in parts}
-    return _number(text)
-
-
-def _number(text: str) -> Any:
-    for number in (int, float):
-        try:
-            return number(text)
-        except ValueError:
-            continue
-    return text
+        return {
+            phase: (kinds.as_number(stages), kinds.as_number(duration))
+            for phase, stages, duration in parts
+        }
+    return kinds.as_number(text)

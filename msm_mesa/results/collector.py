@@ -1,4 +1,4 @@
-"""The model's DataCollector."""
+"""The model's DataCollector. Every result, table and picture is made from its records."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -6,18 +6,25 @@ from typing import Any
 
 from mesa import DataCollector
 
-from ..parameters.kinds import refuse
+from ..parameters import Parameters
+from ..parameters.kinds import did_you_mean, refuse, warn
+
+COUNTERS = ("attempts", "failures", "events")
 
 
-def standard_columns(stages: int) -> list[str]:
+def standard_columns(stages: int, types: Any = None) -> list[str]:
     stage_columns = (f"stage_{k}" for k in range(1, stages + 1))
-    return ["sim_time", "cells", "density", *stage_columns, "attempts", "failures", "events"]
+    type_columns = (f"type_{name}" for name in types or ())
+    return ["sim_time", "cells", "density", *stage_columns, *COUNTERS, *type_columns]
 
 
 def _standard_row(model: Any) -> list[float]:
-    stages, *counters = model._scheduler.counts()
-    cells = sum(stages)
-    return [model.sim_time, cells, cells / model.parameters.sites, *stages, *counters]
+    population = model._population
+    counts = population.counts()
+    stages = (counts.sum(axis=0) if population.typed else counts[0]).tolist()
+    types = counts.sum(axis=1).tolist() if population.typed else ()
+    cells, counters = sum(stages), (population.attempts, population.failures, population.events)
+    return [model.sim_time, cells, cells / model.parameters.sites, *stages, *counters, *types]
 
 
 def _standard_value(column: int, model: Any) -> float:
@@ -28,6 +35,14 @@ def _attribute(name: str, agent: Any) -> Any:
     return getattr(agent, name, None)
 
 
+def _with_arguments(function: Callable[..., Any], arguments: Any, agent: Any) -> Any:
+    return function(agent, *arguments)
+
+
+class Fresh(partial[Any]):
+    """A reporter of ours, whose value is new each time and so needs no copying."""
+
+
 class Collector(DataCollector):
     """Records the standard columns in one pass, then leaves a user's reporters to Mesa.
 
@@ -36,34 +51,73 @@ class Collector(DataCollector):
     """
 
     model_reporters: dict[str, Any]
+    _unseen: frozenset[str] = frozenset()  # attributes that reporters name, and no agent has had
 
     def __init__(
         self,
-        stages: int,
+        p: Parameters,
         model_reporters: Mapping[str, Any],
-        agent_reporters: Mapping[str, str | Callable[[Any], Any]],
+        agent_reporters: Mapping[str, Any],
+        agenttype_reporters: Mapping[type, Mapping[str, Any]],
+        tables: Mapping[str, Any] | None,
     ) -> None:
-        self._standard = standard_columns(stages)
+        self._standard = standard_columns(p.stages, p.types)
         for name in model_reporters.keys() & self._standard:
             refuse("a name in model_reporters", name, "unlike those of the standard columns")
         super().__init__(
-            {name: partial(_standard_value, i) for i, name in enumerate(self._standard)}
-            | dict(model_reporters),
-            # Mesa would wrap a name in a closure, which cannot be pickled.
-            {
-                name: partial(_attribute, reporter) if isinstance(reporter, str) else reporter
-                for name, reporter in agent_reporters.items()
-            },
+            None,
+            self._picklable(agent_reporters),
+            {kind: self._picklable(each) for kind, each in agenttype_reporters.items()},
+            tables,
         )
+        self.model_reporters = {
+            n: partial(_standard_value, i) for i, n in enumerate(self._standard)
+        }
+        self.model_reporters |= model_reporters
+        self.model_vars = {name: [] for name in self.model_reporters}
+
+    def _picklable(self, reporters: Mapping[str, Any]) -> dict[str, Any]:
+        """Mesa would wrap a name or a list in a closure."""
+        self._unseen |= {each for each in reporters.values() if isinstance(each, str)}
+        return {
+            name: partial(_attribute, each)
+            if isinstance(each, str)
+            else partial(_with_arguments, *each)
+            if isinstance(each, list)
+            else each
+            for name, each in reporters.items()
+        }
 
     def collect(self, model: Any) -> None:
-        columns, reporters = self.model_vars, self.model_reporters
+        columns, reporters, theirs = self.model_vars, self.model_reporters, {}
         for name, value in zip(self._standard, _standard_row(model), strict=True):
             columns[name].append(value)
-        if len(reporters) == len(self._standard) and hasattr(self, "_collection_steps"):
-            self._collection_steps.append(model.time)  # Mesa 3.5 does so only if it has reporters
-        self.model_reporters = dict(list(reporters.items())[len(self._standard) :])
+        for name, reporter in list(reporters.items())[len(self._standard) :]:
+            if type(reporter) is Fresh:
+                columns[name].append(reporter(model))
+            else:
+                theirs[name] = reporter
+        if not theirs and hasattr(self, "_collection_steps"):
+            # Mesa does so only if it has reporters. 3.4 counts in steps, and 3.5 in its own time.
+            self._collection_steps.append(
+                model.time if hasattr(model, "run_until") else model.steps
+            )
+        self.model_reporters = theirs
         try:
             super().collect(model)
         finally:
             self.model_reporters = reporters
+        if self._unseen:
+            self._look_for_slips(model)
+
+    def _look_for_slips(self, model: Any) -> None:
+        """A rule may give cells an attribute later on, so only a near miss is refused at once."""
+        agents = list(model.agents)
+        self._unseen = frozenset(n for n in self._unseen if not any(hasattr(a, n) for a in agents))
+        for name in sorted(self._unseen) if agents else ():
+            hint = did_you_mean(name, ("stage", "pos", "unique_id"), cutoff=0.8)
+            if hint and not model._has_own_code:
+                raise AttributeError(f"an agent reporter names {name!r}, which no cell has{hint}")
+            if model._finished:
+                hint = did_you_mean(name, dir(agents[0]))
+                warn(f"an agent reporter names {name!r}, which no cell has had{hint}")

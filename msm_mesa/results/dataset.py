@@ -8,42 +8,72 @@ import xarray as xr
 from .._version import __version__
 from ..parameters import Parameters
 
-FORMAT_VERSION = 1  # of a saved result; docs/file-format.md describes it
+FORMAT_VERSION = 2  # of a saved result; docs/file-format.md describes it
 _MAKERS = {"ensemble": "simulate", "continuum": "solve_continuum", "comparison": "compare"}
+_GROUPS = ("stage", "phase", "type")
+NAMES = ("time", "x", "y", "mask", "distance", "passed", "replicate", "replicate_seed", *_GROUPS)
+NAMES += tuple(f"{group}_{what}" for group in _GROUPS for what in ("density", "profile"))  # type: ignore[assignment]
 
 
 def make_result(
-    parameters: Parameters, variables: dict[str, Any], kind: str, **provenance: Any
+    parameters: Parameters,
+    variables: dict[str, Any],
+    kind: str,
+    coords: dict[str, Any] | None = None,
+    **provenance: Any,
 ) -> xr.Dataset:
-    """A Dataset of `variables`, each (dimensions, values), and `phase_density` if it applies."""
-    p = parameters
-    result = xr.Dataset(
-        variables,
-        coords={"time": np.array(p.times)},
-        attrs={
-            "kind": kind,
-            "variant": p.variant,
-            "parameters": p.to_json(),
-            "package_version": __version__,
-            "format_version": FORMAT_VERSION,
-            **provenance,
-        },
+    """A Dataset of `variables`, each (dimensions, values)."""
+    p, variables = (
+        parameters,
+        {n: v if isinstance(v, xr.Variable) else xr.Variable(*v) for n, v in variables.items()},
     )
-    for axis in sorted({"x", "y"} & set(result.dims)):
-        result.coords[axis] = (np.arange(result.sizes[axis]) + 0.5) * p.spacing
-    for variable in result.data_vars.values():
+    sizes = {dim: size for variable in variables.values() for dim, size in variable.sizes.items()}
+    labels = {"time": p.times, "type": list(p.types or ()), "phase": _phases(p)}
+    labels |= {axis: (np.arange(sizes.get(axis, 0)) + 0.5) * p.spacing for axis in ("x", "y")}
+    labels |= {axis: np.arange(1, sizes.get(axis, 0) + 1) for axis in ("stage", "distance")}
+    coords = {name: np.asarray(values) for name, values in labels.items() if name in sizes} | (
+        coords or {}
+    )
+    for variable in variables.values():
         if "y" in variable.dims:  # so that pair_correlation knows them from a lattice alone
             variable.attrs |= {"boundary_x": p.boundary_x, "boundary_y": p.boundary_y}
             variable.attrs |= {"width": p.width, "height": p.height}
-    for axis in sorted({"stage", "distance"} & set(result.dims)):
-        result.coords[axis] = np.arange(1, result.sizes[axis] + 1)
-    if p.phases and "stage_density" in result:
-        by_stage = result["stage_density"]
-        starts = np.cumsum([0, *(stages for stages, _ in p.phases.values())])[:-1]
-        by_phase = np.add.reduceat(by_stage.to_numpy(), starts, axis=-1)
-        result["phase_density"] = ((*by_stage.dims[:-1], "phase"), by_phase)
-        result.coords["phase"] = list(p.phases)
+            coords |= {} if p.mask is None else {"mask": (("x", "y"), p.mask)}
+    attrs = {"kind": kind, "variant": p.variant, "parameters": p.to_json()}
+    attrs |= {"package_version": __version__, "format_version": FORMAT_VERSION, **provenance}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def by_class(p: Parameters, variables: dict[str, Any]) -> dict[str, Any]:
+    """Each `class_…`, which is by stage within type, added up by stage, by phase and by type."""
+    types, phases = len(p._types), _phases(p)
+    members = {"stage": np.tile(np.eye(p.stages), (types, 1)) if p.types else None}
+    if phases:
+        members["phase"] = np.equal.outer([name for own in p._types for name in own.phases], phases)
+    if p.types:
+        members["type"] = np.repeat(np.eye(types), p.stages, axis=0)
+    result = {}
+    for name, variable in variables.items():
+        if not (name in ("class_density", "class_profile") and "class" in variable[0]):
+            result[name] = variable
+            continue
+        dims, values = variable
+        for group, member in members.items():
+            axis = dims.index("class")
+            summed = (
+                values
+                if member is None
+                else np.moveaxis(np.moveaxis(values, axis, -1) @ member, -1, axis)
+            )
+            result[name.replace("class", group)] = (
+                tuple(group if d == "class" else d for d in dims),
+                summed,
+            )
     return result
+
+
+def _phases(p: Parameters) -> list[str]:
+    return list(dict.fromkeys(name for own in p._types for name in own.phases))
 
 
 def parameters_of(result: xr.Dataset) -> Parameters:

@@ -6,7 +6,10 @@ from random import Random
 from typing import Any
 
 import mesa
+import numpy as np
 from mesa.agent import AgentSet
+
+from ..parameters.kinds import warn
 
 try:
     from mesa.agentset import _HardKeyAgentSet as _ModelAgentSet
@@ -18,11 +21,22 @@ def synced(attribute: str) -> Any:
     """A stand-in for an attribute that Mesa reads directly, which first updates the agents."""
 
     def read(self: Any) -> Any:
-        if self._model is not None and self._model._stale:
-            self._model._sync()
+        if self._model is not None:
+            self._model._population.look()
         return getattr(self, attribute)
 
     return property(read, lambda self, value: setattr(self, attribute, value))
+
+
+def scenario_values(scenario: Any, names: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """Those of `names` that a scenario of Mesa 3.5's holds."""
+    held = (
+        {} if scenario is None else {n: getattr(scenario, n) for n in names if hasattr(scenario, n)}
+    )
+    for name in held.keys() & given.keys():
+        if not np.array_equal(held[name], given[name]):
+            warn(f"the scenario's {name} has no effect, since it is also given as a keyword")
+    return held
 
 
 class LiveAgentSet(_ModelAgentSet):
@@ -60,12 +74,18 @@ class LiveAgentSet(_ModelAgentSet):
         if dropping and self._model is not None:
             raise ValueError("to take a cell out of the model, call cell.remove()")
 
+    def _from_iterable(self, agents: Any) -> AgentSet:
+        """What the operators of a set give."""
+        return AgentSet(agents, random=self.random)
+
     def __copy__(self) -> AgentSet:
         return AgentSet(self, random=self.random)
 
-    # Pickling must not update the agents, or the model would change while it is being written.
+    # Any updating of the agents comes first, or the model would change while it is being written.
 
     def __getstate__(self) -> tuple[Any, ...]:
+        if self._model is not None:
+            self._model._population.settle()
         return self._model, self.random, list(self._members)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
@@ -79,13 +99,13 @@ class LazyModel(mesa.Model):
     It never writes `time` or `steps`, which belong to Mesa.
     """
 
-    _stale = False  # the run has moved on since the agents were updated
-    _edited = False  # the agents have changed since the run last read them
-    _next_id = 1
+    _population: Any
     _in_step = False
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, scenario: Any) -> None:
         super().__init__(rng=seed)
+        if scenario is not None:
+            self.scenario = scenario
         # A generator of their own, so that shuffling the agents to look at them changes no run.
         self._set_random = Random(f"agents {seed}")
         self._all_agents = LiveAgentSet([], self._set_random, self)
@@ -103,36 +123,35 @@ class LazyModel(mesa.Model):
         else:
             type(self).step(self)
 
-    def _sync(self) -> None:
-        """Bring the agents up to date, and clear `_stale`."""
-        raise NotImplementedError
-
     @property
     def agents_by_type(self) -> dict[type, Any]:
-        self._sync()
-        return self._agents_by_type
+        self._population.look()
+        by_type = self._agents_by_type
+        if any("_given" in vars(each) for each in by_type):  # it stands for the user's own class
+            return {vars(each).get("_given", each): cells for each, cells in by_type.items()}
+        return by_type
 
     @property
     def agent_types(self) -> list[type]:
         return list(self.agents_by_type)
 
     def remove_all_agents(self) -> None:
-        self._sync()
+        self._population.look()
         super().remove_all_agents()
 
     def register_agent(self, agent: Any) -> None:
-        self._sync()
+        self._population.look()
         self._track(type(agent))
         super().register_agent(agent)
         # Mesa 3.3 counts ids in a table that keeps each model alive, and forgets them on pickling.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        agent.unique_id = self._next_id
-        self._next_id += 1
-        self._edited = True
+        agent.unique_id = self._population.new_id()
 
     def deregister_agent(self, agent: Any) -> None:
+        self._population.look()
         agent.pos = None  # which frees a cell's site
         super().deregister_agent(agent)
+        self._population.farewell(agent)
 
     def _track(self, agent_type: type) -> None:
         if agent_type not in self._agents_by_type:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import msm_mesa as msm
-from msm_mesa.engines.scheduler import CompiledScheduler
+from msm_mesa.engines.paper.engine import PaperEngine
+from msm_mesa.engines.paper.kernel import Tuning
 from tests.master_equation import p_value, sample
 from tests.support import ALL_BIOLOGY
 
@@ -81,15 +82,36 @@ def test_all_biology_at_once(engine, variant):
 
 
 @pytest.mark.parametrize(
-    "tuning", [{"RESTART_TICKS": 0}, {"RESTART_TICKS": 1}, {"MOST_TICKS": 5}], ids=str
+    "tuning", [{"restart_ticks": 0}, {"restart_ticks": 1}, {"most_ticks": 5}], ids=str
 )
 @pytest.mark.parametrize("death_rate", [0, 0.7])
 def test_the_compiled_clock_is_exact_however_it_is_tuned(monkeypatch, tuning, death_rate):
     # A tiny lattice would otherwise fit in one set of slots, and never restart the clock.
-    for name, value in tuning.items():
-        monkeypatch.setattr(CompiledScheduler, name, value)
+    monkeypatch.setattr(PaperEngine, "tuning", Tuning(**tuning))
     keywords = case("myopic-reset", CYLINDER) | {"death_rate": death_rate, "t_end": 1.5}
     assert p_value(sample(RUNS, **keywords), **keywords) > FITS
+
+
+JAMMED = {"initial": np.array([[2, 1, 2], [1, 2, 2], [0, 1, 2]]), "boundary_x": "reflecting"}
+
+
+@pytest.mark.parametrize("tuning", [{}, {"most_ticks": 3}], ids=["whole", "broken off"])
+@pytest.mark.parametrize("variant", msm.VARIANTS)
+def test_sleeping_is_exact(monkeypatch, variant, tuning):
+    monkeypatch.setattr(PaperEngine, "tuning", Tuning(sleep=1e9, **tuning))
+    keywords = case(variant, JAMMED) | {"motility_rate": 6, "proliferation_rate": 0.6}
+    samples = sample(RUNS, at_counts=[8], **keywords)
+    assert p_value(samples, **keywords) > FITS
+    assert p_value(samples, **keywords | {"motility_rate": 5}) < FAILS
+
+
+@pytest.mark.parametrize("variant", ["reset", "remain"])
+def test_a_long_sleep_is_exact(monkeypatch, variant):
+    monkeypatch.setattr(PaperEngine, "tuning", Tuning(sleep=1e9))
+    keywords = case(variant, {"initial": np.array([[1, 2], [3, 0]])}) | {"stages": 3, "t_end": 12}
+    samples = sample(RUNS, **keywords)
+    assert p_value(samples, **keywords) > FITS
+    assert p_value(samples, **keywords | {"proliferation_rate": 1.05}) < FAILS
 
 
 def test_stopping_at_counts_is_exact(engine):

@@ -158,10 +158,12 @@ def test_a_rules_constants_count_but_its_tallies_do_not(tmp_path):
 
     keywords, same = SMALL | {"out": tmp_path, "workers": 1}, rule(0.5, {"a": 1})
     msm.sweep({}, cell_class=same, **keywords)
-    assert msm.sweep({}, cell_class=same, **keywords).attrs["new_runs"] == 0
-    for other in (rule(0.6, {"a": 1}), rule(0.5, {"a": 2})):
-        with pytest.raises(ValueError, match="cell_class is Rule"):
-            msm.sweep({}, cell_class=other, **keywords)
+    with pytest.warns(UserWarning, match="moves may have changed"):
+        assert msm.sweep({}, cell_class=same, **keywords).attrs["new_runs"] == 0
+    with pytest.warns(UserWarning, match="Rule.table may have changed"):
+        msm.sweep({}, cell_class=rule(0.5, {"a": 2}), **keywords)
+    with pytest.raises(ValueError, match="cell_class is Rule in both, but chance has changed"):
+        msm.sweep({}, cell_class=rule(0.6, {"a": 1}), **keywords)
 
 
 def test_one_start_with_stages_serves_all_six():

@@ -7,14 +7,14 @@ from numba import njit
 from scipy import stats
 
 import msm_mesa as msm
-from msm_mesa.engines import sfc64
+from msm_mesa.engines.paper import chance
 from tests.support import DATA, finished, records
 
 
-def test_the_kernel_draws_from_numpyssfc64():
+def test_the_kernel_draws_from_numpys_sfc64():
     generator = np.random.SFC64(1)
     state = generator.state["state"]["state"].copy()
-    draw = njit(lambda s: sfc64.next_word(s))
+    draw = njit(lambda s: chance.next_word(s))
     assert [draw(state) for _ in range(50)] == generator.random_raw(50).tolist()
 
 

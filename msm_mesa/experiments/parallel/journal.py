@@ -5,16 +5,17 @@
 
 import json
 import sqlite3
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..._version import __version__
+from ...parameters.kinds import warn
+from .reach import UNKNOWN
 
 FILE_NAME = "runs.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Journal:
@@ -31,38 +32,70 @@ class Journal:
             raise ValueError(f"the sweep in {self.folder} has a newer format: upgrade msm_mesa")
         return stored
 
-    def claim(self, sweep: dict[str, Any]) -> None:
-        """Start this sweep here, or check that it is the one here already."""
+    def claim(self, sweep: dict[str, Any], firm: dict[str, str], loose: dict[str, str]) -> None:
+        """Start this sweep here, or check that it is the one here already.
+
+        `firm` and `loose` are the digests of the user's own code, from `Reach`.
+        """
         with self.database:
             self.database.execute("BEGIN IMMEDIATE")
             stored = self.description()
             if stored is None:
                 versions = {"format_version": FORMAT_VERSION, "package_version": __version__}
                 self.database.execute("CREATE TABLE sweep (description TEXT)")
-                self.database.execute(
-                    "INSERT INTO sweep VALUES (?)", [json.dumps(versions | {"sweep": sweep})]
-                )
+                whole = versions | {"sweep": sweep, "firm": firm, "loose": loose}
+                self.database.execute("INSERT INTO sweep VALUES (?)", [json.dumps(whole)])
                 self.database.execute(
                     "CREATE TABLE runs (point TEXT, replicate INTEGER, records BLOB,"
                     " PRIMARY KEY (point, replicate))"
                 )
                 return
-        there = stored["sweep"]
+        there, by_name = stored["sweep"], "firm" not in stored and "cell_class" in stored["sweep"]
+        if by_name:  # version 1 kept a hash that can no longer be made
+            there["cell_class"] = there["cell_class"].partition(" (code ")[0].rpartition(".")[2]
         differences = [
             f"{name} is {_shown(there.get(name))} there and {_shown(sweep.get(name))} here"
             for name in {**there, **sweep}
             if there.get(name) != sweep.get(name)
         ]
+        kept = stored.get("firm", firm)
+        owner = (
+            f"cell_class is {sweep['cell_class']}"
+            if "cell_class" in sweep
+            else "the reporters have their names"
+        )
+        edited = sorted(name for name in kept | firm if kept.get(name) != firm.get(name))
+        if not differences and (
+            edited := [n for n in edited if n not in loose and n not in stored.get("loose", ())]
+        ):
+            differences = [f"{owner} in both, but {_shown(edited)} has changed"]
         if differences:
             raise ValueError(
                 f"{self.folder} holds a different sweep: {'; '.join(differences)}. "
                 "Choose another folder"
             )
-        if stored["package_version"] != __version__:
-            warnings.warn(
-                f"this sweep was started by msm_mesa {stored['package_version']}; its runs are "
-                "kept, but this version may draw other numbers from the same seeds",
-                stacklevel=3,
+        if by_name:
+            warn(
+                f"this sweep was started by msm_mesa {stored['package_version']}, and its "
+                f"{there['cell_class']} is matched by name alone: if it has changed, use another folder"
+            )
+        before, now = kept | stored.get("loose", loose), firm | loose
+        unsure = sorted(
+            n for n in before | now if before.get(n) != now.get(n) or UNKNOWN in now.get(n, "")
+        )
+        if unsure:
+            warn(
+                f"{_shown(unsure)} may have changed since the sweep in {self.folder} was started. Its "
+                "runs are kept; if that would change them, use another folder"
+            )
+
+    def check_version(self) -> None:
+        """Before adding runs."""
+        started_by = (self.description() or {})["package_version"]
+        if started_by != __version__:
+            warn(
+                f"this sweep was started by msm_mesa {started_by}; its runs are kept, but this "
+                "version may draw other numbers from the same seeds"
             )
 
     def finished(self, point: str, replicates: int) -> list[int]:

@@ -1,8 +1,8 @@
 """Carrying out many independent runs: here, on local processes, or on a user's executor."""
 
-import math
 import multiprocessing
 import os
+import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -12,12 +12,15 @@ from typing import Any, NamedTuple
 
 import loky
 
+from ..._version import __version__
+from ...engines.choice import is_paper_model
 from ...engines.interrupts import deferred, follow_parent, hidden_from_children
 from ...parameters import Parameters
-from ...parameters.cycle import growth_rate
 from ...parameters.kinds import refuse
+from ...parameters.load import expected_events
 from ...parameters.options import WORKERS
 from ..progress import progress_bar
+from .post import letter, opened, run_all
 
 _BATCH_SECONDS = 0.2  # of work in one task: enough to hide the cost of sending it
 _START_SECONDS = 2.0  # of work, below which starting processes does not pay
@@ -33,24 +36,10 @@ Outcome = tuple[Any, Any]  # a job's key, and its result or the exception that i
 
 
 def estimate_seconds(p: Parameters, engine: str) -> float:
-    """The rough cost of one run, from growth without crowding until the lattice is full.
-
-    It only sizes batches and paces the progress bar. No result depends on it.
-    """
-    if p.initial is not None:
-        cells = float((p.initial > 0).sum())
-    elif p.initial_profile is not None:
-        cells = p.initial_profile.sum() * p.height
-    else:
-        cells = p.initial_density * (p.initial_columns or p.width) * p.height
-    growth = growth_rate(p.rates)
-    lived = cells * p.t_end
-    if cells and growth:
-        filled = min(p.t_end, max(0, math.log(p.sites / cells)) / growth)
-        lived = cells * math.expm1(growth * filled) / growth + p.sites * (p.t_end - filled)
-    moves, others = p.motility_rate * lived, (max(p.rates) + p.death_rate) * lived
-    events = 3e-9 * moves + 7e-9 * others if engine == "compiled" else 2e-6 * (moves + others)
-    return events + 5e-4 + 2e-5 * len(p.times)
+    """The rough cost of one run. It only sizes batches and paces the progress bar."""
+    tuned = engine == "compiled" and is_paper_model(p)
+    each = 2e-6 if engine == "agents" else 4e-9 if tuned else 2e-8
+    return each * expected_events(p) + 3e-4 + 2e-5 * len(p.times)
 
 
 class Runner:
@@ -81,7 +70,7 @@ class Runner:
         if self.executor or workers > 1:
             finished = self._in_parallel(batches, workers)
         else:
-            finished = ((batch, _run_batch(batch)) for batch in batches)
+            finished = ((batch, run_all(job.run for job in batch)) for batch in batches)
 
         done = 0
         with closing(finished), progress_bar(label, seconds, self.progress) as bar:
@@ -118,7 +107,11 @@ class Runner:
                         BrokenExecutor("cancelled") if future.cancelled() else future.exception()
                     )
                     if error is None:
-                        yield batch, future.result()
+                        yield batch, opened(future.result())
+                    elif isinstance(error, ImportError):
+                        raise RuntimeError(
+                            f"every worker needs msm_mesa {__version__}, and one does not have it: {error}"
+                        ) from None
                     elif self.executor and isinstance(error, BrokenExecutor):
                         raise BrokenExecutor(
                             f"the executor or cluster has stopped: {error}"
@@ -136,9 +129,10 @@ class Runner:
                     _stop(executor)
 
     def _submit(self, executor: Executor, batch: list[Job]) -> Future[list[Any]]:
+        packed = letter([job.run for job in batch])
         try:
             with nullcontext() if self.executor else hidden_from_children():
-                return executor.submit(_run_batch, batch)
+                return executor.submit(pickle.loads, packed)
         except Exception as error:  # Dask has errors of its own for a lost scheduler
             failed: Future[list[Any]] = Future()
             failed.set_exception(BrokenExecutor(error))
@@ -169,16 +163,6 @@ def _stop(pool: Any) -> None:
     pool.shutdown(wait=True, kill_workers=True)
     if feeder := getattr(queue, "_thread", None):
         feeder.join(timeout=0.5)  # it may be stuck writing to a worker that has gone
-
-
-def _run_batch(batch: list[Job]) -> list[Any]:
-    results = []
-    for job in batch:
-        try:
-            results.append(job.run())
-        except Exception as error:
-            results.append(error)
-    return results
 
 
 def _batches(jobs: Iterable[Job], left: float, workers: int) -> Iterator[list[Job]]:

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from msm_mesa.experiments.rules.reach import fingerprint
+from msm_mesa.experiments.parallel.reach import Reach
 
 HEAD = """
 import argparse, configparser, dataclasses, enum, functools, logging, types
@@ -67,21 +67,56 @@ EDITS = {
 }
 
 
-@pytest.fixture
-def code_of(tmp_path):
-    def load(source, value=1):
-        file = tmp_path / f"rule{len(list(tmp_path.iterdir()))}.py"
-        file.write_text(HEAD + source.replace("VALUE", str(value)))
-        module = {"__name__": __name__}
-        exec(compile(file.read_text(), file, "exec"), module)
-        return fingerprint(module["Rule"])
+EDITS |= {
+    "setdefault": "CONFIG = {'p': VALUE}\n" + USES.format("CONFIG.setdefault('p', 1)"),
+    "copied to the model": "class Rule(msm.Cell):\n    p = VALUE\n"
+    "    def move(self): self.model.p = self.p\n",
+}
+REFUSED = [
+    "a helper",
+    "a helper's helper",
+    "a helper's constant",
+    "in a comprehension",
+    "a default",
+]
+REFUSED += [
+    "a lambda",
+    "a compiled helper",
+    "a module",
+    "a cell's countdown",
+    "copied to the model",
+]
+REFUSED += ["staticmethod", "classmethod", "property", "functools.cached_property"]
 
-    return load
+
+def load(tmp_path, source, value=1):
+    file = tmp_path / f"rule{len(list(tmp_path.iterdir()))}.py"
+    file.write_text(HEAD + source.replace("VALUE", str(value)))
+    module = {"__name__": __name__}
+    exec(compile(file.read_text(), file, "exec"), module)
+    return module["Rule"]
+
+
+@pytest.fixture
+def resume(tmp_path):
+    def sweep(source, value):
+        rule = load(tmp_path, source, value)
+        return msm.sweep({}, cell_class=rule, out=tmp_path / "out", t_end=0, width=2, height=2)
+
+    return sweep
 
 
 @pytest.mark.parametrize("place", EDITS)
-def test_a_change_anywhere_that_the_rule_reaches_counts(code_of, place):
-    assert code_of(EDITS[place], 1) == code_of(EDITS[place], 1) != code_of(EDITS[place], 2)
+def test_a_change_anywhere_that_the_rule_reaches_is_never_silent(resume, place):
+    resume(EDITS[place], 1)
+    with pytest.raises((ValueError, UserWarning), match=r"ha(s|ve) changed") as said:
+        resume(EDITS[place], 2)
+    assert said.type is ValueError or place not in REFUSED
+
+
+@pytest.mark.parametrize("place", [*REFUSED, "an array", "a set", "a dataclass", "a DataFrame"])
+def test_the_same_rule_resumes_quietly(resume, place):
+    assert [resume(EDITS[place], 1).attrs["new_runs"] for _ in range(2)] == [1, 0]
 
 
 @pytest.mark.parametrize(
@@ -90,48 +125,65 @@ def test_a_change_anywhere_that_the_rule_reaches_counts(code_of, place):
         USES.format("1  # VALUE"),
         "def unused(): return VALUE\n" + USES.format("1"),
         "stage = VALUE\n" + USES.format("np.stage"),
-        "LOG = [VALUE]\ndef chance(): LOG.append(0)\n" + RULE,
-        "SEEN = {VALUE}\ndef chance(): SEEN.add(0)\n" + RULE,
-        "class Rule(msm.Cell):\n    n = VALUE\n    def move(self): type(self).n += 1\n",
-        "class Rule(msm.Cell):\n    n = VALUE\n    def move(self): Rule.n = Rule.n + 1\n",
-        "N = VALUE\ndef chance():\n    global N\n    N += 1\n" + RULE,
-        "ST = {'p': 1, 'n': VALUE}\ndef chance(): ST['n'] += 1\n" + RULE,
-        "class Log:\n    def note(self): self.n += 1\nlog = Log(); log.n = VALUE\n"
-        + USES.format("log.note()"),
         "draw = stats.norm(); draw.rvs(VALUE)\n" + USES.format("draw.rvs()"),
         "log = logging.getLogger('mine'); log.isEnabledFor(VALUE)\n" + USES.format("log"),
     ],
 )
-def test_other_changes_do_not(code_of, source):
-    assert code_of(source, 1) == code_of(source, 2)
+def test_other_changes_do_not_count(resume, source):
+    assert [resume(source, value).attrs["new_runs"] for value in (1, 2)] == [1, 0]
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "LOG = [VALUE]\ndef chance(): LOG.append(0)\n" + RULE,
+        "class Rule(msm.Cell):\n    n = VALUE\n    def move(self): type(self).n += 1\n",
+        "class Rule(msm.Cell):\n    n = VALUE\n    def move(self): Rule.n = Rule.n + 1\n",
+        "N = VALUE\ndef chance():\n    global N\n    N += 1\n" + RULE,
+        "ST = {'p': 1, 'n': VALUE}\ndef chance(): ST['n'] += 1\n" + RULE,
+        "import threading\nLOCK = threading.Lock()\n" + USES.format("LOCK"),
+    ],
+)
+def test_a_log_or_a_counter_gets_only_a_warning(resume, source):
+    resume(source, 1)
+    with pytest.warns(UserWarning, match="may have changed"):
+        assert resume(source, 2).attrs["new_runs"] == 0
+
+
+def test_rule_version_and_reporters_count(tmp_path):
+    keywords = {"out": tmp_path, "t_end": 0, "rule_version": 1}
+    msm.sweep({}, model_reporters={"n": lambda model: 1}, **keywords)
+    with pytest.raises(ValueError, match="has changed"):
+        msm.sweep({}, model_reporters={"n": lambda model: 2}, **keywords)
+    with pytest.raises(ValueError, match="rule_version is 1 there and 2 here"):
+        msm.sweep({}, model_reporters={"n": lambda model: 1}, **keywords | {"rule_version": 2})
 
 
 def test_the_code_that_runs_counts_and_not_the_file(tmp_path):
     file, module = tmp_path / "rule.py", {"__name__": __name__}
     file.write_text(HEAD + USES.format("0.9"))
     exec(compile(file.read_text(), file, "exec"), module)
-    first = fingerprint(module["Rule"])
-    file.write_text("# A new line\n" + HEAD + USES.format("0.9"))
-    assert fingerprint(module["Rule"]) == first
-
-    file.write_text(HEAD + USES.format("0.1"))
-    stale = fingerprint(module["Rule"])
+    first = Reach(module["Rule"]).firm
+    file.write_text("# A new line\n" + HEAD + USES.format("0.1"))
+    assert Reach(module["Rule"]).firm == first
     exec(compile(file.read_text(), file, "exec"), module)
-    assert fingerprint(module["Rule"]) not in (stale, first)
+    assert Reach(module["Rule"]).firm != first
 
 
 def test_a_rule_typed_at_a_prompt_is_told_apart():
     def code(value):
         module = {"__name__": __name__}
         exec(HEAD + USES.format(value), module)
-        return fingerprint(module["Rule"])
+        return Reach(module["Rule"]).firm
 
     assert code("1.5") == code("1.5") != code("2.5")
 
 
-def test_a_stored_fingerprint_holds_in_any_process_and_release(tmp_path):
+def test_the_digests_hold_in_another_process(tmp_path):
     file = tmp_path / "rule.py"
-    show = "from msm_mesa.experiments.rules.reach import fingerprint\nprint(fingerprint(Rule))"
+    show = "from msm_mesa.experiments.parallel.reach import Reach\nreach = Reach(Rule)\n"
+    show += "print(sorted((reach.firm | reach.loose).items()))"
     file.write_text(HEAD + EDITS["a set"].replace("VALUE", "1") + show)
-    shown = subprocess.run([sys.executable, file], capture_output=True, text=True, check=True)
-    assert shown.stdout == "Rule (code ccaeca56)\n"
+    first, second = (subprocess.check_output([sys.executable, file]) for _ in range(2))
+    assert first == second
+    assert b"STAGES" in first

@@ -1,0 +1,362 @@
+"""Writing LLVM code: values, branches, loops, memory and failures."""
+
+import ast
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from llvmlite import ir
+
+from .types import BOOL, CLASH, FLOAT, INT, NONE, UNSET, List, Maybe, Num, Tup, Type, join
+from .words import encode, type_of
+
+FLAG, WORD, REAL = ir.IntType(1), ir.IntType(64), ir.DoubleType()
+LEAVES = {"?": FLAG, "q": WORD, "d": REAL}
+SCRATCH_WORDS = 2**20  # for the lists of one event
+DETAIL_WORDS = 256  # for the values in an error's message
+
+
+class Value(NamedTuple):
+    type: Type
+    parts: tuple[Any, ...] = ()
+
+    @property
+    def part(self) -> Any:
+        return self.parts[0]
+
+
+Variables = dict[Any, Value]
+Arm = tuple[ir.Block, Variables]  # a block that has not ended yet, and what it knows
+NOTHING = Value(NONE)
+
+
+class Refusal(ValueError):
+    """The rule cannot be compiled."""
+
+
+class DeadEnd(Exception):
+    """The code that would come next is never reached."""
+
+
+class Failure(NamedTuple):
+    """An exception that compiled code may ask for."""
+
+    make: Any  # its class, or the setting that holds it
+    arguments: Tup
+    where: str
+
+
+@dataclass(eq=False)
+class Frame:
+    """One inlined call."""
+
+    function: Any  # the setting that holds it, whose globals it sees
+    lines: list[str]
+    node: Any  # what is being translated
+    place: tuple[Any, ...]  # the calls that led here, which are the same in every pass
+    own: bool  # it is the user's code, and not a library's
+    local: Iterable[str] = ()
+    outer: "Frame | None" = None
+    variables: Variables = field(default_factory=dict)
+    returns: list[Arm] = field(default_factory=list)
+    loops: list[tuple[list[Arm], list[Arm]]] = field(default_factory=list)  # continues, breaks
+
+
+class Emitter:
+    """Types are found by trial. `learnt` keeps those of traits, lists and loops' variables, and
+    if a pass has to widen one, its code is dropped and another pass is made.
+    """
+
+    def __init__(self, learnt: dict[Any, Type]) -> None:
+        self.learnt, self.widened = learnt, False
+        self.module = ir.Module()
+        self.function = ir.Function(self.module, ir.FunctionType(WORD, [WORD, WORD]), "run")
+        self.entry = ir.IRBuilder(self.function.append_basic_block())
+        self.first = self.function.append_basic_block()
+        self.b = ir.IRBuilder(self.first)
+        self.frames: list[Frame] = []
+        self.failures: list[Failure] = []
+        self.exits: list[tuple[ir.Block, int]] = []
+        self.scratch = self.function.args[1]
+        self.scratch_used = self.slot(WORD, WORD(DETAIL_WORDS))
+
+    @property
+    def frame(self) -> Frame:
+        return self.frames[-1]
+
+    @property
+    def place(self) -> tuple[Any, ...]:
+        return (*self.frame.place, self.frame.node)
+
+    # Values
+
+    def constant(self, value: Any) -> Value:
+        kind = type_of(value)
+        if kind == CLASH:
+            self.refuse(f"the value {value!r:.40}")
+        words = np.array(encode(kind, value, []), np.int64)
+        numbers = zip(kind.leaves, words.tolist(), words.view(float).tolist(), strict=True)
+        return Value(kind, tuple(LEAVES[c](real if c == "d" else n) for c, n, real in numbers))
+
+    def items(self, value: Value) -> list[Value]:
+        assert isinstance(value.type, Tup)
+        parts = iter(value.parts)
+        return [Value(t, tuple(next(parts) for _ in t.leaves)) for t in value.type.items]
+
+    def pack(self, items: Iterable[Value], kind: str = "tuple", keys: Iterable[Any] = ()) -> Value:
+        items = list(items)
+        parts = tuple(part for item in items for part in item.parts)
+        return Value(Tup(tuple(item.type for item in items), kind, tuple(keys)), parts)
+
+    def join(self, *kinds: Type) -> Type:
+        return reduce(lambda a, b: join(a, b, self._join_lists), kinds)
+
+    def _join_lists(self, a: List, b: List) -> Type:
+        known = [self.learnt[each] for each in (a, b) if each in self.learnt]
+        if known and self.join(*known) == CLASH:
+            return CLASH
+        for each in (a, b) if known else ():
+            self.widen(each, self.join(*known))
+        return a
+
+    def widen(self, key: Any, kind: Type) -> Type:
+        old = self.learnt.get(key)
+        new = self.learnt[key] = kind if old is None else self.join(old, kind)
+        self.widened |= new != old
+        return new
+
+    def convert(self, value: Value, kind: Type) -> Value:
+        """The same value as a wider type."""
+        have, parts = value
+        if have == kind or isinstance(kind, List) or kind == CLASH:
+            return Value(kind, parts[: len(kind.leaves)])
+        if isinstance(kind, Maybe):
+            if have == kind.absent:
+                return Value(kind, tuple(LEAVES[leaf](0) for leaf in kind.leaves))
+            flag = FLAG(1)
+            if isinstance(have, Maybe) and have.absent == kind.absent:
+                flag, value = parts[0], Value(have.inner, parts[1:])
+            return Value(kind, (flag, *self.convert(value, kind.inner).parts))
+        if isinstance(kind, Tup):
+            pairs = zip(self.items(value), kind.items, strict=True)
+            return Value(kind, self.pack(self.convert(*pair) for pair in pairs).parts)
+        if isinstance(kind, Num) and isinstance(have, Num) and have.kind is not kind.kind:
+            return Value(
+                kind, (self.as_real(value) if kind.kind is float else self.as_word(value),)
+            )
+        return Value(kind, parts)
+
+    def as_word(self, value: Value) -> Any:
+        if value.part.type != FLAG:
+            return value.part
+        known = isinstance(value.part, ir.Constant)
+        return WORD(int(value.part.constant)) if known else self.b.zext(value.part, WORD)
+
+    def as_real(self, value: Value, exact: bool = True) -> Any:
+        if value.part.type == REAL:
+            return value.part
+        word = self.as_word(value)
+        if exact and value.part.type == WORD:
+            fits = self.b.icmp_unsigned("<=", self.b.add(word, WORD(2**53)), WORD(2**54))
+            self.check(fits, OverflowError, "this whole number is too large for a compiled rule")
+        return self.b.sitofp(word, REAL)
+
+    def present(self, value: Value) -> Value:
+        """The value, which must not be None."""
+        message = "None has been used in place of a number, a position or a cell"
+        if value.type == NONE:
+            self.fail(TypeError, self.constant(message))
+        if isinstance(value.type, Maybe):
+            self.check(value.part, TypeError, message)
+            return Value(value.type.inner, value.parts[1:])
+        return value
+
+    # Branches and loops
+
+    def leave(self, **more: Value) -> Arm:
+        return self.b.block, self.frame.variables | {(name,): v for name, v in more.items()}
+
+    def merge(self, arms: Sequence[Arm]) -> Variables:
+        """Go on from where the arms meet."""
+        if not arms:
+            raise DeadEnd
+        names = dict.fromkeys(name for _, known in arms for name in known)
+        unset = Value(UNSET)
+        values = {name: [known.get(name, unset) for _, known in arms] for name in names}
+        merged = {n: each[0] for n, each in values.items() if all(v is each[0] for v in each)}
+        kinds = {n: self.join(*(v.type for v in values[n])) for n in names if n not in merged}
+        meeting = self.start_meeting(kinds)
+        for arm in arms:
+            self.arrive(arm, meeting)
+        self.b.position_at_end(meeting[0])
+        return merged | meeting[1]
+
+    def start_meeting(self, kinds: dict[Any, Type]) -> Arm:
+        b = ir.IRBuilder(self.function.append_basic_block())
+        phis = {n: Value(t, tuple(b.phi(LEAVES[c]) for c in t.leaves)) for n, t in kinds.items()}
+        return b.block, phis
+
+    def arrive(self, arm: Arm, meeting: Arm) -> None:
+        self.b.position_at_end(arm[0])
+        values = [self.convert(arm[1].get(n, Value(UNSET)), v.type) for n, v in meeting[1].items()]
+        for phi, value in zip(meeting[1].values(), values, strict=True):
+            for node, part in zip(phi.parts, value.parts, strict=True):
+                node.add_incoming(part, self.b.block)
+        self.b.branch(meeting[0])
+
+    def resume(self, arms: Sequence[Arm]) -> Value:
+        """Merge, keep the variables, and return the arms' result."""
+        self.frame.variables = self.merge(arms)
+        result = self.frame.variables.pop(("result",), NOTHING)
+        if result.type == CLASH:
+            kinds = dict.fromkeys(str(known["result",].type) for _, known in arms)
+            self.refuse(f"a value that may be {' or '.join(kinds)}")
+        return result
+
+    def branch(self, flag: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Value:
+        """`yes() if flag else no()`. If the flag is known now, the other is not translated."""
+        if isinstance(flag, ir.Constant):
+            return (yes if flag.constant else no)() or NOTHING
+        blocks = [self.function.append_basic_block() for _ in range(2)]
+        self.b.cbranch(flag, *blocks)
+        before, node, arms = self.frame.variables, self.frame.node, []
+        for block, write in zip(blocks, (yes, no), strict=True):
+            self.b.position_at_end(block)
+            self.frame.variables = dict(before)
+            with suppress(DeadEnd):
+                self.jump(arms, result=write() or NOTHING)
+            self.frame.node = node
+        return self.resume(arms)
+
+    def gather(self, arms: list[Arm], write: Callable[[], Any]) -> Value:
+        """The result of `write`, or that of any jump to `arms`."""
+        with suppress(DeadEnd):
+            self.jump(arms, result=write() or NOTHING)
+        return self.resume(arms)
+
+    def loop(self, changing: Iterable[Any], turn: Callable[[], Any]) -> list[Arm]:
+        """Repeat `turn` until it jumps out. Return the arms that do so with `break`."""
+        frame, place, names = self.frame, self.place, list(changing)
+
+        def kinds(known: Variables) -> dict[Any, Type]:
+            found = {name: known.get(name, Value(UNSET)).type for name in names}
+            return {name: self.widen((place, name), kind) for name, kind in found.items()}
+
+        first = [(place, name) not in self.learnt for name in names]
+        widened = self.widened
+        head = self.start_meeting(kinds(frame.variables))
+        self.widened = widened if all(first) else self.widened  # nothing has relied on them yet
+        self.arrive(self.leave(), head)
+        self.b.position_at_end(head[0])
+        frame.variables = frame.variables | head[1]
+        frame.loops.append(([], []))
+        with suppress(DeadEnd):
+            turn()
+            frame.loops[-1][0].append(self.leave())
+        again, breaks = frame.loops.pop()
+        for arm in again:
+            if kinds(arm[1]) == {name: value.type for name, value in head[1].items()}:
+                self.arrive(arm, head)
+        return breaks
+
+    def jump(self, arms: list[Arm], **more: Value) -> NoReturn:
+        arms.append(self.leave(**more))
+        raise DeadEnd
+
+    # Memory
+
+    def slot(self, leaf: Any, first: Any) -> Any:
+        """A variable that lasts for the whole run. LLVM keeps it in a register if it can."""
+        pointer = self.entry.alloca(leaf)
+        self.entry.store(first, pointer)
+        return pointer
+
+    def offset(self, address: Any, index: Any, words: int = 1) -> Any:
+        index = WORD(index) if isinstance(index, int) else index
+        return self.b.add(address, self.b.mul(index, WORD(8 * words)))
+
+    def load(self, kind: Type, address: Any, b: Any = None) -> Value:
+        b, parts = b or self.b, []
+        for i, leaf in enumerate(kind.leaves):
+            word = b.load(self._pointer(b, address, i, leaf))
+            parts.append(b.trunc(word, FLAG) if leaf == "?" else word)
+        return Value(kind, tuple(parts))
+
+    def store(self, value: Value, address: Any) -> None:
+        for i, (leaf, part) in enumerate(zip(value.type.leaves, value.parts, strict=True)):
+            word = self.b.zext(part, WORD) if leaf == "?" else part
+            self.b.store(word, self._pointer(self.b, address, i, leaf))
+
+    def _pointer(self, b: Any, address: Any, i: int, leaf: str) -> Any:
+        at = b.add(address, WORD(8 * i)) if i else address
+        return b.inttoptr(at, (REAL if leaf == "d" else WORD).as_pointer())
+
+    def allocate(self, words: Any) -> Any:
+        """The address of memory that lasts until the end of the event."""
+        start = self.b.load(self.scratch_used)
+        end = self.b.add(start, words)
+        room = self.b.icmp_unsigned("<=", end, WORD(SCRATCH_WORDS))
+        self.check(room, MemoryError, 'the lists of one event are too long: use engine="agents"')
+        self.b.store(end, self.scratch_used)
+        return self.offset(self.scratch, start)
+
+    def external(self, name: str, result: Any, *arguments: Any) -> Any:
+        """Call a function of C's library, of Python's or of LLVM's."""
+        kind = ir.FunctionType(result, [argument.type for argument in arguments])
+        function = self.module.globals.get(name) or ir.Function(self.module, kind, name)
+        return self.b.call(function, arguments)
+
+    # Refusals and failures
+
+    def where(self) -> str:
+        """The user's line that is being translated."""
+        frame = next((frame for frame in reversed(self.frames) if frame.own), self.frame)
+        line = frame.node.lineno
+        file = frame.function.value.__code__.co_filename
+        return f"{file}, line {line}: {frame.lines[line - 1].strip()}"
+
+    def refuse(self, what: str, hint: str = "") -> NoReturn:
+        inner = [frame for frame in self.frames if frame.own]
+        if inner and not self.frame.own and not hint:
+            what = f"`{ast.unparse(inner[-1].node):.60}`, which comes to {what},"
+        raise Refusal(
+            f"{what} is not supported{' (' * bool(hint)}{hint}{')' * bool(hint)}", self.where()
+        )
+
+    def fail(self, make: Any, *arguments: Value) -> NoReturn:
+        """End the run here, with `make(*arguments)` as its exception."""
+        details = self.pack(arguments)
+        if len(details.parts) > DETAIL_WORDS:
+            self.refuse("so long a message")
+        assert isinstance(details.type, Tup)
+        self.store(details, self.scratch)
+        self.failures.append(Failure(make, details.type, self.where()))
+        self.exits.append((self.b.block, len(self.failures)))
+        raise DeadEnd
+
+    def check(self, flag: Any, make: Any, message: str, *shown: Value) -> None:
+        """Fail unless `flag` holds. Each {} in the message shows a value."""
+        if isinstance(flag, ir.Constant) and flag.constant:
+            return
+        good, bad = (self.function.append_basic_block() for _ in range(2))
+        self.b.cbranch(flag, good, bad).set_weights([10**6, 1])
+        self.b.position_at_end(bad)
+        with suppress(DeadEnd):
+            formats = [piece + "{}" for piece in message.split("{}")]
+            self.fail(make, self.pack([*shown, self.constant("")], "f-string", formats))
+        self.b.position_at_end(good)
+
+
+def integer(part: Any) -> Value:
+    return Value(INT, (WORD(part) if isinstance(part, int) else part,))
+
+
+def real(part: Any) -> Value:
+    return Value(FLOAT, (part,))
+
+
+def boolean(part: Any) -> Value:
+    return Value(BOOL, (FLAG(int(part)) if isinstance(part, bool) else part,))

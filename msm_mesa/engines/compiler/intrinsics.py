@@ -1,0 +1,214 @@
+"""The functions that cannot be written in the Python that compiles. Each writes its own code."""
+
+import inspect
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from .emitter import DETAIL_WORDS, REAL, WORD, Value, boolean, integer, real
+from .sequences import is_a
+from .settings import MISSING
+from .types import CELL, NAME, List, Num
+from .words import name_of
+
+
+class Intrinsic:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def write(self, t: Any, /, *arguments: Value, **keywords: Value) -> Value | None:
+        try:
+            inspect.signature(self.function).bind(t, *arguments, **keywords)
+        except TypeError:
+            t.refuse("a call with these arguments")
+        return self.function(t, *arguments, **keywords)
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    return Intrinsic(function)
+
+
+# For the stand-ins
+
+cell_in = intrinsic(lambda t, slot: Value(CELL, (t.as_word(slot),)))
+slot_of = intrinsic(lambda t, cell: integer(_expect(t, cell, CELL).part))
+forget_lists = intrinsic(lambda t: t.b.store(WORD(DETAIL_WORDS), t.scratch_used) and None)
+wrapping_add = intrinsic(lambda t, a, b: integer(t.b.add(a.part, b.part)))
+shift_left = intrinsic(lambda t, a, by: integer(t.b.shl(a.part, by.part)))
+shift_right = intrinsic(lambda t, a, by: integer(t.b.lshr(a.part, by.part)))
+whole = intrinsic(lambda t, value: integer(t.whole(value, "a whole number")))
+is_number = intrinsic(lambda t, value: boolean(isinstance(t.present(value).type, Num)))
+refuse = intrinsic(lambda t, what: t.refuse(name_of(what.part.constant)))
+raise_from = intrinsic(lambda t, function, *values: t.fail(function.type.thing, *values))
+
+# Collections
+
+length = intrinsic(lambda t, items: _length(t, items))
+new_range = intrinsic(lambda t, first, *rest: t.new_range(first, *rest))
+append = intrinsic(lambda t, items, item: t.append(_own_list(t, items), item))
+drop_last = intrinsic(lambda t, items: t.drop_last(_own_list(t, items)))
+values_of = intrinsic(lambda t, table: t.pack(t.items(table), "list"))
+keys_of = intrinsic(lambda t, table: t.pack(t.items(t.sequence(table)), "list"))
+pairs_of = intrinsic(
+    lambda t, table: t.pack(
+        map(t.pack, zip(t.items(t.sequence(table)), t.items(table), strict=True)), "list"
+    )
+)
+
+
+@intrinsic
+def get(t: Any, table: Value, key: Value, default: Value | None = None) -> Value:
+    return t.look_up(table, key, lambda: default or t.constant(None))
+
+
+@intrinsic
+def zipped(t: Any, first: Value, *rest: Value, strict: Value | None = None) -> Value:
+    each = [t.sequence(items) for items in (first, *rest)]
+    for items in each[1:] if strict else ():
+        same = t.order("==", integer(t.length(items)), integer(t.length(each[0]))).part
+        t.check(
+            t.b.or_(same, t.negate(t.truth(strict))), ValueError, "zip() arguments differ in length"
+        )
+    return t.pack(each, "zip")
+
+
+@intrinsic
+def enumerated(t: Any, items: Value, start: Value | None = None) -> Value:
+    counting = t.new_range(start or integer(0), integer(2**62))
+    return t.pack(
+        [Value(counting.type, (*counting.parts[:2], WORD(2**62))), t.sequence(items)], "zip"
+    )
+
+
+@intrinsic
+def backwards(t: Any, items: Value) -> Value:
+    return t.pack([t.sequence(items), integer(t.length(items))], "reversed")
+
+
+@intrinsic
+def as_tuple(t: Any, items: Value) -> Value:
+    items = t.sequence(items)
+    if not isinstance(size := t.length(items), ir.Constant):
+        t.refuse("a tuple whose length may vary", "make a list")
+    return t.pack([t.item(items, WORD(i)) for i in range(size.constant)])
+
+
+def _length(t: Any, items: Value) -> Value:
+    if t.thing(items) is not MISSING:
+        return t.call(t.get(items, "__len__"))
+    return integer(t.length(items))
+
+
+def _own_list(t: Any, items: Value) -> Value:
+    if not isinstance(items.type, List):
+        hint = "keep what changes in a trait, an array or a number on the model"
+        t.refuse("changing a list that was made outside the rule", hint)
+    return items
+
+
+def _expect(t: Any, value: Value, kind: Any) -> Value:
+    value = t.present(value)
+    if value.type != kind:
+        t.refuse(f"{value.type} in place of {kind}")
+    return value
+
+
+# Objects
+
+type_of = intrinsic(lambda t, value: t.type_of(value))
+truth = intrinsic(lambda t, value: boolean(t.truth(value)))
+
+
+@intrinsic
+def is_instance(t: Any, value: Value, classes: Value) -> Value:
+    named = [t.thing(each) for each in (t.items(classes) if is_a(classes, "tuple") else [classes])]
+    if getattr(value.type, "inner", value.type) != CELL or not all(
+        type(n) is type or n in t.classes.value for n in named
+    ):
+        t.refuse("isinstance() of anything but a cell")
+    matches = any(each in t.classes.value for each in named)
+    return boolean(matches and t.negate(t.is_none(value)))
+
+
+@intrinsic
+def get_attribute(t: Any, owner: Value, name: Value, default: Value | None = None) -> Value:
+    return t.get(owner, _written(t, name), default and (lambda: default))
+
+
+@intrinsic
+def has_attribute(t: Any, owner: Value, name: Value) -> Value:
+    arms: list[Any] = []
+
+    def find() -> Value:
+        t.get(owner, _written(t, name), lambda: t.jump(arms, result=boolean(False)))
+        return boolean(True)
+
+    return t.gather(arms, find)
+
+
+def _written(t: Any, name: Value) -> str:
+    if name.type != NAME or not isinstance(name.part, ir.Constant):
+        t.refuse("an attribute whose name is not written out")
+    return name_of(name.part.constant)
+
+
+# Numbers
+
+to_float = intrinsic(lambda t, x: real(t.as_real(t.number(x), exact=False)))
+to_whole = intrinsic(lambda t, x: t.to_whole(x))
+floor = intrinsic(lambda t, x: t.to_whole(x, "floor"))
+ceil = intrinsic(lambda t, x: t.to_whole(x, "ceil"))
+nearest = intrinsic(lambda t, x: t.to_whole(x, "rint"))
+
+
+@intrinsic
+def absolute(t: Any, x: Value) -> Value:
+    x = t.number(x)
+    if x.part.type == REAL:
+        return Value(x.type, (t.magnitude(x.part),))
+    if x.type == Num(bool, "bool"):
+        return x
+    negative = t.order("<", x, integer(0)).part
+    sign = integer(t.b.select(negative, WORD(-1), WORD(1)))
+    return t.arithmetic(operator.mul, x, sign)
+
+
+@intrinsic
+def as_numpy(t: Any, x: Value) -> Value:
+    """The same number as a NumPy scalar."""
+    kind = t.number(x).type
+    return Value(Num(kind.kind, kind.dtype or np.dtype(kind.kind).name), t.number(x).parts)
+
+
+def c_function(name: str, count: int, numpy: bool) -> Any:
+    """A function of C's library, as `math` or NumPy offers it."""
+    return intrinsic(partial(_c_function, name, count, numpy))
+
+
+def _c_function(name: str, count: int, numpy: bool, t: Any, *given: Value) -> Value:
+    if len(given) != count:
+        t.refuse(f"{name} with {len(given)} arguments")
+    values = [t.number(each) for each in given]
+    result = t.c_function(name, [t.as_real(each, exact=False) for each in values], not numpy)
+    if not numpy:
+        return real(result)
+    ones = [np.dtype(v.type.dtype).type(1) if v.type.dtype else v.type.kind(1) for v in values]
+    dtype = np.hypot(ones[0], ones[-1]).dtype.name
+    if dtype == "float16":
+        t.refuse(
+            f"np.{name} of a small integer, which NumPy rounds to three digits,",
+            "wrap it in float()",
+        )
+    kind = Num(float, dtype)
+    return Value(kind, (t.rounded(result, kind),))
+
+
+@intrinsic
+def widened(t: Any, x: Value) -> Value:
+    """As np.sum adds it up: a small integer takes 64 bits."""
+    x = t.number(x)
+    return x if x.part.type == REAL else integer(t.as_word(x))

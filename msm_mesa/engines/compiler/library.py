@@ -1,0 +1,271 @@
+"""Python's built-in functions, `math` and scalar NumPy, in the Python that compiles.
+
+Nothing here is run by Python. The translator reads it in place of what it names in FUNCTIONS.
+"""
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+
+from ...parameters import kinds
+from . import intrinsics as native
+from .intrinsics import append, as_numpy, drop_last, raise_from, whole
+
+# Sequences
+
+
+def listed(items: Any = ()) -> Any:
+    return [item for item in items]  # noqa: C416
+
+
+def total(items: Any, start: Any = 0) -> Any:
+    for item in items:
+        start = start + item
+    return start
+
+
+def product(items: Any, start: Any = 1) -> Any:
+    for item in items:
+        start = start * item
+    return start
+
+
+def any_of(items: Any) -> bool:
+    return any(item for item in items)
+
+
+def all_of(items: Any) -> bool:
+    return all(item for item in items)
+
+
+def least(*values: Any, key: Any = None, **default: Any) -> Any:
+    return _extreme(values, key, default, lambda a, b: a < b)
+
+
+def greatest(*values: Any, key: Any = None, **default: Any) -> Any:
+    return _extreme(values, key, default, lambda a, b: a > b)
+
+
+def _extreme(values: Any, key: Any, default: Any, beats: Any) -> Any:
+    if len(values) == 2 and key is None:
+        return values[1] if beats(values[1], values[0]) else values[0]
+    found = False
+    for item in values[0] if len(values) == 1 else values:
+        score = item if key is None else key(item)
+        if not found or beats(score, best_score):  # type: ignore[has-type, used-before-def]  # noqa: F821
+            found, best, best_score = True, item, score  # noqa: F841
+    if found:
+        return best
+    if len(default) == 0:
+        raise ValueError("min() or max() of an empty sequence")
+    return default["default"]
+
+
+def ordered(items: Any, *, key: Any = None, reverse: bool = False) -> Any:
+    """By insertion, which is stable and suits a short list."""
+    result = list(items)
+    scores = [item if key is None else key(item) for item in result]
+    for i in range(1, len(result)):
+        while i and (scores[i - 1] < scores[i] if reverse else scores[i] < scores[i - 1]):
+            result[i - 1], result[i] = result[i], result[i - 1]
+            scores[i - 1], scores[i] = scores[i], scores[i - 1]
+            i -= 1
+    return result
+
+
+def contains(items: Any, value: Any) -> bool:
+    return any(item == value for item in items)
+
+
+def joined(a: Any, b: Any) -> Any:
+    result = list(a)
+    result.extend(b)
+    return result
+
+
+def repeated(items: Any, times: int) -> Any:
+    return [item for _ in range(times) for item in items]
+
+
+def sliced(items: Any, start: Any, stop: Any, step: Any) -> Any:
+    step = 1 if step is None else step
+    first, last = (0, len(items)) if step > 0 else (-1, len(items) - 1)
+
+    def inside(i: int) -> int:
+        return max(first, min(i + len(items) if i < 0 else i, last))
+
+    start = (first if step > 0 else last) if start is None else inside(start)
+    stop = (last if step > 0 else first) if stop is None else inside(stop)
+    return [items[i] for i in range(start, stop, step)]
+
+
+def _extend(items: Any, more: Any) -> None:
+    for item in list(more):
+        append(items, item)
+
+
+def _pop(items: Any, index: int = -1) -> Any:
+    item = items[index]
+    for i in range(index % len(items) + 1, len(items)):
+        items[i - 1] = items[i]
+    drop_last(items)
+    return item
+
+
+def _index(items: Any, value: Any) -> int:
+    for i, item in enumerate(items):
+        if item == value:
+            return i
+    raise ValueError(f"{value} is not in the list")
+
+
+def _remove(items: Any, value: Any) -> None:
+    items.pop(items.index(value))
+
+
+def _count(items: Any, value: Any) -> int:
+    return len([item for item in items if item == value])
+
+
+def _replace(items: Any, others: Any) -> None:
+    for i, item in enumerate(others):
+        items[i] = item
+
+
+def _sort(items: Any, *, key: Any = None, reverse: bool = False) -> None:
+    _replace(items, sorted(items, key=key, reverse=reverse))
+
+
+def _reverse(items: Any) -> None:
+    _replace(items, items[::-1])
+
+
+# Numbers
+
+
+def _log(x: float, base: Any = None) -> float:
+    return _natural_log(x) if base is None else _natural_log(x) / _natural_log(base)
+
+
+def _distance(p: Any, q: Any) -> float:
+    return math.sqrt(sum((a - b) ** 2.0 for a, b in zip(p, q, strict=True)))
+
+
+def _is_nan(x: float) -> bool:
+    return bool(x != x)
+
+
+def _is_infinite(x: float) -> bool:
+    return bool(abs(float(x)) == math.inf)
+
+
+def _is_finite(x: float) -> bool:
+    return bool(abs(float(x)) < math.inf)
+
+
+def _is_close(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
+    near = abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol)
+    return bool(a == b or (near and _is_finite(a) and _is_finite(b)))
+
+
+def _divmod(a: Any, b: Any) -> Any:
+    return a // b, a % b
+
+
+def _power(a: Any, b: Any) -> Any:
+    return a**b
+
+
+def _minimum(a: Any, b: Any) -> Any:
+    return as_numpy(a if a <= b or a != a else b)
+
+
+def _maximum(a: Any, b: Any) -> Any:
+    return as_numpy(a if a >= b or a != a else b)
+
+
+def _clip(x: Any, a_min: Any, a_max: Any) -> Any:
+    x = x if a_min is None else _maximum(x, a_min)
+    return x if a_max is None else _minimum(x, a_max)
+
+
+def _sign(x: Any) -> Any:
+    return as_numpy(x if x != x else 1 if x > 0 else -1 if x < 0 else 0)
+
+
+def _absolute(x: Any) -> Any:
+    return as_numpy(abs(x))
+
+
+def _sum(items: Any) -> Any:
+    return as_numpy(sum(native.widened(item) for item in items))
+
+
+def _mean(items: Any) -> Any:
+    return as_numpy(sum(float(item) for item in items) / len(items) if len(items) else math.nan)
+
+
+def _argmax(items: Any) -> Any:
+    return as_numpy(max(range(len(items)), key=lambda i: (items[i] != items[i], items[i])))
+
+
+def _argmin(items: Any) -> Any:
+    return as_numpy(min(range(len(items)), key=lambda i: (items[i] == items[i], items[i])))
+
+
+def _refuse(*arguments: Any) -> None:
+    raise_from(kinds.refuse, *arguments)
+
+
+_natural_log = native.c_function("log", 1, numpy=False)
+_OF_ONE = "exp expm1 exp2 log1p log2 log10 sqrt cbrt sin cos tan sinh cosh tanh fabs".split()  # noqa: SIM905
+_INVERSES = ["asin", "acos", "atan", "asinh", "acosh", "atanh"]
+
+FUNCTIONS: dict[Any, Any] = {
+    **{len: native.length, range: native.new_range, list: listed, tuple: native.as_tuple},
+    **{zip: native.zipped, enumerate: native.enumerated, reversed: native.backwards},
+    **{sum: total, min: least, max: greatest, any: any_of, all: all_of, sorted: ordered},
+    **{bool: native.truth, int: native.to_whole, float: native.to_float, abs: native.absolute},
+    **{round: native.nearest, divmod: _divmod, pow: _power, operator.index: whole},
+    **{type: native.type_of, isinstance: native.is_instance},
+    **{getattr: native.get_attribute, hasattr: native.has_attribute},
+    **{math.floor: native.floor, math.ceil: native.ceil, math.trunc: native.to_whole},
+    **{math.isnan: _is_nan, math.isinf: _is_infinite, math.isfinite: _is_finite},
+    **{math.log: _log, math.dist: _distance, math.isclose: _is_close, math.prod: product},
+    **{math.gamma: native.c_function("tgamma", 1, numpy=False)},
+    **{
+        getattr(math, n): native.c_function(n, 1, False)
+        for n in [*_OF_ONE, *_INVERSES, "erf", "erfc", "lgamma"]
+    },
+    **{
+        getattr(math, n): native.c_function(n, 2, False)
+        for n in ("atan2", "hypot", "pow", "copysign", "fmod")
+    },
+    **{
+        getattr(np, n): native.c_function(n, 1, True)
+        for n in [*_OF_ONE, "log", "floor", "ceil", "rint"]
+    },
+    **{getattr(np, f"arc{n[1:]}"): native.c_function(n, 1, True) for n in _INVERSES},
+    **{
+        np.arctan2: native.c_function("atan2", 2, True),
+        np.hypot: native.c_function("hypot", 2, True),
+    },
+    **{
+        np.minimum: _minimum,
+        np.maximum: _maximum,
+        np.clip: _clip,
+        np.sign: _sign,
+        np.abs: _absolute,
+    },
+    **{np.sum: _sum, np.mean: _mean, np.argmax: _argmax, np.argmin: _argmin},
+    **{np.isnan: lambda x: as_numpy(_is_nan(x)), np.isfinite: lambda x: as_numpy(_is_finite(x))},
+    **{np.power: lambda a, b: as_numpy(a) ** b, kinds.refuse: _refuse},
+}
+LAZY = (zip, enumerate, reversed)
+CONSUMERS = (sum, min, max, any, all, sorted, list, tuple, math.prod)  # of all that they are given
+LIST_METHODS = {"append": append, "extend": _extend, "pop": _pop, "remove": _remove, "copy": listed}
+LIST_METHODS |= {"index": _index, "count": _count, "sort": _sort, "reverse": _reverse}
+DICT_METHODS = {"get": native.get, "items": native.pairs_of}
+DICT_METHODS |= {"keys": native.keys_of, "values": native.values_of}

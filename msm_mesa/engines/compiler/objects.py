@@ -1,0 +1,264 @@
+"""Attributes: of settings, of the model, and of cells, whose own attributes are their traits."""
+
+import enum
+from collections.abc import Callable, Mapping
+from random import Random
+from types import FunctionType, MemberDescriptorType, ModuleType
+from typing import Any, NamedTuple
+
+import mesa
+import numpy as np
+
+from ...parameters import Parameters
+from ...parameters.attributes import KeywordAttribute
+from . import settings as steps
+from .emitter import LEAVES, WORD, Value, integer
+from .sequences import Sequences
+from .settings import CLASSES, MISSING, MODEL, WORLD, Setting, Settings, StandIn
+from .types import CELL, CLASH, UNSET, Array, Bound, Maybe, Static, Tup, Type, is_plain
+from .words import type_of
+
+Otherwise = Callable[[], Value] | None
+_LIVE = (mesa.Agent, mesa.Model, mesa.space.SingleGrid, mesa.agent.AgentSet)
+_GENERATORS = (Random, np.random.Generator, np.random.RandomState)
+_DRAW = "draw from self.random or self.rng, which the seed reaches"
+
+
+class Parent(NamedTuple):
+    """What `super()` gives."""
+
+    start: int  # in the cell's classes
+
+
+class Objects(Sequences):
+    """`traits` has the type of each attribute that the cells have now."""
+
+    def __init__(self, learnt: dict[Any, Type], settings: Settings, traits: Mapping[str, Type]):
+        super().__init__(learnt)
+        self.settings, self.traits = settings, traits
+        self.model, self.world, self.classes = (settings.all[i] for i in (MODEL, WORLD, CLASSES))
+        self.layout = {key[1]: kind for key, kind in learnt.items() if _is_trait(key)}
+        self.variables: dict[Setting, list[Any]] = {}  # the settings that the code assigns
+        self._read: dict[Setting, Value] = {}
+        settings.words = 0
+        for setting in settings.all:
+            setting.offset = None
+
+    def call(self, callee: Value, *arguments: Value, **keywords: Value) -> Value:
+        raise NotImplementedError
+
+    def method_of(self, value: Value, name: str) -> Value:
+        raise NotImplementedError
+
+    def fixed(self, thing: Any) -> Value:
+        return Value(Static(self.settings.constant(thing)))
+
+    def thing(self, value: Value) -> Any:
+        """The Python object that a value is known to be, if any."""
+        held = value.type.thing if isinstance(value.type, Static) else None
+        return held.value if isinstance(held, Setting) else MISSING
+
+    def read(self, setting: Setting) -> Value:
+        value, kind = setting.value, self.learnt.get(setting) or type_of(setting.value)
+        if value is self.model.value:
+            return Value(Static(self.model))
+        if kind == CLASH:
+            owner = getattr(value, "__self__", value) if callable(value) else value
+            if issubclass(type(owner), _GENERATORS) or value is np.random:
+                self.refuse(f"the generator behind `{setting.name}`", _DRAW)
+            if issubclass(type(owner), _LIVE):
+                self.refuse(f"a kept reference to a cell, a grid or a model, `{setting.name}`,")
+            return Value(Static(setting))
+        if setting.constant:
+            return self.constant(value)
+        if setting not in self._read:
+            words = self.entry.add(
+                self.function.args[0], WORD(8 * self.settings.place(setting, kind))
+            )
+            self._read[setting] = self.load(kind, words, self.entry)
+            if setting in self.learnt:
+                pairs = zip(kind.leaves, self._read[setting].parts, strict=True)
+                self.variables[setting] = [self.slot(LEAVES[leaf], part) for leaf, part in pairs]
+        if setting in self.variables:
+            return Value(kind, tuple(self.b.load(slot) for slot in self.variables[setting]))
+        return self._read[setting]
+
+    def get(self, owner: Value, name: str, otherwise: Otherwise = None) -> Value:
+        """`owner.name`, or `otherwise()` if there is none."""
+
+        def absent() -> Value:
+            if otherwise:
+                return otherwise()
+            self.fail(AttributeError, self.constant(f"{title} has no attribute {name!r}"))
+
+        title = "None"
+        if isinstance(owner.type, Maybe) or owner.type == type_of(None):
+            inner = Value(getattr(owner.type, "inner", UNSET), owner.parts[1:])
+            return self.branch(
+                self.is_none(owner), absent, lambda: self.get(inner, name, otherwise)
+            )
+        kind = owner.type
+        if kind == CELL:
+            title = "the cell"
+            return self._of_cell(owner, name, absent)
+        if isinstance(kind, Bound) and isinstance(kind.function, Parent):
+            title = "super()"
+            found = self.settings.child(self.classes, steps.in_classes, name, kind.function.start)
+            return self._bind(found, Value(CELL, owner.parts), absent)
+        if isinstance(kind, Static) and isinstance(kind.thing, Setting):
+            title = kind.thing.name
+            return self._of_setting(kind.thing, name, absent)
+        if isinstance(kind, Tup) and kind.kind == "tuple" and name in kind.keys:
+            return self.items(owner)[kind.keys.index(name)]
+        if isinstance(kind, Array) and name == "shape":
+            return self.pack(map(integer, owner.parts[1 : 1 + kind.ndim]))
+        return self.method_of(owner, name)
+
+    def _of_setting(self, setting: Setting, name: str, absent: Callable[[], Value]) -> Value:
+        owner, child = setting.value, self.settings.child
+        if setting is self.model and hasattr(self.world.value, name):
+            setting, owner = self.world, self.world.value
+        if isinstance(owner, ModuleType | Parameters | enum.EnumType):
+            found = child(setting, steps.attribute, name, steady=isinstance(owner, Parameters))
+            return absent() if found.value is MISSING else self.read(found)
+        if isinstance(owner, type):
+            cells = next(each for each in self.classes.value if issubclass(each, StandIn))
+            found = child(setting, _in_class, name, cells)
+            if found.value is MISSING and hasattr(owner, name):
+                self.refuse(f"`{name}` of a class")
+            return self._bind(found, None, absent, Value(Static(setting)))
+
+        stand_in = isinstance(owner, StandIn)
+        steady = stand_in and name not in owner._changing
+        shared = child(setting, steps.in_class_of, name, steady=stand_in)
+        if isinstance(shared.value, MemberDescriptorType | KeywordAttribute):
+            own = child(setting, steps.attribute, name)
+            return absent() if own.value is MISSING else self.read(own)
+        if isinstance(steps.in_class_of(owner, "__getattribute__"), FunctionType):
+            self.refuse(f"an attribute of {setting}")
+        if not hasattr(shared.value, "__set__"):
+            own = child(setting, steps.in_instance, name, steady=steady)
+            if own.value is not MISSING:
+                return self.read(own)
+        if shared.value is MISSING and stand_in:
+            self.refuse(f"`{name}`")
+        if shared.value is MISSING and steps.in_class_of(owner, "__getattr__") is not MISSING:
+            self.refuse(f"`{name}` of {setting}")
+        return self._bind(shared, Value(Static(setting)), absent)
+
+    def _bind(
+        self, found: Setting, owner: Value | None, absent: Any, of_class: Value | None = None
+    ) -> Value:
+        """What a class's attribute gives for `owner`, or for the class itself."""
+        value, child = found.value, self.settings.child
+        if value is MISSING:
+            return absent()
+        if isinstance(value, FunctionType) and owner:
+            return Value(Bound(found, owner.type), owner.parts)
+        if isinstance(value, staticmethod):
+            return self.read(child(found, steps.attribute, "__func__"))
+        if isinstance(value, classmethod):
+            receiver = of_class or self.type_of(owner)
+            return Value(Bound(child(found, steps.attribute, "__func__"), receiver.type))
+        if type(value) is property and owner:
+            return self.call(self.read(child(found, steps.attribute, "fget")), owner)
+        if hasattr(type(value), "__get__") and not isinstance(value, FunctionType):
+            self.refuse(f"`{found.name}`, a {type(value).__name__},")
+        return self.read(found)
+
+    def type_of(self, value: Any) -> Value:
+        value = self.present(value)
+        if value.type != CELL:
+            self.refuse(f"the class of {value.type}")
+        return self.read(self.settings.child(self.classes, _first, "the class"))
+
+    def set(self, owner: Value, name: str, new: Value) -> None:
+        owner, child = self.present(owner), self.settings.child
+        if owner.type == CELL:
+            shared = child(self.classes, steps.in_classes, name)
+        elif (thing := self.thing(owner)) is self.model.value or isinstance(thing, StandIn):
+            setting = owner.type.thing  # type: ignore[attr-defined]
+            if setting is self.model and hasattr(self.world.value, name):
+                setting, owner = self.world, Value(Static(self.world))
+            shared = child(setting, steps.in_class_of, name)
+        else:
+            hint = "keep what changes in a trait, an array or a number on the model"
+            self.refuse(f"setting an attribute of {owner.type}", hint)
+
+        if type(shared.value) is property and shared.value.fset:
+            self.call(self.read(child(shared, steps.attribute, "fset")), owner, new)
+        elif owner.type == CELL and name == "model" and self.thing(new) is self.model.value:
+            pass
+        elif (
+            hasattr(type(shared.value), "__get__") and type(shared.value) is not KeywordAttribute
+        ) or name == "model":
+            self.refuse(f"setting `{name}`")
+        elif owner.type == CELL:
+            self._set_trait(owner, name, new)
+        else:
+            self._set_variable(child(setting, steps.in_instance, name), new)
+
+    def _set_variable(self, setting: Setting, new: Value) -> None:
+        if setting.value is MISSING:  # the model's __init__ may be about to give it one
+            message = f"give the model its `{setting.name}` before a compiled rule sets it"
+            self.fail(AttributeError, self.constant(message))
+        kind = self.widen(setting, self.join(type_of(setting.value), new.type))
+        if not is_plain(kind):
+            self.refuse(f"setting the model's `{setting.name}` to {new.type}")
+        self.read(setting)
+        if not self.widened:
+            for part, slot in zip(
+                self.convert(new, kind).parts, self.variables[setting], strict=True
+            ):
+                self.b.store(part, slot)
+
+    # Traits. Each is a flag that says whether the cell has a value of its own, then that value.
+
+    def _of_cell(self, cell: Value, name: str, absent: Callable[[], Value]) -> Value:
+        if name == "model":
+            return Value(Static(self.model))
+        if name == "__class__":
+            return self.type_of(cell)
+        shared = self.settings.child(self.classes, steps.in_classes, name)
+        if hasattr(shared.value, "__set__"):
+            return self._bind(shared, cell, absent)
+        kind = self._trait(name, UNSET)
+        if not isinstance(kind, Maybe):
+            return self._bind(shared, cell, absent)
+        flag, *parts = self.load(kind, self._trait_address(cell, name)).parts
+        own = Value(kind.inner, tuple(parts))
+        return self.branch(flag, lambda: own, lambda: self._bind(shared, cell, absent))
+
+    def _set_trait(self, cell: Value, name: str, new: Value) -> None:
+        if not is_plain(new.type):
+            hint = "a trait is a number, a position, text or None"
+            self.refuse(f"{new.type} as the trait `{name}`", hint)
+        self.store(self.convert(new, self._trait(name, new.type)), self._trait_address(cell, name))
+
+    def _trait(self, name: str, new: Type) -> Type:
+        kind = self.join(UNSET, self.traits.get(name, UNSET), new)
+        if ("trait", name) in self.learnt or kind != UNSET:
+            kind = self.widen(("trait", name), kind)
+        self.learnt["touched", name] = UNSET
+        if not is_plain(kind):
+            hint = "each cell's must be a number, or each a position, or each text; any may be None"
+            self.refuse(f"what the cells hold in `{name}`", hint)
+        return kind
+
+    def _trait_address(self, cell: Value, name: str) -> Any:
+        widths = {each: len(kind.leaves) for each, kind in self.layout.items()}
+        before = sum(list(widths.values())[: [*widths, name].index(name)])
+        rows = self.get(Value(Static(self.world)), "_traits")
+        return self.offset(self.offset(rows.part, cell.part, sum(widths.values())), before)
+
+
+def _is_trait(key: Any) -> bool:
+    return isinstance(key, tuple) and key[0] == "trait"
+
+
+def _first(classes: tuple[type, ...], _: str) -> type:
+    return classes[0]
+
+
+def _in_class(owner: type, name: str, stand_in: type) -> Any:
+    return steps.in_classes(steps.classes_of(owner, stand_in), name)

@@ -1,0 +1,314 @@
+"""Tuples, lists, dictionaries and arrays: their items, their truth and their equality."""
+
+import operator
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from .emitter import FLAG, REAL, WORD, DeadEnd, Value, boolean, integer
+from .numbers import Numbers
+from .types import (
+    CELL,
+    CLASH,
+    INT,
+    NAME,
+    NONE,
+    RANGE,
+    Array,
+    Bound,
+    List,
+    Long,
+    Maybe,
+    Num,
+    Static,
+    Tup,
+)
+from .words import element_type
+
+_HEADER = Tup((INT, INT, INT))  # of a list: its length, its room, and the address of its items
+_FIRST_ROOM = 8
+
+
+class Sequences(Numbers):
+    def sequence(self, value: Value) -> Value:
+        """What a loop goes through."""
+        value = self.present(value)
+        if isinstance(value.type, Tup) and value.type.kind == "dict":
+            return self.pack(map(self.constant, value.type.keys))
+        listed = isinstance(value.type, Tup | Long | List) or value.type == RANGE
+        if is_a(value, "f-string") or not (
+            listed or (isinstance(value.type, Array) and value.type.ndim)
+        ):
+            self.refuse(f"going through {value.type}")
+        return value
+
+    def length(self, value: Value) -> Any:
+        value = self.sequence(value)
+        if is_a(value, "zip"):
+            return reduce(self._least, map(self.length, self.items(value)))
+        if is_a(value, "reversed"):
+            return self.items(value)[1].part
+        if isinstance(value.type, Tup):
+            return WORD(len(value.type.items))
+        if isinstance(value.type, List):
+            return self.load(INT, value.part).part
+        return value.parts[2 if value.type == RANGE else 1]
+
+    def item(self, value: Value, index: Any) -> Value:
+        """An item, at an index that is known to be in range."""
+        kind = value.type
+        if is_a(value, "zip"):
+            return self.pack([self.item(each, index) for each in self.items(value)])
+        if is_a(value, "reversed"):
+            items, length = self.items(value)
+            return self.get_item(
+                items, integer(self.b.sub(length.part, self.b.add(index, WORD(1))))
+            )
+        if isinstance(kind, Tup):
+            return self._either(self.items(value), index)
+        if isinstance(kind, Array):
+            return self._element(self._narrowed(value, index))
+        if isinstance(kind, Long):
+            return self.load(kind.item, self.offset(value.part, index, len(kind.item.leaves)))
+        if isinstance(kind, List):
+            if kind not in self.learnt:  # nothing is ever put in it
+                raise DeadEnd
+            return self.load(self.learnt[kind], self._address(value, index))
+        return integer(self.b.add(value.part, self.b.mul(value.parts[1], index)))
+
+    def _least(self, a: Any, b: Any) -> Any:
+        if isinstance(a, ir.Constant) and isinstance(b, ir.Constant):
+            return WORD(min(a.constant, b.constant))
+        return self.b.select(self.b.icmp_signed("<", a, b), a, b)
+
+    def _either(self, items: list[Value], index: Any) -> Value:
+        if isinstance(index, ir.Constant):
+            return items[index.constant]
+        if not items:
+            raise DeadEnd
+        kind = self.join(*(item.type for item in items))
+        if kind == CLASH:
+            self.refuse("picking among items of different kinds")
+        parts, *others = (self.convert(item, kind).parts for item in items)
+        for i, other in enumerate(others, 1):
+            chosen = self.b.icmp_signed("==", index, WORD(i))
+            parts = tuple(map(partial(self.b.select, chosen), other, parts))
+        return Value(kind, parts)
+
+    def index(self, index: Value, length: Any) -> Any:
+        """Counted from the end if it is negative, and checked."""
+        b, i = self.b, self.whole(index, "an index")
+        message = "index {} is out of bounds for a length of {}"
+        if isinstance(i, ir.Constant) and isinstance(length, ir.Constant):
+            if -length.constant <= i.constant < length.constant:
+                return WORD(i.constant % length.constant)
+        usual = b.block
+        with b.if_then(b.icmp_unsigned(">=", i, length), likely=False):
+            back = b.add(i, length)
+            inside = b.icmp_unsigned("<", back, length)
+            self.check(inside, IndexError, message, integer(i), integer(length))
+            unusual = b.block
+        result = b.phi(WORD)
+        result.add_incoming(i, usual)
+        result.add_incoming(back, unusual)
+        return result
+
+    def get_item(self, value: Value, key: Value) -> Value:
+        value = self.present(value)
+        if isinstance(value.type, Array):
+            return self._element(self._indexed(value, key))
+        if is_a(value, "dict"):
+            return self.look_up(value, key, lambda: self.fail(KeyError, key))
+        if is_a(value, "set"):
+            self.refuse("an index into a set")
+        return self.item(self.sequence(value), self.index(key, self.length(value)))
+
+    def look_up(self, table: Value, key: Value, otherwise: Callable[[], Value]) -> Value:
+        assert isinstance(table.type, Tup)
+        for name, item in reversed(list(zip(table.type.keys, self.items(table), strict=True))):
+            found = self.equal(key, self.constant(name)).part
+            otherwise = partial(self.branch, found, partial(Value, *item), otherwise)
+        return otherwise()
+
+    def set_item(self, value: Value, key: Value, new: Value) -> None:
+        value = self.present(value)
+        if isinstance(value.type, List):
+            new = self._as_item(value.type, new)
+            self.store(new, self._address(value, self.index(key, self.length(value))))
+        elif isinstance(value.type, Array):
+            self._set_element(self._indexed(value, key), new)
+        else:
+            self.refuse(f"changing {value.type}", "keep what changes in a NumPy array or a trait")
+
+    # Lists
+
+    def new_list(self) -> Value:
+        """Its first items lie straight after its header."""
+        kind = List(self.place)
+        width = len(self.learnt[kind].leaves) if kind in self.learnt else 0
+        header = self.allocate(WORD(3 + _FIRST_ROOM * width))
+        self.store(Value(_HEADER, (WORD(0), WORD(_FIRST_ROOM), self.offset(header, 3))), header)
+        return Value(kind, (header,))
+
+    def append(self, value: Value, new: Value) -> None:
+        assert isinstance(value.type, List)
+        b, new = self.b, self._as_item(value.type, new)
+        length, room, old = self.load(_HEADER, value.part).parts
+        with b.if_then(b.icmp_signed("==", length, room), likely=False):
+            words = b.mul(room, WORD(len(new.parts)))
+            larger = self.allocate(b.add(words, words))
+            self.external("memcpy", WORD, larger, old, b.mul(words, WORD(8)))
+            self.store(Value(_HEADER, (length, b.add(room, room), larger)), value.part)
+        self.store(new, self._address(value, length))
+        self.store(integer(b.add(length, WORD(1))), value.part)
+
+    def drop_last(self, value: Value) -> None:
+        self.store(integer(self.index(integer(-1), self.length(value))), value.part)
+
+    def _as_item(self, kind: List, new: Value) -> Value:
+        if isinstance(new.type, List) and new.type == kind:
+            self.refuse("a list that holds itself")
+        item = self.widen(kind, new.type)
+        if item == CLASH:
+            self.refuse("a list with items of different kinds")
+        return self.convert(new, item)
+
+    def _address(self, value: Value, index: Any) -> Any:
+        items = self.load(INT, self.offset(value.part, 2)).part
+        return self.offset(items, index, len(self.learnt[value.type].leaves))
+
+    # Arrays
+
+    def _indexed(self, array: Value, key: Value) -> Value:
+        key = self.present(key)
+        for index in self.items(key) if is_a(key, "tuple") else [key]:
+            if self.number(index).part.type == FLAG:
+                self.refuse("True or False as an array's index", "wrap it in int()")
+            if len(array.parts) == 1:
+                self.fail(IndexError, self.constant("too many indices for array"))
+            array = self._narrowed(array, self.index(index, array.parts[1]))
+        return array
+
+    def _narrowed(self, array: Value, index: Any) -> Value:
+        kind, (address, _, *rest) = array
+        assert isinstance(kind, Array)
+        stride = rest.pop(kind.ndim - 1)
+        address = self.b.add(address, self.b.mul(index, stride))
+        return Value(Array(kind.dtype, kind.ndim - 1, kind.writable), (address, *rest))
+
+    def _pointer_to(self, array: Value) -> Any:
+        assert isinstance(array.type, Array)
+        dtype = np.dtype(array.type.dtype)
+        floats = {"float32": ir.FloatType(), "float64": REAL}
+        stored = floats.get(dtype.name) or ir.IntType(8 * dtype.itemsize)
+        return self.b.inttoptr(array.part, stored.as_pointer())
+
+    def _element(self, array: Value) -> Value:
+        assert isinstance(array.type, Array)
+        if array.type.ndim:
+            return array
+        b, kind = self.b, element_type(array.type)
+        raw = b.load(self._pointer_to(array), align=1)
+        if kind.kind is bool:
+            return Value(kind, (b.icmp_unsigned("!=", raw, raw.type(0)),))
+        if kind.kind is float:
+            return Value(kind, (b.fpext(raw, REAL),))
+        return Value(kind, ((b.zext if kind.dtype[0] == "u" else b.sext)(raw, WORD),))
+
+    def _set_element(self, array: Value, new: Value) -> None:
+        assert isinstance(array.type, Array)
+        if array.type.ndim:
+            self.refuse("setting a whole row of an array")
+        if not array.type.writable:
+            self.fail(ValueError, self.constant("assignment destination is read-only"))
+        b, kind, new = self.b, element_type(array.type), self.number(new)
+        pointer = self._pointer_to(array)
+        stored = pointer.type.pointee
+        if kind.kind is bool:
+            raw = b.zext(self.truth(new), stored)
+        elif kind.kind is float:
+            raw = b.fptrunc(self.as_real(new, exact=False), stored)
+        else:
+            raw = b.trunc(self._fitted(self.to_whole(new), kind), stored)
+        b.store(raw, pointer, align=1)
+
+    # Truth and comparison
+
+    def truth(self, value: Value) -> Any:
+        kind = value.type
+        if (known := self.known(value)) is not None:
+            return FLAG(int(bool(known)))
+        if isinstance(kind, Maybe):
+            inner = Value(kind.inner, value.parts[1:])
+            return self.branch(value.part, lambda: boolean(self.truth(inner)), _false).part
+        if isinstance(kind, Num) or kind == NAME:
+            if value.part.type == REAL:
+                return self.b.fcmp_unordered("!=", value.part, REAL(0))
+            return self.b.icmp_signed("!=", self.as_word(value), WORD(0))
+        if kind in (NONE, CELL) or isinstance(kind, Bound):
+            return FLAG(int(kind != NONE))
+        if isinstance(kind, Array | Static):
+            self.refuse(f"the truth of {kind}", "compare it with None")
+        return self.order(">", integer(self.length(value)), integer(0)).part
+
+    def is_none(self, value: Value) -> Any:
+        if isinstance(value.type, Maybe):
+            return self.b.not_(value.part)
+        return FLAG(int(value.type == NONE))
+
+    def equal(self, a: Value, b: Value) -> Value:
+        if NONE in (a.type, b.type) and not any(isinstance(v.type, Array) for v in (a, b)):
+            return boolean(self.is_none(b if a.type == NONE else a))
+        if isinstance(b.type, Maybe) and not isinstance(a.type, Maybe):
+            a, b = b, a
+        if isinstance(a.type, Maybe):
+            inner = Value(a.type.inner, a.parts[1:])
+            return self.branch(
+                a.part, lambda: self.equal(inner, b), lambda: boolean(self.is_none(b))
+            )
+        if isinstance(a.type, Num) and isinstance(b.type, Num):
+            return self.order("==", a, b)
+        if a.type == b.type and a.type in (NAME, CELL):
+            return self.order("==", integer(a.part), integer(b.part))
+        if is_a(a, "tuple") and is_a(b, "tuple"):
+            left, right = self.items(a), self.items(b)
+            flags = (self.equal(*pair).part for pair in zip(left, right, strict=True))
+            return boolean(len(left) == len(right) and reduce(self.b.and_, flags, FLAG(1)))
+        if not all(isinstance(v.type, Num) or v.type in (NAME, CELL) for v in (a, b)):
+            self.refuse(f"comparing {a.type} with {b.type}")
+        return boolean(False)
+
+    def compare(self, sign: str, a: Value, b: Value) -> Value:
+        """a < b and the like. Tuples go by their first items that differ."""
+        a, b = self.present(a), self.present(b)
+        if not (is_a(a, "tuple") and is_a(b, "tuple")):
+            return self.order(sign, self.number(a), self.number(b))
+        left, right = self.items(a), self.items(b)
+        rest = partial(self.order, sign, integer(len(left)), integer(len(right)))
+        for x, y in reversed(list(zip(left, right, strict=False))):
+            rest = partial(
+                self.branch, self.equal(x, y).part, rest, partial(self.compare, sign, x, y)
+            )
+        return boolean(rest().part)
+
+    def new_range(self, *arguments: Value) -> Value:
+        bounds = [integer(self.whole(each, "the bound of a range")) for each in arguments]
+        start, stop, step = (*[integer(0)] * (len(bounds) == 1), *bounds, integer(1))[:3]
+        self.check(self.truth(step), ValueError, "range() arg 3 must not be zero")
+        # The length is the gap over the step, rounded up.
+        gap = self.arithmetic(operator.sub, start, stop)
+        steps = self.arithmetic(operator.floordiv, gap, step)
+        count = self.arithmetic(operator.sub, integer(0), steps).part
+        length = self.b.select(self.b.icmp_signed(">", count, WORD(0)), count, WORD(0))
+        return Value(RANGE, (start.part, step.part, length))
+
+
+def is_a(value: Value, kind: str) -> bool:
+    return isinstance(value.type, Tup) and value.type.kind == kind
+
+
+def _false() -> Value:
+    return boolean(False)

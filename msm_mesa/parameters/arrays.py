@@ -1,0 +1,87 @@
+"""The kinds of value that are arrays. Each comes back as a copy that cannot be changed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .kinds import SWEPT, Integer, Number, refuse
+from .limits import MAX_SITES
+
+_SLACK = 1e-6  # a solver's densities can pass 0 or 1 by its rounding error
+
+
+@dataclass(frozen=True)
+class Array:
+    description: str
+
+    def __str__(self) -> str:
+        return self.description
+
+    def __call__(self, name: str, value: Any) -> np.ndarray:
+        try:
+            array = np.asarray(value)
+        except ValueError:
+            refuse(name, value, self, " (its rows differ in length)")
+        if array.dtype.kind not in "biuf" or array.size == 0:
+            refuse(name, value, self)
+        if array.ndim not in self.dimensions:
+            refuse(name, value, self, SWEPT if array.ndim == self.dimensions[0] - 1 else "")
+        if array.size > MAX_SITES:
+            refuse(name, array, f"at most {MAX_SITES:,} values")
+        checked = self.check(name, array)
+        checked.flags.writeable = False
+        return checked
+
+    @property
+    def dimensions(self) -> tuple[int, ...]:
+        return (2,)
+
+    def check(self, name: str, array: np.ndarray) -> np.ndarray:
+        for extreme in (array.min(), array.max()):
+            Number(-1e300, 1e300)(f"each site of {name}", extreme.item() + 0)
+        return array.astype(float, order="C")
+
+
+@dataclass(frozen=True)
+class Lattice(Array):
+    most: int
+
+    def check(self, name: str, array: np.ndarray) -> np.ndarray:
+        for extreme in (array.min(), array.max()):
+            Integer(0, self.most)(f"each site of {name}", extreme.item() + 0)
+        lattice = array.astype(np.int16, order="C")
+        if array.dtype.kind == "f" and (lattice != array).any():
+            refuse(f"each site of {name}", array[lattice != array][0], "a whole number")
+        return lattice
+
+
+@dataclass(frozen=True)
+class Mask(Array):
+    def check(self, name: str, array: np.ndarray) -> np.ndarray:
+        mask = array.astype(bool, order="C")
+        if (mask != array).any():
+            refuse(f"each site of {name}", array[mask != array][0], "true or false, or 1 or 0")
+        if not mask.any():
+            refuse(name, array, "true on at least one site")
+        return mask
+
+
+@dataclass(frozen=True)
+class Densities(Array):
+    """With one more axis in front, they are by stage."""
+
+    axes: int
+
+    @property
+    def dimensions(self) -> tuple[int, ...]:
+        return self.axes, self.axes + 1
+
+    def check(self, name: str, array: np.ndarray) -> np.ndarray:
+        densities = array.astype(float, order="C")
+        total = densities.sum(axis=0) if array.ndim > self.axes else densities
+        for extreme in (densities.min(), total.max()):
+            if not -_SLACK <= extreme <= 1 + _SLACK:
+                place = "column" if self.axes == 1 else "site"
+                refuse(f"each {place}'s density in {name}", extreme, Number(0, 1))
+        return densities.clip(0, 1)

@@ -1,0 +1,207 @@
+"""Keywords that settle others, by setting their values or by leaving them unused.
+
+Whatever is given and then not used gets an error, or a warning if the first release allowed it.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import biology
+from .kinds import Frozen, refuse, warn
+from .variants import RULES
+
+CYCLES, SET_BY_CYCLE = ("phases", "stage_rates"), ("stages", "proliferation_rate")
+CYCLE_KEYWORDS = (*CYCLES, *SET_BY_CYCLE, "checkpoint")
+NEED_STAGES = {"stage_motility", "stage_death", "types", "timeline"}
+SETS = {
+    **dict.fromkeys(CYCLES, SET_BY_CYCLE),
+    **dict.fromkeys(("initial", "initial_field", "mask"), ("width", "height")),
+    "initial_profile": ("width",),
+}
+_SEEDING = ("initial_density", "initial_columns", "initial_radius")
+STARTS = {"initial": 0, "initial_profile": 1, "initial_field": 2}  # and the axes without a stage
+REPLACES = dict.fromkeys(STARTS, _SEEDING) | {"initial": (*_SEEDING, "initial_stages")}
+_NEW = {"initial_field", "initial_radius", "mask"}
+Values = dict[str, Any]
+
+
+class Unused:
+    """Marks a value that the user has been told is unused, so that passing it on is quiet."""
+
+
+class _UnusedFloat(float, Unused): ...
+
+
+class _UnusedInt(int, Unused): ...
+
+
+class _UnusedText(str, Unused): ...
+
+
+_UNUSED = {float: _UnusedFloat, int: _UnusedInt, str: _UnusedText}
+
+
+def settle(defaults: Values, given: Values, unchecked: Values) -> Values:
+    """What the run will use. `_cycle` has the cycle as given, if the variant has one stage."""
+    values = defaults | given
+    settler = _Settler(values, defaults, {n for n, value in given.items() if value is not None})
+    settler.cycle()
+    settler.start()
+    settler.places()
+    if not isinstance(unchecked.get("timeline"), Frozen):  # or this has been said already
+        for time in values["timeline"] or ():
+            if time > values["t_end"]:
+                warn(
+                    f"the timeline has no effect from {time:g} on, as t_end is {values['t_end']:g}"
+                )
+                break
+    return values
+
+
+def as_kept(stored: Values, checked: Callable[[str, Any], Any]) -> Values:
+    """Saved keywords, marked as they were when they were saved."""
+    kept = dict(stored)
+    if kept.get("timeline"):
+        kept["timeline"] = checked("timeline", kept["timeline"])
+    for start in STARTS:
+        for name in _replaced(kept, start) if kept.get(start) is not None else ():
+            kept[name] = _marked(kept.get(name))
+    return {name: value for name, value in kept.items() if value is not None or name in stored}
+
+
+def pace(rates: Sequence[float]) -> float:
+    """1 / the mean cycle time."""
+    return 1 / sum(1 / rate if rate else math.inf for rate in rates)
+
+
+def _replaced(values: Values, start: str) -> tuple[str, ...]:
+    by_stage = np.ndim(values[start]) > STARTS[start]
+    return (*_SEEDING, *["initial_stages"] * by_stage)
+
+
+def _marked(value: Any) -> Any:
+    return _UNUSED[type(value)](value) if type(value) in _UNUSED else value
+
+
+class _Settler:
+    def __init__(self, values: Values, defaults: Values, given: set[str]) -> None:
+        self.values, self.defaults, self.given = values, defaults, given
+        self.sources: dict[str, str] = {}
+
+    def cycle(self) -> None:
+        v = self.values
+        if v["phases"] or v["stage_rates"]:
+            source = "phases" if v["phases"] else "stage_rates"
+            rates = biology.rates_of(v["phases"]) if v["phases"] else v["stage_rates"]
+            if v["stage_rates"] and v["stage_rates"] != rates:
+                refuse("stage_rates", v["stage_rates"], "left out when phases sets the rates")
+            self.derive("stages", len(rates), source)
+            self.derive("proliferation_rate", pace(rates), source)
+        elif "stages" not in self.given:
+            for own in (v["types"] or {}).values():
+                if rates := own.get("stage_rates") or biology.rates_of(own.get("phases", {})):
+                    v["stages"] = len(rates)
+
+        if RULES[v["variant"]].exponential:
+            # One stage with the same mean cycle time, so that one sweep can cover all six.
+            v["_cycle"] = {name: v[name] for name in CYCLE_KEYWORDS}
+            v |= {"stage_rates": None, "phases": None, "checkpoint": None, "stages": 1}
+        if isinstance(v["checkpoint"], str):
+            layouts = (own.get("phases") for own in (v, *(v["types"] or {}).values()))
+            phases = next(filter(None, layouts), {})
+            last_stage = dict(zip(phases, np.cumsum([n for n, _ in phases.values()]), strict=True))
+            if last_stage.get(v["checkpoint"], v["stages"]) == v["stages"]:
+                allowed = "a stage's number, or a name in phases other than the last"
+                refuse("checkpoint", v["checkpoint"], allowed)
+            v["checkpoint"] = int(last_stage[v["checkpoint"]])
+        if v["checkpoint"] is not None and v["checkpoint"] >= v["stages"]:
+            refuse("checkpoint", v["checkpoint"], f"a stage before the last ({v['stages']})")
+
+    def start(self) -> None:
+        v = self.values
+        stages = f"{v['stages']}, the number of stages of {v['variant']}"
+        starts = [name for name in STARTS if v[name] is not None]
+        if len(starts) > 1:
+            raise ValueError(f"give {starts[0]} or {starts[1]}, not both")
+        for source in [*starts, *["mask"] * (v["mask"] is not None)]:
+            sides = SETS[source]
+            for name, length in zip(sides, v[source].shape[-len(sides) :], strict=True):
+                self.derive(name, length, source)
+        for start in starts:
+            if start == "initial" and v[start].max() > v["stages"]:
+                refuse("each stage in initial", v[start].max(), f"at most {stages}")
+            if (
+                start != "initial"
+                and v[start].ndim > STARTS[start]
+                and len(v[start]) != v["stages"]
+            ):
+                refuse(f"the rows of {start}", len(v[start]), stages)
+            for name in _replaced(v, start):
+                if name in self.given and not isinstance(v[name], Unused):
+                    if _NEW & {name, start} or type(v[name]) not in _UNUSED:
+                        refuse(name, v[name], f"left out, since {start} replaces it")
+                    warn(f"{name} has no effect, since {start} replaces it")
+                v[name] = _marked(v[name])
+        if not starts and (v["initial_columns"] or 0) > v["width"]:
+            refuse("initial_columns", v["initial_columns"], f"at most the width ({v['width']})")
+
+    def places(self) -> None:
+        v, shape = self.values, (self.values["width"], self.values["height"])
+        changes = [*(v["types"] or {}).values(), *(v["timeline"] or {}).values()]
+        signals = [each["signal"] for each in (v, *changes) if each.get("signal") is not None]
+        for name, array in [
+            *(("signal", s) for s in signals),
+            ("initial_types", v["initial_types"]),
+        ]:
+            if array is not None and array.shape != shape:
+                refuse(name, array, f"of the lattice's shape, {shape} (width and height)")
+        if v["mask"] is not None and v["initial"] is not None:
+            for x, y in np.argwhere(v["initial"].astype(bool) & ~v["mask"]).tolist():
+                raise ValueError(f"initial has a cell at ({x}, {y}), which is outside the mask")
+
+        def named(keyword: str) -> list[Any]:
+            own = (each[n] for each in changes for n in each if n.rpartition(".")[2] == keyword)
+            return [*own, *[v[keyword]] * (keyword in self.given)]
+
+        if any(named("chemotaxis")) and not signals:
+            raise ValueError("chemotaxis needs a signal for the cells to follow")
+        if signals and not named("chemotaxis"):
+            warn("signal has no effect without chemotaxis; give chemotaxis=0 if that is meant")
+        if named("stage_death") and not named("death_rate"):
+            warn("stage_death has no effect, as it multiplies a death_rate that is not given")
+
+        biology.shares(v["types"])
+        if v["initial_types"] is not None:
+            count = len(v["types"] or ())
+            if v["initial_types"].max() > count or not count:
+                refuse(
+                    "each of initial_types",
+                    v["initial_types"].max(),
+                    f"one of the {count} in types",
+                )
+            if any("share" in own for own in v["types"].values()):
+                warn("the types' shares have no effect, since initial_types replaces them")
+                v["types"] = without_shares(v["types"])
+
+    def derive(self, name: str, value: float, source: str) -> None:
+        """Set a keyword from another, unless the user gave a value that contradicts it."""
+        had = self.values[name]
+        if not math.isclose(had, value):
+            if name in self.sources:
+                raise ValueError(
+                    f"{self.sources[name]} has a {name} of {had:g}, but {source} has one of {value:g}"
+                )
+            if name in self.given and (had != self.defaults[name] or source in _NEW):
+                refuse(name, had, f"left out, since {source} sets it to {value:g}")
+            if name in self.given:
+                warn(f"{name}={had:g} has no effect, since {source} sets it to {value:g}")
+        self.values[name], self.sources[name] = value, source
+
+
+def without_shares(types: Mapping[str, Any]) -> Frozen:
+    return Frozen(
+        {n: Frozen({k: v for k, v in own.items() if k != "share"}) for n, own in types.items()}
+    )
