@@ -16,7 +16,7 @@ from .parameters import KEYWORDS, Parameters
 from .parameters.attributes import NOT_PASSED, RESERVED, KeywordAttribute, ReservedAttribute
 from .parameters.continuation import continued_keywords
 from .parameters.dotted import undotted
-from .parameters.kinds import warn
+from .parameters.kinds import refuse, warn
 from .parameters.load import expected_events
 from .parameters.options import check_counts, check_flag, check_records
 from .parameters.seeds import as_seed
@@ -164,7 +164,7 @@ class CellModel(LazyModel):
             limit = self._counts_ahead[0] if self._counts_ahead else math.inf
             time = self._population.advance(time, min(end, change), limit)
             if time == change:
-                self._start_next_period()
+                self._enter_period(self._period + 1)
         self._take_snapshots(end)
         self._record, self._sim_time = self._record + 1, end
         self.datacollector.collect(self)
@@ -295,9 +295,22 @@ class CellModel(LazyModel):
         changed = self._parameters._values.items()
         return {**self._rule, **{n[5:]: value for n, value in changed if n.startswith("rule.")}}
 
-    def _start_next_period(self) -> None:
-        self._period += 1
-        time, self._parameters = self._parameters._periods[self._period]
+    def _change_now(self, changes: Mapping[str, Any]) -> None:
+        """Add to the timeline at the present time, between steps, as if it had been given so."""
+        old, now = self._parameters, self._sim_time
+        timeline = {**(old.timeline or {})}
+        timeline[now] = {**timeline.get(now, {}), **changes}
+        p = Parameters(**old.keywords() | {"timeline": KEYWORDS["timeline"].kind("timeline", timeline)})
+        classes.check_rule(self.cell_class, None, p)
+        if p._remembers_direction and not old._remembers_direction and now:
+            refuse("persistence", changes.get("persistence"), "0 in a run that began without it")
+        self._parameters = p
+        self._enter_period([time for time, _ in p._periods].index(now))
+
+    def _enter_period(self, period: int) -> None:
+        self._period = period
+        time, self._parameters = self._parameters._periods[period]
+        self._population.take_parameters()
         if any(name.startswith("rule.") for name in (self._parameters.timeline or {})[time]):
             self._population.take_settings(self._settings_now())
 

@@ -5,6 +5,7 @@ from typing import Any
 from weakref import WeakSet
 
 from ..parameters import Parameters
+from ..parameters.keywords import is_default
 from ..parameters.kinds import refuse, warn
 from ..parameters.options import ENGINE
 from ..parameters.settling import STARTS
@@ -13,6 +14,7 @@ from ..parameters.settling import STARTS
 _TUNED = {"variant", "stages", "proliferation_rate", "motility_rate", "stage_rates", "phases"}
 _TUNED |= {"width", "height", "spacing", "boundary_x", "boundary_y", "mask", "t_end", "dt", *STARTS}
 _TUNED |= {"initial_density", "initial_columns", "initial_radius", "initial_stages"}
+_TUNED |= {"timeline", "signal"}
 _LONG_RUN = 3e6  # events, which take agents some seconds
 _advised: WeakSet[type] = WeakSet()
 
@@ -46,6 +48,6 @@ def advise(cell_class: Any, events: float, try_compiling: Callable[[], Any]) -> 
 
 
 def is_paper_model(p: Parameters) -> bool:
-    return (
-        p._in_use - {"checkpoint"} <= _TUNED and not p.checkpoint and min(p.rates) == max(p.rates)
-    )
+    """Whether the tuned kernel can run these parameters, for as long as they are in force."""
+    others = (n for n in p._in_use - _TUNED if not is_default(n, getattr(p, n)))
+    return not (any(others) or p._remembers_direction) and min(p.rates) == max(p.rates)

@@ -119,6 +119,11 @@ class Population(Register):
     def after_event(self) -> bool:
         return True
 
+    def take_parameters(self) -> None:
+        """Another engine may suit those that are now in force."""
+        if self._engine and self.cell_class is Cell:
+            self._waiting, self._engine = self.table() if self._lagging else None, None
+
     def take_settings(self, rule: dict[str, Any]) -> None:
         """From now on, the cells' class has these values for its settings."""
         old, new = self.cell_class, configured(as_given(self.cell_class), rule)

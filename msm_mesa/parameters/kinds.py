@@ -8,6 +8,7 @@ import copy
 import difflib
 import math
 import numbers
+import re
 import reprlib
 import sys
 import warnings
@@ -21,13 +22,29 @@ import numpy as np
 from .limits import MAX_RATE, MAX_STAGES
 
 
+class BadValue(ValueError):
+    """A refusal in two parts, so that a page can put its own label in place of `name`."""
+
+    def __init__(self, name: str, rest: str) -> None:
+        super().__init__(name + rest)
+        self.name, self.rest = name, rest
+
+    @property
+    def keywords(self) -> list[str]:
+        """The words of `name` that may be keywords. What is in brackets is the user's own text."""
+        return re.findall(r"(?<!total )\b[a-z_]+\b(?! of )", self.name.partition("[")[0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.name, self.rest), vars(self)
+
+
 def refuse(name: str, value: object, allowed: object, hint: str = "") -> NoReturn:
     if isinstance(value, np.ndarray):
         shown = f"an array of shape {value.shape} and type {value.dtype}"
     else:
         plain = value.item() if isinstance(value, np.generic) else value
         shown = " ".join(reprlib.repr(plain).split())
-    raise ValueError(f"{name} must be {allowed}, not {shown}{hint}")
+    raise BadValue(name, f" must be {allowed}, not {shown}{hint}")
 
 
 def warn(message: str) -> None:
