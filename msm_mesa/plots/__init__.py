@@ -2,7 +2,8 @@
 
 from .curves import comparison, fronts, growth
 from .lattice import lattices
+from .movie import animate
 from .style import COLORS
 from .sweeps import sweep
 
-__all__ = ["COLORS", "comparison", "fronts", "growth", "lattices", "sweep"]
+__all__ = ["COLORS", "animate", "comparison", "fronts", "growth", "lattices", "sweep"]
