@@ -1,6 +1,6 @@
 """Write the simulated lab files in this folder. No real cells were measured for them.
 
-One imaginary cell line stands behind all four: Myopic Remain with 10 stages, a cycle time of 24 h,
+One imaginary cell line stands behind all: Myopic Remain with 10 stages, a cycle time of 24 h,
 cells of 20 µm, and 4 moves an hour (D = 400 µm²/h).
 
     python examples/lab/generate.py [FOLDER]
@@ -71,9 +71,46 @@ def centres(rng):
     return pd.concat(frames)
 
 
+def tracks(rng):
+    """Eight lone cells and their descendants, seen hourly for 60 h with an error of 2 µm."""
+    rows, waiting, track = [], [(0.0, rng.uniform(0, 4000, 2), 0) for _ in range(8)], 0
+    while waiting:
+        born, place, parent = waiting.pop(0)
+        track, ends = track + 1, born + rng.gamma(STAGES, CYCLE_TIME / STAGES)
+        for hour in range(int(np.ceil(born)), min(int(ends), 60) + 1):
+            left, right, down, up = rng.poisson(CELLS["motility_rate"] / 4, 4)
+            place = place + SPACING * np.array([right - left, up - down])
+            rows.append([track, parent, hour, *rng.normal(place, 2).round(1)])
+        waiting += [(ends, place, track)] * (2 if ends < 60 else 0)
+    return pd.DataFrame(rows, columns=["track", "parent", "time_h", "x_um", "y_um"])
+
+
+def doses(rng):
+    """Two wells at each dose of a drug that doubles the cycle time at 3 µM."""
+    tables = []
+    for dose in (0, 0.1, 0.3, 1, 3):
+        slowed = CELLS | {"proliferation_rate": 1 / (CYCLE_TIME * (1 + dose / 3))}
+        wells = msm.simulate(
+            **slowed, **RUNNING, initial_density=0.05, t_end=168, dt=12, replicates=2
+        )
+        table = (100 * wells["density"]).to_series().reset_index()
+        table.columns = ["replicate", "time (h)", "confluence (%)"]
+        table["confluence (%)"] += rng.normal(0, 0.5, len(table))
+        tables.append(table.round(2).assign(**{"dose (µM)": dose}))
+    return pd.concat(tables)
+
+
+def fucci(_):
+    """One well's cells by phase. The first four stages are G1, which so lasts 9.6 h."""
+    run = msm.simulate(**CELLS, **RUNNING, initial_density=0.05, t_end=168, dt=6)
+    stages = (10_000 * run["stage_density"][0]).round().astype(int).to_pandas()
+    counts = {"G1": stages.iloc[:, :4].sum(axis=1), "S/G2/M": stages.iloc[:, 4:].sum(axis=1)}
+    return pd.DataFrame(counts).rename_axis("time (h)").reset_index()
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for make in (durations, growth, scratch, centres):
+    for make in (durations, growth, scratch, centres, tracks, doses, fucci):
         title = "# SIMULATED by examples/lab/generate.py with msm_mesa. These are not real cells.\n"
         table = make(np.random.default_rng(1)).to_csv(index=False, lineterminator="\n")
         (folder / f"simulated_{make.__name__}.csv").write_text(title + table, encoding="utf-8")

@@ -1,7 +1,7 @@
 """Fit the models to a lab's file, and show how much the answer depends on the model.
 
-FILE is CSV, TSV, text or xlsx, as your software saved it. Earlier results are never overwritten; a
-second fit goes into a subfolder.
+FILE is a table, a workbook or a tracker's file, as your software saved it. Earlier results are
+never overwritten; a second fit goes into a subfolder.
 """
 
 import argparse
@@ -10,6 +10,7 @@ from typing import Any
 
 from .. import lab
 from ..lab import options
+from ..lab.wording import command_line
 from ..parameters import kinds
 from .values import parse
 
@@ -17,6 +18,7 @@ _ASSAYS = {
     "durations": (options.DURATIONS, "stages and mean of the cycle, from single-cell times"),
     "growth": (options.GROWTH, "cycle time under each variant, from counts or confluence"),
     "scratch": (options.SCRATCH, "diffusivity and cycle time, from density profiles"),
+    "tracks": (options.TRACKS, "stages, cycle time and motility, from tracks or a lineage"),
 }
 
 
@@ -24,15 +26,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     assays = parser.add_subparsers(title="what the file holds", dest="assay", required=True)
     for name, (table, text) in _ASSAYS.items():
         assay = assays.add_parser(name, help=text, description=f"Fit the {text}.")
-        add_lab_flags(assay, table, out="fit")
+        add_lab_flags(assay, table, out="fit", several=name == "tracks")
 
 
 def execute(arguments: argparse.Namespace) -> None:
     keywords = read_lab_flags(arguments, _ASSAYS[arguments.assay][0])
-    fit = getattr(lab, f"fit_{arguments.assay}")(arguments.file, **keywords)
-    print(f"{fit.report}\n\nfit.json and the figure are in {fit.folder}")
+    with command_line():
+        fit = getattr(lab, f"fit_{arguments.assay}")(arguments.file, **keywords)
+    table = ", fits.csv" * ("conditions" in fit.summary)
+    print(f"{fit.report}\n\nfit.json{table} and the figure are in {fit.folder}")
     closest_first = sorted(fit.fits, key=lambda entry: entry.get("rmse", 0))
-    configs = (fit.folder / f"{entry['variant']}.toml" for entry in closest_first)
+    names = (fit._config_name(e["variant"], e.get("condition", "")) for e in closest_first)
+    configs = (fit.folder / name for name in names)
     if config := next((path for path in configs if path.exists()), None):
         print(f"To simulate a fit: msm-mesa run --config {quoted(config)}")
 
@@ -42,8 +47,11 @@ def add_lab_flags(
     table: Mapping[str, options.Option],
     out: str,
     required: str | None = None,
+    several: bool = False,
 ) -> None:
-    parser.add_argument("file", metavar="FILE", help="a CSV, TSV, text or xlsx file")
+    parser.add_argument(
+        "file", metavar="FILE", nargs="+" if several else None, help="as your software saved it"
+    )
     for name, (kind, metavar, text) in table.items():
         settings: dict[str, Any] = {"metavar": metavar, "help": text, "required": name == required}
         if isinstance(kind, options.Several) and kind.count:

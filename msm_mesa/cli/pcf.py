@@ -8,6 +8,7 @@ import argparse
 
 from .. import lab
 from ..lab.options import PCF
+from ..lab.wording import command_line
 from .fit import add_lab_flags, quoted, read_lab_flags
 
 
@@ -17,7 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     keywords = read_lab_flags(arguments, PCF)
-    result = lab.measure_pcf(arguments.file, **keywords)
+    with command_line():
+        result = lab.measure_pcf(arguments.file, **keywords)
     first = quoted(f"{result.folder}/lattice-1.npy")
     print(f"{result.report}\n\npcf.csv, the figure and the lattices are in {result.folder}")
     print(

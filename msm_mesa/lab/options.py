@@ -1,15 +1,19 @@
-"""The keywords of the lab's functions, which are also their commands' flags. Light to import."""
+"""The keywords of the lab's functions. Their checks, flags and help are all made from here."""
 
 import os
+import re
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from ..parameters import KEYWORDS
 from ..parameters.kinds import POSITIVE, RATE, Choice, Integer, refuse
 from ..parameters.options import WORKERS
 from ..parameters.seeds import SEED
 from ..parameters.variants import VARIANTS
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 MAX_FITTED_STAGES = 200  # of the equations that a growth curve or a scratch is fitted to
 
@@ -30,6 +34,36 @@ def folder(name: str, value: Any) -> Any:
     if not isinstance(value, str | os.PathLike) or value == "":
         refuse(name, value, "a folder's path")
     return value
+
+
+def source(name: str, value: Any) -> Any:
+    if not (isinstance(value, str | os.PathLike) or hasattr(value, "columns")):
+        refuse(name, value, "a file's path or a DataFrame")
+    return value
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number above 0, alone or as text with one of `units`."""
+
+    units: tuple[str, ...]
+
+    def __call__(self, name: str, value: Any) -> float | str:
+        if not isinstance(value, str):
+            return POSITIVE(name, value)
+        try:
+            number, unit = split_quantity(value)
+        except ValueError:
+            number, unit = 0, ""
+        if not 0 < number < 1e30 or unit not in ("", *self.units):
+            refuse(name, value, f"a number above 0, alone or with one of {', '.join(self.units)}")
+        return f"{number!r} {unit}" if unit else number
+
+
+def split_quantity(value: float | str) -> tuple[float, str]:
+    """`5 min` as (5.0, "min")."""
+    number, unit = re.split(r"(?=[^\d\s.e+-]|$)", str(value), maxsplit=1)
+    return float(number), re.sub("^[uμ]m$", "µm", unit.strip())
 
 
 @dataclass(frozen=True)
@@ -77,11 +111,22 @@ def _groups(what: str) -> Option:
 _VARIANT = Option(Several(Choice(VARIANTS)), "NAME", f"any of {', '.join(VARIANTS)} (default all)")
 _SEED = Option(SEED, "N", "makes the result repeatable; without it, one is drawn")
 _READING = {
-    "where": Option(conditions, "NAME=VALUE", "use only these rows; repeat a NAME to pool values"),
+    "where": Option(
+        conditions, "NAME=VALUE", "use only the rows with these values in these columns"
+    ),
     "sheet": Option(column_name, "NAME", "the sheet of a workbook"),
     "decimal": Option(Choice(("point", "comma")), "MARK", "point or comma, if 1,234 is in doubt"),
     "out": Option(folder, "DIR", "folder for the results"),
 }
+_CONDITIONS = {
+    "by": Option(Several(column_name), "NAME", "fit each value of these columns as a condition"),
+    "plate_map": Option(source, "FILE", "each well's condition: Incucyte's map, a table or a grid"),
+}
+_CYCLES = {
+    "variant": _VARIANT._replace(help="the variants to write configs for (default myopic-remain)"),
+    "stages": Option(KEYWORDS["stages"].kind, "K", "hold K at this value, and fit only the mean"),
+}
+_CELL_SIZE = Option(KEYWORDS["spacing"].kind, "S", "a cell's size, for the motility rate")
 _CURVES = {
     "variant": _VARIANT,
     "stages": Option(Integer(1, MAX_FITTED_STAGES), "K", "stages of the cycle (default 10)"),
@@ -95,14 +140,16 @@ _CURVES = {
 }
 
 DURATIONS = {
-    "variant": _VARIANT._replace(help="the variants to write configs for (default myopic-remain)"),
-    "stages": Option(KEYWORDS["stages"].kind, "K", "hold K at this value, and fit only the mean"),
+    **_CYCLES,
     "columns": Option(Several(column_name), "NAME", "the column of times, or one for each phase"),
     "censored": Option(column_name, "NAME[=VALUE]", "what marks a cell that had not yet divided"),
+    **_CONDITIONS,
     **_READING,
 }
 GROWTH = {
     **_CURVES,
+    "phase_columns": Option(Several(column_name), "NAME", "counts by phase, in the cycle's order"),
+    **_CONDITIONS,
     "motility_rate": Option(RATE, "X", "fit the lattice model, with these moves per unit time"),
     "replicates": Option(Integer(2, 1000), "N", "runs in each lattice ensemble (default 20)"),
     "seed": _SEED,
@@ -112,9 +159,22 @@ GROWTH = {
 SCRATCH = {
     **_CURVES,
     "x_column": _column("positions"),
-    "spacing": Option(KEYWORDS["spacing"].kind, "S", "a cell's size, for the motility rate"),
+    "spacing": _CELL_SIZE,
+    **_CONDITIONS,
     **_READING,
 }
+TRACK_FILES = {
+    "frame_interval": Option(Quantity(("s", "min", "h", "d")), "T", "between frames, such as 5min"),
+    "pixel_size": Option(Quantity(("µm", "mm")), "L", "the side of a pixel, such as 0.65um"),
+    "track_column": _column("tracks"),
+    "parent_column": _column("each track's mother"),
+    "time_column": _column("times"),
+    "x_column": _column("x"),
+    "y_column": _column("y"),
+    "group_column": _groups("movies"),
+    **{name: option for name, option in _READING.items() if name != "out"},
+}
+TRACKS = {**_CYCLES, "spacing": _CELL_SIZE, **_CONDITIONS, **TRACK_FILES, **_READING}
 PCF = {
     "spacing": Option(KEYWORDS["spacing"].kind, "S", "side of a site: about a cell's size"),
     "field": Option(
@@ -127,6 +187,19 @@ PCF = {
     "seed": _SEED,
     **_READING,
 }
+
+
+def documented(options: Mapping[str, Option]) -> Callable[[F], F]:
+    """Add the options to a function's docstring, which must end with its other `Args`."""
+
+    def add(function: F) -> F:
+        indent = re.search(r"\n( +)data:", function.__doc__ or "\n data:")[1]  # type: ignore[index]
+        lines = (f"{name}: {o.help[0].upper()}{o.help[1:]}.\n" for name, o in options.items())
+        text = textwrap.indent("".join(lines), indent)
+        function.__doc__ = f"{(function.__doc__ or '').rstrip()}\n{text}"
+        return function
+
+    return add
 
 
 def check(options: Mapping[str, Option], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,42 +1,44 @@
-"""What a fit gives: a report, `fit.json`, a figure, and a config file for each variant."""
+"""What a fit gives: a report, `fit.json`, a table, a figure, and a config file for each variant."""
 
 import json
-import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
+import tomli_w
 
 from .._version import __version__
 from ..parameters import Parameters
 from ..parameters.kinds import Choice
 from ..parameters.variants import VARIANTS
-from ..results.files import PathLike, unused_folder, written_whole
+from ..results.files import PathLike, unused_folder, write_csv, written_whole
 from .inference.estimates import LEVEL, Estimate
-from .reading.table import Table
-from .wording import figure, listed
+from .reading.columns import as_label
+from .reading.doses import Condition
+from .reading.table import Reading
+from .report import Drawing, Report, how_read
+from .wording import listed
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-FORMAT_VERSION = 1  # of fit.json; docs/fitting.md describes it
+FORMAT_VERSION = 1  # of fit.json; docs/lab-files.md describes it
 INTERVALS = f"In brackets: {LEVEL:.0%} intervals."
-_WHOLE_WORDS: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
 _REPLICATES = 10  # in a config file, so that a first run is quick
 
 
 @dataclass
 class VariantFit:
     variant: str
-    stages: int
+    stages: int | None
     estimates: dict[str, Estimate]
     details: dict[str, Any]  # the goodness of fit, and whatever else has no interval
     warnings: list[str] = field(default_factory=list)
     keywords: dict[str, Any] | None = None  # that simulate it
+    condition: str = ""
 
     def to_json(self) -> dict[str, Any]:
         return {
+            **({"condition": self.condition} if self.condition else {}),
             "variant": self.variant,
             "stages": self.stages,
             **estimates_to_json(self.estimates),
@@ -52,39 +54,40 @@ def estimates_to_json(estimates: dict[str, Estimate]) -> dict[str, Any]:
     return {**values, "intervals": intervals}
 
 
-class Report:
-    """A result that prints as its report, and draws its figure when it is first asked for."""
+def tidy_table(fits: list[VariantFit], conditions: dict[str, Condition]) -> pd.DataFrame:
+    """A row for each condition and variant, with `_low` and `_high` beside each estimate."""
+    rows = []
+    for fit in fits:
+        row = fit.to_json()
+        row |= {"warnings": " ".join(fit.warnings)}
+        for name, ends in row.pop("intervals").items():
+            row |= dict(zip((f"{name}_low", f"{name}_high"), ends, strict=True))
+        for name, phase in row.pop("phases", {}).items():
+            ends = phase["intervals"]["duration"]
+            names = (f"duration_{name}{end}" for end in ("", "_low", "_high"))
+            row |= dict(zip(names, (phase["duration"], *ends), strict=True))
+        if fit.condition:
+            factors, dose, _ = conditions[fit.condition]
+            own = {name: value for name, value in factors.items() if name not in row}
+            row = {"condition": fit.condition, **own, **row}
+            row |= {} if dose is None else {"dose": dose}
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    first = {name: i for i, name in enumerate(table) if name != "warnings"}
 
-    def __init__(self, lines: list[str], notes: list[str], draw: Callable[[Any], "Figure"]) -> None:
-        bullets = [
-            textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  ", **_WHOLE_WORDS)
-            for note in notes
-        ]
-        self.report = "\n".join([*lines, *[""] * bool(notes), *bullets])
-        self.folder: Path | None = None
-        self._draw = draw
+    def place(name: str) -> int:
+        return first.get(name.removesuffix("_low").removesuffix("_high"), len(first) + 1)
 
-    def __repr__(self) -> str:
-        return self.report
-
-    @cached_property
-    def figure(self) -> "Figure":
-        from ..plots import lab  # Matplotlib is slow to import, and a script may not need it
-
-        return self._draw(lab)
-
-    def _save_figure(self, path: Path) -> None:
-        from ..plots.lab import save
-
-        save(self.figure, path)
+    return table[sorted(table, key=place)]
 
 
 class Fit(Report):
-    """The result of `fit_durations`, `fit_growth` or `fit_scratch`. It prints as its report.
+    """The result of a `fit_` function. It prints as its report, and a notebook adds its figure.
 
     Attributes:
         summary: The content of `fit.json`.
-        fits: Its list `fits`, with one entry for each variant.
+        fits: Its list `fits`, with one entry for each condition and variant.
+        table: The same as a DataFrame, with a row for each.
         report: The text that the command prints.
         figure: The Matplotlib figure.
         folder: Where the files went, or None without `out`.
@@ -93,30 +96,40 @@ class Fit(Report):
     def __init__(
         self,
         kind: str,
-        table: Table,
+        table: Reading,
         fits: list[VariantFit],
         *,
         units: dict[str, str],
         settings: dict[str, Any],
         lines: list[str],
         notes: list[str],
-        draw: Callable[[Any], "Figure"],
+        draw: Drawing,
+        by_condition: dict[str, Condition] | None = None,
         **facts: Any,
     ) -> None:
-        notes = [*notes, *table.account()]
-        super().__init__(lines, [*_warnings(fits), *notes], draw)
-        self._keywords = {fit.variant: fit.keywords for fit in fits}
+        notes = [*notes, *dict.fromkeys(table.notes)]
+        super().__init__([*how_read(table, units), *lines], [*_warnings(fits), *notes], draw)
+        self._keywords = {(fit.condition, fit.variant): fit.keywords for fit in fits}
+        self._conditions = list(by_condition or ())
         self.fits = [fit.to_json() for fit in fits]
+        self.table = tidy_table(fits, by_condition or {})
         given = {k: v for k, v in settings.items() if v is not None and k not in ("out", "workers")}
+        stated = {name: unit or None for name, unit in units.items()}
         self.summary = {
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
             "kind": kind,
             "source": table.source,
-            "settings": json.loads(json.dumps(given, default=str)),
-            "units": {name: unit or None for name, unit in units.items()},
-            "rows_used": len(table.lines),
-            "rows_skipped": sum(map(len, table.skipped.values())),
+            "reading": {
+                "layout": table.layout,
+                "used": table.used,
+                "left_out": table.left_out,
+                "units": stated,
+            },
+            "settings": json.loads(json.dumps(given, default=_as_text)),
+            "units": stated,
+            "rows_used": table.rows_used,
+            "rows_skipped": table.rows_skipped,
             **facts,
             "fits": self.fits,
             "notes": notes,
@@ -124,62 +137,71 @@ class Fit(Report):
         if settings["out"] is not None:
             self._write(settings["out"])
 
-    def keywords(self, variant: str) -> dict[str, Any]:
-        """A variant's fitted keywords for `simulate`, `solve_continuum` or `CellModel`."""
-        keywords = self._keywords[Choice(tuple(self._keywords))("variant", variant)]
+    def keywords(self, variant: str, condition: Any = None) -> dict[str, Any]:
+        """A variant's fitted keywords for `simulate`, `solve_continuum` or `CellModel`.
+
+        A fit of several conditions needs the `condition` too, as `fits` names it.
+        """
+        label = ""
+        if self._conditions or condition is not None:
+            if not self._conditions:
+                raise ValueError("this fit has no conditions: leave out condition")
+            condition = as_label(condition) if isinstance(condition, int | float) else condition
+            label = Choice(tuple(self._conditions))("condition", condition)
+        variants = tuple(name for own, name in self._keywords if own == label)
+        keywords = self._keywords[label, Choice(variants)("variant", variant)]
         if keywords is None:
             raise ValueError(f"the data do not fix the fit of {variant}: see the report")
         return {"variant": variant, **keywords}
 
+    def _config_name(self, variant: str, condition: str = "") -> str:
+        if not condition:
+            return f"{variant}.toml"
+        return f"condition-{self._conditions.index(condition) + 1}-{variant}.toml"
+
     def _write(self, out: PathLike) -> None:
-        names = ["fit.json", "fit.png", *(f"{variant}.toml" for variant in VARIANTS)]
+        configs = {self._config_name(*key[::-1]): key for key in self._keywords}
+        names = ["fit.json", "fit.png", "fits.csv", *configs, *map(self._config_name, VARIANTS)]
         self.folder = folder = unused_folder(out, names)
-        for variant in (name for name, keywords in self._keywords.items() if keywords):
-            _write_text(folder / f"{variant}.toml", self._config(variant))
+        for name, (condition, variant) in configs.items():
+            if self._keywords[condition, variant]:
+                _write_text(folder / name, self._config(variant, condition))
+        if self._conditions:
+            files = [name if self._keywords[key] else "" for name, key in configs.items()]
+            write_csv(self.table.assign(config=files), folder / "fits.csv")
         text = json.dumps(self.summary, indent=2, allow_nan=False)
         _write_text(folder / "fit.json", text + "\n")
         self._save_figure(folder / "fit.png")
 
-    def _config(self, variant: str) -> str:
-        keywords = self.keywords(variant)
+    def _config(self, variant: str, condition: str) -> str:
+        keywords = self.keywords(variant, condition or None)
         Parameters(**keywords)
         units = ", ".join(
             f"{name} in {unit}"
             for name in ("time", "length")
             if (unit := self.summary["units"].get(name))
         )
-        lines = [
-            f"# Written by msm-mesa fit {self.summary['kind']}; fit.json says what was fitted.",
-            f"# Units are those of the data{': ' * bool(units)}{units}.",
-            *(f"{name} = {_toml(value)}" for name, value in keywords.items()),
-            f"replicates = {_REPLICATES}",
-        ]
-        return "\n".join(lines) + "\n"
+        return (
+            f"# Written by msm-mesa fit {self.summary['kind']}; fit.json says what was fitted.\n"
+            f"# Units are those of the data{': ' * bool(units)}{units}.\n"
+            + f"# Condition: {condition}\n" * bool(condition)
+            + tomli_w.dumps(keywords | {"replicates": _REPLICATES})
+        )
 
 
-def score_cells(fit: VariantFit) -> list[str]:
-    """A least-squares fit's RMSE and R², for a table."""
-    share = fit.details["r_squared"]
-    return [figure(fit.details["rmse"], 3), "none" if share is None else f"{share:.4f}"]
+def _as_text(value: Any) -> str:
+    return "DataFrame" if isinstance(value, pd.DataFrame) else str(value)
 
 
 def _warnings(fits: list[VariantFit]) -> Iterable[str]:
-    """Each warning once, with the variants that it concerns unless that is all of them."""
+    """Each warning once, with the conditions or variants that it concerns unless that is all."""
     concerned: dict[str, list[str]] = {}
     for fit in fits:
         for warning in fit.warnings:
-            concerned.setdefault(warning, []).append(fit.variant)
-    for warning, variants in concerned.items():
-        yield warning if len(variants) == len(fits) else f"For {listed(variants)}: {warning}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
-    text = json.dumps(value, ensure_ascii=False)
-    if isinstance(value, list) and len(text) > 80:
-        return "[\n" + textwrap.indent(textwrap.fill(text[1:-1], 96, **_WHOLE_WORDS), "  ") + "\n]"
-    return text
+            concerned.setdefault(warning, []).append(fit.condition or fit.variant)
+    for warning, names in concerned.items():
+        whom = listed(map(repr, dict.fromkeys(names)), 6) if fits[0].condition else listed(names)
+        yield warning if len(names) == len(fits) else f"For {whom}: {warning}"
 
 
 def _write_text(path: Path, text: str) -> None:

@@ -1,7 +1,40 @@
-"""Numbers, lists and tables as a report writes them."""
+"""Numbers, lists, tables and advice as a report writes them."""
 
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+_ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+
+
+@contextmanager
+def command_line() -> Iterator[None]:
+    """Within this block, advice names flags instead of keywords."""
+    token = _ON_COMMAND_LINE.set(True)
+    try:
+        yield
+    finally:
+        _ON_COMMAND_LINE.reset(token)
+
+
+def either(in_python: str, on_command_line: str) -> str:
+    return on_command_line if _ON_COMMAND_LINE.get() else in_python
+
+
+def option(name: str, value: Any = None) -> str:
+    """An option as this user would type it: `time_column='t'`, or `--time-column t`."""
+    flag = "--" + name.replace("_", "-")
+    if value is None:
+        return either(f"{name}=", flag)
+    typed = "=".join(*value.items()) if isinstance(value, Mapping) else value
+    typed = f"{typed:g}" if isinstance(typed, float) else str(typed)
+    quoted = typed if re.fullmatch(r"[\w=.+-]+", typed) else f'"{typed}"'
+    return either(
+        f"{name}={typed if isinstance(value, float) else repr(value)}", f"{flag} {quoted}"
+    )
 
 
 def counted(count: int, noun: str) -> str:
@@ -13,6 +46,11 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def named(columns: Iterable[Any], most: int = 8) -> str:
+    """Columns, as a list of their names in quotes."""
+    return listed((repr(column.name) for column in columns), most)
 
 
 def figure(value: float, digits: int = 4) -> str:

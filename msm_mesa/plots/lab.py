@@ -1,13 +1,15 @@
 """A lab's data beside what was fitted to them. Every label may hold a user's own text."""
 
 import math
+import os
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -17,6 +19,7 @@ from .style import (
     ABM,
     BAND,
     COLORS,
+    CONTINUUM,
     FAINT,
     GUIDE,
     INK,
@@ -33,6 +36,7 @@ Intervals = Mapping[str, tuple[float, float, float] | None]  # by variant: value
 
 _POINTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3}
 _TICKS: dict[str, Any] = {"linestyle": "", "marker": "|", "markersize": 9}
+_UNFIXED: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 6}
 _LONGEST_LABEL = 48
 _MOST_PROFILES = 7
 
@@ -42,18 +46,113 @@ def durations(phases: Mapping[str, Any], time_label: str) -> Figure:
     columns = min(len(phases), 3)
     size = (4.6, 3.8) if len(phases) > 1 else (6.4, 4.4)
     figure, axes = panels(math.ceil(len(phases) / columns), columns, size)
-    for ax, (title, ((times, shares), censored, fitted)) in zip(axes, phases.items(), strict=False):
-        ax.step([0, *times], [1, *shares], where="post", color=INK, **ABM)
-        ax.plot(censored, shares[np.searchsorted(times, censored)], color=INK, **_TICKS)
-        for variant, curve in fitted.items():
-            ax.plot(*curve, color=COLORS[variant], **ABM)
-        ax.set(xmargin=0, ylim=(0, 1.03))
-        _label(ax, time_label, "Share of cells that take longer", title)
+    keys = [
+        _survival(ax, *phase, time_label) for ax, phase in zip(axes, phases.items(), strict=False)
+    ]
     for ax in axes[len(phases) :]:
         ax.set_axis_off()
-    keys = [key("Observed"), *map(key, ("Erlang", "Exponential"), map(COLORS.get, fitted))]
-    any_censored = any(len(censored) for _, censored, _ in phases.values())
-    legend(figure, keys + [key("Censored", INK, _TICKS)] * any_censored)
+    legend(figure, sorted(keys, key=len)[-1])
+    return figure
+
+
+def tracks(
+    paths: pd.DataFrame | None,
+    spread: tuple[pd.DataFrame, np.ndarray] | None,
+    cycles: Mapping[str, Any],
+    units: Mapping[str, str],
+) -> Figure:
+    """Whichever there are of the paths, their MSD with its fit [(time, MSD), point], and cycles."""
+    count = (paths is not None) + (spread is not None) + len(cycles)
+    figure, axes = panels(1, count, (4.5, 4.2) if count > 1 else (6.4, 4.4))
+    time, length = (f" ({units[name]})" if units[name] else "" for name in ("time", "length"))
+    keys = []
+    if paths is not None:
+        ax, cells = axes.pop(0), [path.to_numpy() for _, path in paths.groupby("cell")[["x", "y"]]]
+        ax.add_collection(LineCollection(cells, colors=sequence_colors(len(cells)), linewidths=0.8))
+        ax.autoscale()
+        ax.invert_yaxis()  # as in the image
+        ax.set_aspect("equal", "datalim")
+        _label(ax, f"x{length}", f"y{length}", "Tracks")
+    if spread is not None:
+        ax, (points, fitted) = axes.pop(0), spread
+        ax.errorbar(points["lag"], points["msd"], points["margin"], color=INK, **_POINTS)
+        ax.plot(*fitted, color=INK, **CONTINUUM)
+        ax.set(xlim=(0, None), ylim=(0, None))
+        _label(
+            ax, f"Lag{time}", f"Mean squared displacement{length.replace(')', '²)')}", "Movement"
+        )
+        keys = [key("Mean and 95% interval", INK, _POINTS), key("Fitted walk", INK, CONTINUUM)]
+    for phase in cycles.items():
+        keys += _survival(axes[0], *phase, f"Time{time}")
+    legend(figure, keys, columns=2 * count)
+    return figure
+
+
+def conditions(
+    table: pd.DataFrame, name: str, label: str, curves: Mapping[str, tuple[str, ...]], dose: str
+) -> Figure:
+    """The column `name` of a fit's table: against the dose where there is one, else by condition.
+
+    `curves` has the dose-response curves that each condition lies on.
+    """
+    ends = [name, f"{name}_low", f"{name}_high"]
+    table = table.assign(**table.reindex(columns=ends).astype(float))
+    label = label[0].upper() + label[1:]
+    if "dose" in table and table["dose"].notna().all():
+        return _dose_response(table, ends, label, curves, dose)
+    names, variants = list(table["condition"].unique()), list(table["variant"].unique())
+    height = min(1.6 + len(names) * (0.2 + 0.07 * len(variants)), 60)
+    figure, (ax,) = panels(size=(8, max(height, 3)))
+    for i, (variant, rows) in enumerate(table.groupby("variant", sort=False)):
+        rows = rows[rows[name].notna()]
+        places = rows["condition"].map(names.index) + 0.7 * ((i + 0.5) / len(variants) - 0.5)
+        ax.hlines(places, rows[ends[1]], rows[ends[2]], COLORS[variant], linewidth=2)
+        ax.plot(rows[name], places, "o", color=COLORS[variant], markersize=5)
+    fixed = table.groupby("condition")[name].count()
+    ticks = [_short(own) + " (not fixed)" * (not fixed[own]) for own in names]
+    ax.set_yticks(range(len(names)), ticks, parse_math=False)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    _label(ax, label, "", "Estimate and 95% interval")
+    legend(figure, [key(LABELS[variant], COLORS[variant]) for variant in variants], columns=3)
+    return figure
+
+
+def _dose_response(
+    table: pd.DataFrame, ends: list[str], label: str, curves: Mapping[str, Any], dose: str
+) -> Figure:
+    variants, doses = table.groupby("variant", sort=False), np.unique(table["dose"])
+    names = list(dict.fromkeys(curve for own in curves.values() for curve in own))
+    columns = min(len(variants), 3)
+    size = (4.4, 3.8) if len(variants) > 1 else (6.4, 4.8)
+    figure, axes = panels(math.ceil(len(variants) / columns), columns, size, sharey=True)
+    colors = dict(zip(names, sequence_colors(len(names)), strict=True))
+    for ax, (variant, rows) in zip(axes, variants, strict=False):
+        for curve in names:
+            own = rows[[curve in curves[condition] for condition in rows["condition"]]]
+            x, best, low, high = own.sort_values("dose")[["dose", *ends]].to_numpy().T
+            color = colors[curve] if len(names) > 1 else COLORS[variant]
+            ax.errorbar(x, best, abs(np.array([low, high]) - best), color=color, marker="o", **ABM)
+            place = ax.get_xaxis_transform()
+            ax.plot(
+                x[np.isnan(best)],
+                0 * x[np.isnan(best)] + 0.97,
+                color=color,
+                transform=place,
+                **_UNFIXED,
+            )
+        ax.set_xscale("symlog", linthresh=doses[doses > 0][0], linscale=0.5)
+        shown = doses[:: math.ceil(len(doses) / 9)]
+        ax.set_xticks(shown, [f"{each:.3g}" for each in shown])
+        ax.minorticks_off()
+        ax.set_xlim(doses[0] - doses[doses > 0][0] / 4, 1.3 * doses[-1])
+        _label(ax, f"Dose ({dose})" if dose else "Dose", label, LABELS[variant])
+    for ax in axes[len(variants) :]:
+        ax.set_axis_off()
+    keys = [key(_short(curve), color) for curve, color in colors.items() if len(names) > 1]
+    keys = keys or [key("Estimate and 95% interval")]
+    keys += [key("Not fixed", INK, _UNFIXED)] * bool(table[ends[0]].isna().any())
+    widest = max(len(each.get_label()) for each in keys) + 10
+    legend(figure, keys, max(1, int(13 * figure.get_figwidth() / widest)))
     return figure
 
 
@@ -150,11 +249,27 @@ def clustering(
     return figure
 
 
-def save(figure: Figure, path: PathLike) -> None:
+def save(figure: Figure, path: PathLike | IO[bytes]) -> None:
     # A name in a script that the font lacks is drawn as boxes, which is no cause for alarm.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        save_figure(figure, path)
+        if isinstance(path, str | os.PathLike):
+            save_figure(figure, path)
+        else:
+            figure.savefig(path, format="png")
+
+
+def _survival(ax: Axes, title: str, phase: Any, time_label: str) -> list[Any]:
+    """Draw one phase of `durations`, and give its keys."""
+    (times, shares), censored, fitted = phase
+    ax.step([0, *times], [1, *shares], where="post", color=INK, **ABM)
+    ax.plot(censored, shares[np.searchsorted(times, censored)], color=INK, **_TICKS)
+    for variant, curve in fitted.items():
+        ax.plot(*curve, color=COLORS[variant], **ABM)
+    ax.set(xmargin=0, ylim=(0, 1.03))
+    _label(ax, time_label, "Share of cells that take longer", title)
+    keys = [key("Observed"), *map(key, ("Erlang", "Exponential"), map(COLORS.get, fitted))]
+    return keys + [key("Censored", INK, _TICKS)] * bool(len(censored))
 
 
 def _intervals(ax: Axes, intervals: Intervals, label: str, errors: Mapping[str, float]) -> None:
@@ -175,5 +290,8 @@ def _intervals(ax: Axes, intervals: Intervals, label: str, errors: Mapping[str, 
 
 def _label(ax: Axes, x: str, y: str, title: str) -> None:
     for place, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
-        short = text if len(text) <= _LONGEST_LABEL else f"{text[:22]}…{text[-24:]}"
-        place(short, parse_math=False)  # type: ignore[operator]
+        place(_short(text), parse_math=False)  # type: ignore[operator]
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:22]}…{text[-24:]}"

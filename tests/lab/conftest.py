@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from msm_mesa.lab.wording import command_line
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -28,3 +30,10 @@ def real():
     if not folder.is_dir():
         pytest.skip("the real lab files are not part of the project: ../shared/data is absent")
     return folder
+
+
+@pytest.fixture
+def flags():
+    """Messages name flags, as they do for the command."""
+    with command_line():
+        yield

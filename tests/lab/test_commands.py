@@ -33,13 +33,14 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
         ("durations", []),
         ("growth", ["--columns", "B2", "B3"]),
         ("scratch", ["--capacity", "0.0025", "--where", "replicate=0"]),
+        ("tracks", ["--spacing", "20"]),
     ],
 )
 def test_from_a_file_to_a_simulation(examples, capsys, assay, flags):
     file = str(examples / f"simulated_{assay}.csv")
     assert main(["fit", assay, file, "--variant", "myopic-remain", *flags]) == 0
     fit = json.loads(Path("fit/fit.json").read_text())["fits"][0]
-    assert fit["cycle_time"] == pytest.approx(24, rel=0.05)
+    assert fit["cycle_time"] == pytest.approx(24, rel=0.1 if assay == "tracks" else 0.05)
     assert Path("fit/fit.png").read_bytes().startswith(b"\x89PNG")
 
     suggested = capsys.readouterr().out.split("msm-mesa ")[-1].split()
@@ -49,7 +50,7 @@ def test_from_a_file_to_a_simulation(examples, capsys, assay, flags):
         fit["stages"],
         pytest.approx(fit["cycle_time"]),
     )
-    if assay == "scratch":
+    if assay in ("scratch", "tracks"):
         assert ran.diffusivity == pytest.approx(fit["diffusivity"])
 
 
@@ -132,6 +133,7 @@ def test_the_examples_are_labelled_and_are_what_their_generator_makes(examples, 
         ("fit_durations", options.DURATIONS),
         ("fit_growth", options.GROWTH),
         ("fit_scratch", options.SCRATCH),
+        ("fit_tracks", options.TRACKS),
         ("measure_pcf", options.PCF),
     ],
 )

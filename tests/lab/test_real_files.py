@@ -6,6 +6,8 @@ from msm_mesa import lab
 from msm_mesa.lab.reading.centres import read_centres
 from msm_mesa.lab.reading.table import open_table
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 
 @pytest.mark.parametrize(
     ("dataset", "cells", "stages", "mean"), [("DMSO", 379, 33, 13.94), ("MCF", 106, 12, 19.47)]
@@ -88,3 +90,56 @@ def test_exported_centres(real, file, cells):
 def test_displacements_are_not_positions(real):
     with pytest.raises(ValueError, match="--x-column and --y-column"):
         lab.measure_pcf(real / "cellprofiler-nuclei/overlap15_embryos.csv", spacing=10)
+
+
+@pytest.mark.parametrize(
+    ("files", "counts", "mean"),
+    [
+        (["trackmate_ecoli.xml"], [3, 145, 71, 68], 23.68),
+        (["trackmate_ecoli_spots.csv", "trackmate_ecoli_edges.csv"], [3, 145, 71, 68], 23.68),
+        (["trackmate_faketracks_spots.csv", "trackmate_faketracks_edges.csv"], [3, 7, 2, 1], 7),
+        (["c2c12_man_track.txt"], [114, 609, 247, 190], 192.4),
+    ],
+)
+def test_lineages(real, files, counts, mean):
+    paths = [real / "tracks-and-plates" / file for file in files]
+    assert list(lab.fit_tracks(paths).summary["counts"].values()) == counts
+    complete = lab.read_tracks(paths)[1].query("generation > 0 and fate == 'divided'")
+    assert (complete["ended"] - complete["born"]).mean() == pytest.approx(mean, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["incucyte_growth.PlateMap", "incucyte_growth_platemap.txt"])
+def test_plate_maps(real, name):
+    file, plate = (
+        real / "incucyte-zoom-confluence/example_data.txt",
+        real / "tracks-and-plates" / name,
+    )
+    wells = [f"{row}{column}" for row in "BC" for column in range(2, 12)]
+    table = lab.fit_growth(file, plate_map=plate, columns=wells, variant="exponential").table
+    assert table.query("dose == 0")["cycle_time"].tolist() == pytest.approx(
+        [67.5, 50.2, 41.1, 34.6], rel=0.01
+    )
+
+
+def test_doses_do_not_pass_as_replicates(real):
+    file = real / "tracks-and-plates/au565_total.csv"
+    assert (
+        "trial8 goes from 1.00 to 0.754. "
+        in lab.fit_growth(file, variant="exponential").fits[0]["warnings"][0]
+    )
+    apart = lab.fit_growth(file, variant="exponential", by="well")
+    assert apart.fits[0]["doubling_time"] == pytest.approx(65.8, rel=0.1)
+
+
+def test_a_high_content_table(real):
+    file = real / "tracks-and-plates/hcc1143_counts_g1.csv"
+    fit = lab.fit_growth(file, variant="exponential", by="well")
+    assert fit.summary["reading"]["used"]["measurement"] == ["n"]
+    assert list(fit.fits[0]["phases"]) == ["G1", "S/G2/M"]
+
+
+def test_deviations_under_the_means(real):
+    file = real / "tracks-and-plates/scratch_pc3_wide.csv"
+    (fit,) = lab.fit_scratch(file, variant="exponential").fits
+    found = [fit[name] for name in ("diffusivity", "cycle_time", "capacity")]
+    assert found == pytest.approx([262, 23.3, 1.76e-3], rel=0.02)

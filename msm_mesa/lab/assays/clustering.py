@@ -1,21 +1,24 @@
 """`msm-mesa pcf`: whether the cells of each image are clustered."""
 
 from collections.abc import Mapping, Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...analysis.correlation import pair_correlation, random_envelope
+from ...analysis.correlation import pair_correlation
+from ...experiments.progress import is_watched, progress_bar
 from ...parameters.seeds import as_seed
 from ...results.files import PathLike, unused_folder, writable_folder, write_csv, written_whole
 from ..inference.estimates import LEVEL
+from ..inference.shuffles import shuffled_pcfs
 from ..inference.sites import Sites
-from ..options import PCF, check
+from ..options import PCF, check, documented
 from ..reading.centres import read_centres
 from ..reading.table import open_table
-from ..results import Report
-from ..wording import counted, tabulate
+from ..report import Report, how_read
+from ..wording import counted, option, tabulate
 
 MAX_FIELDS, MAX_SITES_IN_ALL = 1000, 10_000_000
 _SHUFFLES, _FEWER_SHUFFLES, _LARGE = 999, 399, 10_000  # a lattice of more sites gets fewer
@@ -56,6 +59,7 @@ class Clustering(Report):
         self._save_figure(folder / "pcf.png")
 
 
+@documented(PCF)
 def measure_pcf(
     data: PathLike | pd.DataFrame,
     *,
@@ -75,40 +79,33 @@ def measure_pcf(
 
     Args:
         data: A file or a DataFrame with a row for each cell.
-        spacing: The side of a site, in the unit of the positions: about a cell's size.
-        field: The image's width and height, from (0, 0). The default is the cells' extent.
-        max_distance: The greatest taxicab distance, in sites.
-        x_column, y_column, group_column: The columns of positions and of frames or fields, if
-            they are not recognised.
-        seed: Of the shuffles that give the envelope. Without it, one is drawn and reported.
-        where, sheet, decimal: As for `fit_durations`.
-        out: A folder for the tables, the figure and the lattices. Without it, none is written.
     """
     given = check(PCF, locals())
     spacing, seed = PCF["spacing"].kind("spacing", spacing), as_seed(seed=seed)
-    with open_table(data, given["where"], given["sheet"], given["decimal"]) as table:
+    with open_table(data, given["where"], given["sheet"], given["decimal"], ["x"]) as table:
         columns = (given[name] for name in ("x_column", "y_column", "group_column"))
-        centres, unit = read_centres(table, *columns)
+        centres, unit, *_ = read_centres(table, *columns)
         sites = Sites(np.concatenate(list(centres.values())), spacing, given["field"])
         if len(centres) > MAX_FIELDS or len(centres) * np.prod(sites.shape) > MAX_SITES_IN_ALL:
             raise ValueError(
                 f"it has {counted(len(centres), 'field')} of {np.prod(sites.shape):,} sites, and "
                 f"the limit is {MAX_FIELDS:,} with {MAX_SITES_IN_ALL:,} sites in all: choose with "
-                "--where or --group-column, or raise --spacing"
+                f"{option('where')} or {option('group_column')}, or raise {option('spacing')}"
             )
         placed = {name: sites.place(points) for name, points in centres.items()}
         if 2 * sum(p.outside for p in placed.values()) > len(table.lines):
             raise ValueError(
-                "most cells lie outside --field, which starts at (0, 0): give it in the "
+                f"most cells lie outside {option('field')}, which starts at (0, 0): give it in the "
                 "positions' unit, or leave it out if they have another origin"
             )
     if out is not None:
         writable_folder(out)
 
     reach = min(given["max_distance"] or 10, sum(sites.shape) - 2)
+    envelopes = _envelopes([p.lattice for p in placed.values()], sites.mask, reach, seed)
     curves, rows, verdicts = [], [], []
     for number, (name, (lattice, outside, shared)) in enumerate(placed.items(), 1):
-        curve, verdict, grounds = _measure(lattice, sites.mask, reach, seed)
+        curve, verdict, grounds = _measure(lattice, sites.mask, envelopes)
         curve.insert(1, "length", curve["distance"] * spacing)
         curve.insert(0, "field", name)
         curves.append(curve)
@@ -120,7 +117,8 @@ def measure_pcf(
     fields = pd.DataFrame(rows)
     size = f"{spacing:g} {unit}".strip()
     lines = [
-        f"{counted(len(table.lines), 'cell')} in {table.source}, on {sites.shape[0]} × "
+        *how_read(table.reading(), {"length": unit}),
+        f"{counted(len(table.lines), 'cell')} on {sites.shape[0]} × "
         f"{sites.shape[1]} sites of side {size}, with walls. Seed {seed}.",
         "",
         *_table(fields, curves, verdicts),
@@ -137,34 +135,42 @@ def measure_pcf(
         {name: p.lattice for name, p in placed.items()},
         lines=lines,
         notes=[*_notes(fields, sites, given["field"], reach), *_far_note(curves), *table.account()],
-        draw=lambda plots: plots.clustering(shown, sites.first * spacing, spacing, unit),
+        draw=methodcaller("clustering", shown, sites.first * spacing, spacing, unit),
     )
     if out is not None:
         result._write(out)
     return result
 
 
+def _envelopes(
+    lattices: list[np.ndarray], mask: np.ndarray, reach: int, seed: int
+) -> dict[int, np.ndarray]:
+    """For each number of cells: the band of chance at each distance, then the verdict's band."""
+    counts = sorted({int(lattice[mask].sum()) for lattice in lattices})
+    samples = _SHUFFLES if mask.size <= _LARGE else _FEWER_SHUFFLES
+    # Several distances give chance several tries, so the verdict's band is wider (Bonferroni).
+    tail, tries = (1 - LEVEL) / 2, min(reach, _NEAR)
+    shares = [tail, 1 - tail, tail / tries, 1 - tail / tries]
+    with progress_bar("pcf", samples * len(counts), is_watched()) as bar:
+        shuffled = shuffled_pcfs(mask, counts, reach, samples, seed, bar.update)
+        # With these plotting positions, a random lattice falls below quantile q with chance q.
+        return {count: np.quantile(pcfs, shares, 0, method="weibull") for count, pcfs in shuffled}
+
+
 def _measure(
-    lattice: np.ndarray, mask: np.ndarray, reach: int, seed: int
+    lattice: np.ndarray, mask: np.ndarray, envelopes: dict[int, np.ndarray]
 ) -> tuple[pd.DataFrame, str, str]:
     """The PCF with its envelope, the verdict, and the grounds for it."""
-
-    def envelope(reach: int, level: float) -> Any:
-        samples = _SHUFFLES if mask.size <= _LARGE else _FEWER_SHUFFLES
-        return random_envelope(lattice, reach, False, mask, level=level, samples=samples, rng=seed)
-
+    low, high, *wider = envelopes[int(lattice[mask].sum())]
+    reach = len(low)
     pcf = pair_correlation(lattice, reach, False, mask)
-    low, high = envelope(reach, LEVEL)
     curve = pd.DataFrame({"distance": range(1, reach + 1), "pcf": pcf, "low": low, "high": high})
     if lattice[mask].sum() < _FEWEST_CELLS:
         return curve, "too few cells", ""
     if lattice[mask].all():
         return curve, "no empty site", ""
 
-    # Several distances give chance several tries, so the verdict's band is wider (Bonferroni).
-    near = min(reach, _NEAR)
-    low, high = envelope(near, 1 - (1 - LEVEL) / near)
-    more, fewer = pcf[:near] > high + 1e-9, pcf[:near] < low - 1e-9
+    more, fewer = (pcf > wider[1] + 1e-9)[:_NEAR], (pcf < wider[0] - 1e-9)[:_NEAR]
     grounds = "; ".join(
         f"{word} pairs at {', '.join(map(str, np.flatnonzero(beyond) + 1))}"
         for word, beyond in (("more", more), ("fewer", fewer))
@@ -202,7 +208,7 @@ def _notes(fields: pd.DataFrame, sites: Sites, field: Any, reach: int) -> list[s
         f"Cells outside the field of {right:g} × {top:g} are left out: {outside:,}."
         if field
         else f"The field is taken to be the cells' extent, x from {left:.5g} to {right:.5g} and y "
-        f"from {bottom:.5g} to {top:.5g}. If the image is larger, give --field WIDTH HEIGHT.",
+        f"from {bottom:.5g} to {top:.5g}. If the image is larger, give {option('field')}.",
     ]
     if edge := fields["at_edge"].sum():
         notes.append(

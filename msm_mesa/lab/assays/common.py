@@ -8,10 +8,9 @@ import pandas as pd
 from ...experiments.progress import is_watched, progress_bar
 from ...parameters import KEYWORDS, Parameters
 from ...parameters.variants import RULES, VARIANTS
-from ...results.files import writable_folder
 from ..inference.regression import Regression
-from ..results import VariantFit, score_cells
-from ..wording import figure, tabulate
+from ..results import VariantFit
+from ..wording import either, figure, option, tabulate
 
 T = TypeVar("T")
 
@@ -21,18 +20,18 @@ _POOR = 0.8  # R² below which a fit is called poor
 def check_values(values: pd.Series, capacity: float | None) -> None:
     """Refuse values that are no amounts of cells, or that dwarf the capacity."""
     if values.mean() <= 0:
-        raise ValueError("its values are mostly zero or negative: choose others with --columns")
+        raise ValueError(
+            f"its values are mostly zero or negative: choose others with {option('columns')}"
+        )
     if capacity and not values.max() / 1e6 < capacity > values.quantile(0.9) / 1.5:
         raise ValueError(
-            f"its values reach {figure(values.max())}, far above --capacity {capacity:g}: "
+            f"its values reach {figure(values.max())}, far above {option('capacity', capacity)}: "
             "give the capacity in the unit of the values"
         )
 
 
-def begin(given: dict[str, Any]) -> list[dict[str, Any]]:
-    """Prove before the long work that `out` can be written, and give each variant's rules."""
-    if given["out"] is not None:
-        writable_folder(given["out"])
+def each_model(given: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each variant's rules."""
     stages = given["stages"] or KEYWORDS["stages"].default
     return [
         {
@@ -60,18 +59,21 @@ def general_warnings(result: VariantFit, regression: Regression, replicates: str
     if regression.replicates_differ and result.estimates["cycle_time"].value:
         warnings.append(
             f"The {replicates} differ by more than their noise, so an interval comes from their "
-            "spread. If they were not treated alike, choose some with --columns or --where."
+            f"spread. If they were not treated alike, fit each with {option('by', 'well')}."
         )
     if (result.details["r_squared"] or 1) < _POOR:
         warnings.append("The model follows these data poorly: look at the figure.")
     return warnings
 
 
-def model_notes(fits: list[VariantFit], data: str) -> list[str]:
-    """How much the answer depends on the model, and that K was not fitted."""
+def model_notes(fits: list[VariantFit], data: str, alone: bool) -> list[str]:
+    """How much the answer depends on the model, and that K was not fitted.
+
+    Beside other conditions, which is not `alone`, the table shows the first.
+    """
     notes = []
     times = {f.variant: time for f in fits if (time := f.estimates["cycle_time"].value)}
-    if len(times) > 1:
+    if len(times) > 1 and alone:
         low, high = min(times, key=times.__getitem__), max(times, key=times.__getitem__)
         notes.append(
             f"The choice of model matters by a factor of {times[high] / times[low]:.2f}: "
@@ -80,7 +82,7 @@ def model_notes(fits: list[VariantFit], data: str) -> list[str]:
     if stages := [fit.stages for fit in fits if not RULES[fit.variant].exponential]:
         notes.append(
             f"K = {stages[0]} is assumed, since {data} cannot fix it. Measure it with "
-            "msm-mesa fit durations, and give --stages."
+            f"{either('fit_durations', 'msm-mesa fit durations')}, and give {option('stages')}."
         )
     return notes
 
@@ -88,10 +90,15 @@ def model_notes(fits: list[VariantFit], data: str) -> list[str]:
 def fit_table(fits: Iterable[VariantFit], headings: dict[str, str], error: str) -> list[str]:
     """A row for each variant, with the estimates that `headings` names."""
     rows = [
-        [f.variant, str(f.stages), *(str(f.estimates[name]) for name in headings), *score_cells(f)]
+        [f.variant, str(f.stages), *(str(f.estimates[name]) for name in headings), *_scores(f)]
         for f in fits
     ]
     return tabulate([["variant", "K", *headings.values(), error, "R²"], *rows])
+
+
+def _scores(fit: VariantFit) -> list[str]:
+    share = fit.details["r_squared"]
+    return [figure(fit.details["rmse"], 3), "none" if share is None else f"{share:.4f}"]
 
 
 def intervals(fits: Iterable[VariantFit], name: str) -> dict[str, Any]:

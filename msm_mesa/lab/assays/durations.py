@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,20 @@ from ...parameters.variants import RULES
 from ...results.files import PathLike
 from ..inference.erlang import ErlangFit
 from ..inference.estimates import Estimate
-from ..options import DURATIONS, check
+from ..options import DURATIONS, check, documented
+from ..reading.conditions import Design
 from ..reading.lifetimes import read_lifetimes
-from ..reading.table import open_table
+from ..reading.names import phase_fault, phase_parts
 from ..results import INTERVALS, Fit, VariantFit, estimates_to_json
-from ..wording import counted, headed, listed, tabulate
+from ..wording import counted, headed, listed, option, tabulate
+from .conditions import Part, fit_conditions
 
 _KOLMOGOROV = 1.36  # √n times the gap that a true model exceeds at most one time in twenty
+FEWEST = 3  # times that ended in a division
 _CYCLES = 10  # that a config file simulates
 
 
+@documented(DURATIONS)
 def fit_durations(
     data: PathLike | pd.DataFrame,
     *,
@@ -30,6 +35,8 @@ def fit_durations(
     stages: int | None = None,
     columns: str | Sequence[str] | None = None,
     censored: str | None = None,
+    by: str | Sequence[str] | None = None,
+    plate_map: PathLike | pd.DataFrame | None = None,
     where: Mapping[str, Any] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -37,20 +44,51 @@ def fit_durations(
 ) -> Fit:
     """Fit an Erlang and an exponential distribution to cycle times, by maximum likelihood.
 
+    Cells with room to divide cannot tell the variants apart, so the multi-stage ones share one fit.
+
     Args:
         data: A file or a DataFrame with a row for each cell.
-        variant: The variants to list beside `exponential`. Cells with room to divide cannot tell
-            them apart, so the multi-stage ones share one fit. The default is `myopic-remain`.
-        stages: Holds K at this value, in each phase.
-        columns: The column of cycle times, or one for each phase in the cycle's order.
-        censored: The yes-or-no column that marks cells that had not divided, or "NAME=VALUE".
-        where: The rows to use, as {column: a value or a list of values}.
-        sheet, decimal: A workbook's sheet; "point" or "comma" where 1,234 is in doubt.
-        out: A folder for `fit.json`, the figure and the config files. Without it, none is written.
     """
     given = check(DURATIONS, locals())
-    with open_table(data, given["where"], given["sheet"], given["decimal"]) as table:
-        times, cut, unit = read_lifetimes(table, given["columns"], given["censored"])
+    design = Design(given)
+    with design.open(data, "duration") as table:
+        times, cut, unit, conditions = read_lifetimes(table, given, design)
+
+    def check_one(rows: np.ndarray) -> None:
+        for name, ended in (times.notna() & ~cut)[rows].sum().items():
+            if ended < FEWEST:
+                raise ValueError(
+                    f"column {name!r} has {counted(ended, 'uncensored time')}, "
+                    f"and a fit needs at least {FEWEST}"
+                )
+
+    return fit_conditions(
+        "durations",
+        data,
+        table.reading(),
+        design,
+        {condition: conditions == condition for condition in design.conditions},
+        check_one,
+        lambda rows: fit_cycles(times[rows], cut[rows], unit, given)[0],
+        units={"time": unit},
+        settings=given,
+        rows_censored=int(cut.any(axis=1).sum()),
+    )
+
+
+def listed_variants(given: dict[str, Any]) -> list[str]:
+    return list(
+        dict.fromkeys([*(given["variant"] or [KEYWORDS["variant"].default]), "exponential"])
+    )
+
+
+def fit_cycles(
+    times: pd.DataFrame, cut: pd.DataFrame, unit: str, given: dict[str, Any]
+) -> tuple[Part, dict[str, Any]]:
+    """Fit `times`, with a column for each phase, of which those in `cut` are censored.
+
+    The survival curves come too, for another figure to hold.
+    """
 
     def fit_phases(stages: int | None) -> dict[str, ErlangFit]:
         measured = {name: times[name].notna() for name in times}
@@ -63,37 +101,31 @@ def fit_durations(
     # One cell's phases are often correlated, which widens the interval of their sum.
     correlation = times.mask(cut).corr(min_periods=3).fillna(0).to_numpy(copy=True)
     np.fill_diagonal(correlation, 1)
-    variants = dict.fromkeys([*(given["variant"] or [KEYWORDS["variant"].default]), "exponential"])
     fits = [
         _variant_fit(
             name, models["Exponential" if RULES[name].exponential else "Erlang"], correlation
         )
-        for name in variants
+        for name in listed_variants(given)
     ]
 
+    alarm = []
+    if all(map(phase_parts, times)) and (fault := phase_fault(times)):
+        alarm = [f"The phases here ({listed(times)}) {fault}, so they give no true cycle time."]
+    for fit in fits:
+        fit.warnings[:0] = alarm
     what = "Phase times" if times.shape[1] > 1 else "Cycle times"
     lines = [
-        f"{what} of {counted(len(times), 'cell')} in {table.source}, "
+        f"{what} of {counted(len(times), 'cell')}, "
         f"{cut.any(axis=1).sum() or 'none'} of them right-censored. {INTERVALS}",
+        *alarm,
         "",
         *_table(models, correlation, unit),
     ]
-    notes = []
-    if times.shape[1] > 1:
-        notes.append(f"The columns were read as the phases of one cycle: {listed(times)}.")
-    elif len(table.columns) > 1:
-        notes.append(f"The times are from column {times.columns[0]!r}.")
-    return Fit(
-        "durations",
-        table,
-        fits,
-        units={"time": unit},
-        settings=given,
-        lines=lines,
-        notes=notes,
-        draw=lambda plots: plots.durations(_curves(models, fits[0].variant), headed("Time", unit)),
-        rows_censored=int(cut.any(axis=1).sum()),
-    )
+    headings = {"stages": "stages K", "cycle_time": headed("cycle time", unit)}
+    curves = _curves(models, fits[0].variant)
+    draw = methodcaller("durations", curves, headed("Time", unit))
+    facts = {"rows_censored": int(cut.any(axis=1).sum())}
+    return Part(fits, headings, lines, [], draw, facts), curves
 
 
 def _variant_fit(variant: str, phases: dict[str, ErlangFit], correlation: np.ndarray) -> VariantFit:
@@ -115,7 +147,9 @@ def _variant_fit(variant: str, phases: dict[str, ErlangFit], correlation: np.nda
     if cycle.value is None:
         result.warnings.append("Too few cells divided to fix the mean, so there is no config file.")
     elif stages.best > MAX_STAGES:
-        result.warnings.append(f"A simulation has at most {MAX_STAGES:,} stages: give --stages.")
+        result.warnings.append(
+            f"A simulation has at most {MAX_STAGES:,} stages: give {option('stages')}."
+        )
     else:
         # Cycle times say nothing of movement, so cells move once a cycle, as by default.
         result.keywords = cycle_keywords | {

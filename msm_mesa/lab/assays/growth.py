@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,13 @@ import pandas as pd
 from ...parameters.seeds import as_seed
 from ...results.files import PathLike
 from ..inference.estimates import Estimate
-from ..options import GROWTH, check
-from ..reading.series import read_series
-from ..reading.table import open_table
-from ..results import INTERVALS, Fit, VariantFit
-from ..wording import counted, figure, headed, listed
+from ..options import GROWTH, check, documented
+from ..reading.conditions import Design
+from ..reading.series import Series, read_series
+from ..results import INTERVALS, Fit, VariantFit, estimates_to_json
+from ..wording import counted, figure, headed, listed, option, tabulate
 from . import common
+from .conditions import Part, fit_conditions
 
 if TYPE_CHECKING:
     from ..inference.cultures import Cultures, Curves
@@ -26,15 +28,17 @@ _REPLICATES = 20
 _PLATEAU = 0.75  # a curve that stays below this share of the capacity has not shown it
 _BLANK = 0.1  # a well that stays below this share of the usual peak may be a blank
 _WELL_MIXED = 100  # moves per cycle in a config file, which bring the lattice near the ODE
-_UNSETTLED = "The lattice fit did not settle; more --replicates or a --capacity may help"
 _UNCLEAR = "The wells disagree, or rise too little, too noisily or too suddenly"
 
 
 class _Outcome(NamedTuple):
     result: VariantFit
     values: np.ndarray  # fitted, beside each observed one
+    unlike: tuple[str, str] | None  # the fastest and the slowest well, if they plainly differ
+    phases: dict[str, Estimate]
 
 
+@documented(GROWTH)
 def fit_growth(
     data: PathLike | pd.DataFrame,
     *,
@@ -45,6 +49,9 @@ def fit_growth(
     columns: str | Sequence[str] | None = None,
     time_column: str | None = None,
     group_column: str | None = None,
+    phase_columns: Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
+    plate_map: PathLike | pd.DataFrame | None = None,
     motility_rate: float | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -56,44 +63,58 @@ def fit_growth(
 ) -> Fit:
     """Fit the cycle time, the start and the capacity to growth curves, by least squares.
 
-    Several wells share the cycle time and the capacity, and each has its own start.
+    Several wells share the cycle time and the capacity, and each has its own start. Counts by
+    phase are fitted as their sum, and give each phase's duration too.
 
     Args:
         data: A file or a DataFrame, long or wide, of counts or confluence over time.
-        variant: One variant or several. The default is all six.
-        stages: K, which a growth curve cannot fix. The default is 10.
-        capacity: The value at confluence. Without it, it is fitted.
-        initial_stages: "asynchronous", or "first" for a synchronised culture.
-        columns: The wells, or the columns of values.
-        time_column, group_column: The columns of times and of wells, if they are not recognised.
-        motility_rate: Fits the lattice model's ensemble mean instead of the ODE.
-        replicates, seed, workers: Of those ensembles. The default is 20 replicates.
-        where, sheet, decimal, out: As for `fit_durations`.
     """
     given = check(GROWTH, locals())
     on_lattice = given["motility_rate"] is not None
     if on_lattice:
         given |= {"seed": as_seed(seed=seed), "replicates": given["replicates"] or _REPLICATES}
     elif replicates is not None:
-        raise ValueError("replicates are runs of the lattice model: give --motility-rate too")
-    with open_table(data, given["where"], given["sheet"], given["decimal"]) as table:
-        axes = {"time": given["time_column"]}
-        values, units, quantity = read_series(table, axes, given["columns"], given["group_column"])
+        raise ValueError(
+            f"replicates are runs of the lattice model: give {option('motility_rate')} too"
+        )
+    design = Design(given)
+    with design.open(data, "time") as table:
+        series = read_series(table, ["time"], given, design)
+        groups = dict(list(series.values.groupby("condition")))
+
+    def check_one(values: pd.DataFrame) -> None:
         _check_size(values)
         common.check_values(values["value"], given["capacity"])
-    models = common.begin(given)
 
+    return fit_conditions(
+        "growth",
+        data,
+        table.reading(),
+        design,
+        groups,
+        check_one,
+        lambda values: _fit_culture(values, series, given, not design.splits),
+        units=series.units,
+        settings=given,
+        series=list(series.values["series"].unique()),
+    )
+
+
+def _fit_culture(values: pd.DataFrame, series: Series, given: dict[str, Any], alone: bool) -> Part:
     from ..inference.cultures import Cultures  # after the checks, since Numba is slow to import
 
+    units, phases = series.units, series.phases.loc[values.index]
+    values = values.drop(columns="condition")
     cultures = Cultures(values, given["capacity"])
-    outcomes = common.fit_each(models, lambda rules: _fit(cultures, rules, given))
+    models = common.each_model(given)
+    outcomes = common.fit_each(models, lambda rules: _fit(cultures, phases, rules, given))
     fits = [outcome.result for outcome in outcomes]
     doubling, stretch = cultures.doubling_time()
 
     first, time_unit = values["time"].min(), f" {units['time']}".rstrip()
     wells = listed(cultures.names, most=5)
     model = "the ODE, which holds for cells that move fast"
-    if on_lattice:
+    if given["motility_rate"] is not None:
         model = f"the mean of {given['replicates']} lattice runs, with seed {given['seed']}"
     headings = {
         "cycle_time": headed("cycle time", units["time"]),
@@ -101,41 +122,57 @@ def fit_growth(
         "capacity": headed("capacity", units["value"]),
     }
     naive = f"{figure(doubling)}{time_unit}" if doubling else "none, as the values do not rise"
+    alarm = []
+    if unlike := min(outcomes, key=lambda outcome: outcome.result.details["rmse"]).unlike:
+        alarm = [_unlike_wells(values, *unlike)]
+        for fit in fits:
+            fit.warnings.insert(0, alarm[0])
     lines = [
-        f"Growth in {table.source}: {counted(len(cultures.names), 'curve')} ({wells}), "
+        f"Growth: {counted(len(cultures.names), 'curve')} ({wells}), "
         f"from {first:g} to {values['time'].max():g}{time_unit}.",
         f"Fitted to {model}. {INTERVALS}",
+        *["The wells plainly differ, so DO NOT USE these pooled numbers: see below."] * len(alarm),
         "",
         *common.fit_table(fits, headings, headed("RMSE", units["value"])),
+        *_phase_table(outcomes, units["time"]),
         "",
         f"Naive doubling time, from {first:g} to {first + stretch:g}{time_unit}: {naive}",
     ]
-    return Fit(
+    draw = methodcaller(
         "growth",
-        table,
-        fits,
-        units=units,
-        settings=given,
-        lines=lines,
-        notes=[*_blank_wells(values), *common.model_notes(fits, "a growth curve")],
-        draw=lambda plots: plots.growth(
-            values,
-            {outcome.result.variant: outcome.values for outcome in outcomes},
-            common.intervals(fits, "cycle_time"),
-            {fit.variant: fit.details["rmse"] for fit in fits},
-            doubling,
-            units["time"],
-            headed(quantity, units["value"]),
-        ),
-        series=list(cultures.names),
-        doubling_time=doubling,
+        values,
+        {outcome.result.variant: outcome.values for outcome in outcomes},
+        common.intervals(fits, "cycle_time"),
+        {fit.variant: fit.details["rmse"] for fit in fits},
+        doubling,
+        units["time"],
+        headed(series.quantity, units["value"]),
     )
+    notes = [*_blank_wells(values), *common.model_notes(fits, "a growth curve", alone)]
+    facts = {"series": list(cultures.names), "doubling_time": doubling}
+    return Part(fits, headings, lines, notes, draw, facts)
+
+
+def _unlike_wells(values: pd.DataFrame, fastest: str, slowest: str) -> str:
+    ends = values.groupby("series")["value"].agg(["first", "last"]).map(figure, digits=3)
+    fast, slow = (f"{well} goes from {' to '.join(ends.loc[well])}" for well in (fastest, slowest))
+    return (
+        f"The wells plainly differ, so they are not replicates: {fast}, and {slow}. Their pooled "
+        f"cycle time is that of neither. Fit each with {option('by', 'well')}, group them with "
+        f"{option('plate_map')}, or choose some with {option('columns')}."
+    )
+
+
+def _phase_table(outcomes: list[_Outcome], unit: str) -> list[str]:
+    rows = [[o.result.variant, *map(str, o.phases.values())] for o in outcomes if o.phases]
+    names = next((o.phases for o in outcomes if o.phases), {})
+    return ["", *tabulate([["variant", *(headed(n, unit) for n in names)], *rows])] if rows else []
 
 
 def _blank_wells(values: pd.DataFrame) -> list[str]:
     peaks = values.groupby("series")["value"].max()
     if blank := list(peaks.index[peaks < _BLANK * peaks.median()]):
-        return [f"Hardly anything grows in {listed(blank)}. Leave a blank out with --columns."]
+        return [f"Hardly anything grows in {listed(blank)}. Leave it out with {option('columns')}."]
     return []
 
 
@@ -144,7 +181,8 @@ def _check_size(values: pd.DataFrame) -> None:
     if len(times) > MAX_WELLS or len(values) > MAX_VALUES:
         raise ValueError(
             f"it has {counted(len(values), 'value')} in {counted(len(times), 'curve')}, and a fit "
-            f"takes at most {MAX_VALUES:,} in {MAX_WELLS}: choose with --columns or --where"
+            f"takes at most {MAX_VALUES:,} in {MAX_WELLS}: choose with {option('columns')} "
+            f"or {option('where')}"
         )
     # Each well needs a second value to say anything beyond its own start.
     if (distinct := values["time"].nunique()) < _FEWEST_TIMES:
@@ -152,12 +190,15 @@ def _check_size(values: pd.DataFrame) -> None:
     if (times - 1).sum() < _FEWEST_TIMES - 1:
         raise ValueError(
             "hardly any of its wells was measured twice: to treat them as one culture, "
-            "give --group-column none"
+            f"give {option('group_column', 'none')}"
         )
 
 
-def _fit(cultures: "Cultures", rules: dict[str, Any], given: dict[str, Any]) -> _Outcome:
+def _fit(
+    cultures: "Cultures", phases: pd.DataFrame, rules: dict[str, Any], given: dict[str, Any]
+) -> _Outcome:
     from ..inference.curves import LONGEST_SIDE, continuum_curves, lattice_side
+    from ..inference.phases import phase_durations
 
     ode = continuum_curves(**rules)
     curves: Curves = ode
@@ -169,13 +210,14 @@ def _fit(cultures: "Cultures", rules: dict[str, Any], given: dict[str, Any]) -> 
         regression, curves, settled = cultures.fit_lattice(
             ode, regression.parameters, motility_rate, **running
         )
-        doubt = cultures.lacks_growth(regression) if settled else _UNSETTLED
+        unsettled = f"The lattice fit did not settle, for which more {option('replicates')} help"
+        doubt = cultures.lacks_growth(regression) if settled else unsettled
     estimates = dict.fromkeys(("cycle_time", "start", "capacity"), Estimate(math.nan))
     if not doubt:
         estimates = cultures.estimates(regression, curves)
         doubt = None if estimates["cycle_time"].value else _UNCLEAR
 
-    values = regression.values * cultures.scale
+    values, unlike = regression.values * cultures.scale, cultures.plainly_differ(regression)
     result = VariantFit(
         rules["variant"], rules["stages"], estimates, regression.scores(cultures.scale)
     )
@@ -186,14 +228,24 @@ def _fit(cultures: "Cultures", rules: dict[str, Any], given: dict[str, Any]) -> 
             given["capacity"] or math.nan, exact=bool(given["capacity"])
         )
         result.warnings.append(f"{doubt}. The cycle time is not fixed, so no config is written.")
-        return _Outcome(result, values)
+        return _Outcome(result, values, unlike, {})
     if not capacity.exact and (capacity.value is None or values.max() < _PLATEAU * capacity.best):
         estimates["capacity"] = capacity._replace(high=None)
         result.warnings.append(
             "The curve shows no plateau, so it cannot fix the capacity, and the cycle time leans "
-            "on a guess of it. Give --capacity."
+            f"on a guess of it. Give {option('capacity')}."
         )
+    regression.replicates_differ &= not unlike  # which is said more loudly
     result.warnings += common.general_warnings(result, regression, "wells")
+    durations: dict[str, Estimate] = {}
+    if phases.shape[1]:
+        durations, doubts = phase_durations(
+            cultures, regression, rules, phases, estimates["cycle_time"]
+        )
+        result.warnings += doubts
+        result.details["phases"] = {
+            n: estimates_to_json({"duration": d}) for n, d in durations.items()
+        }
 
     cycle_time, density = estimates["cycle_time"].best, cultures.start_density(regression)
     side = min(lattice_side(density), LONGEST_SIDE)
@@ -206,4 +258,4 @@ def _fit(cultures: "Cultures", rules: dict[str, Any], given: dict[str, Any]) -> 
         "t_end": float(cultures.span),
         "dt": float(cultures.span) / 100,
     }
-    return _Outcome(result, values)
+    return _Outcome(result, values, unlike, durations)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 
 from ...parameters.limits import MAX_RATE
 from ...results.files import PathLike
-from ..options import SCRATCH, check
-from ..reading.series import read_series
-from ..reading.table import open_table
+from ..options import SCRATCH, check, documented
+from ..reading.conditions import Design
+from ..reading.series import Series, read_series
 from ..results import INTERVALS, Fit, VariantFit
-from ..wording import counted, figure, headed
+from ..wording import counted, either, figure, headed, option
 from . import common
+from .conditions import Part, fit_conditions
 
 if TYPE_CHECKING:
     from ..inference.profiles import Profiles
@@ -27,6 +29,7 @@ _FEW_MOVES = 20
 _MOST_SITES = 10_000  # across the field, in a config file
 
 
+@documented(SCRATCH)
 def fit_scratch(
     data: PathLike | pd.DataFrame,
     *,
@@ -39,6 +42,8 @@ def fit_scratch(
     time_column: str | None = None,
     x_column: str | None = None,
     group_column: str | None = None,
+    by: str | Sequence[str] | None = None,
+    plate_map: PathLike | pd.DataFrame | None = None,
     where: Mapping[str, Any] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -46,33 +51,46 @@ def fit_scratch(
 ) -> Fit:
     """Fit the PDE to the mean density profiles of a scratch assay, by least squares.
 
-    The PDE starts from the first profile, and no cell crosses the ends of the field.
+    The PDE starts from the first profile, and no cell crosses the ends of the field. Without
+    `spacing`, a density per unit area gives a cell's size as 1/√capacity.
 
     Args:
         data: A file or a DataFrame, long or wide, of density by time and position.
-        spacing: A cell's size Δ, which turns D into the motility rate 4D/Δ². Without it, a
-            density per unit area gives Δ = 1/√capacity.
-        x_column: The column of positions, if it is not recognised.
-        variant, stages, capacity, initial_stages, columns, time_column, group_column: As for
-            `fit_growth`.
-        where, sheet, decimal, out: As for `fit_durations`.
     """
     given = check(SCRATCH, locals())
-    with open_table(data, given["where"], given["sheet"], given["decimal"]) as table:
-        axes = {"time": given["time_column"], "x": given["x_column"]}
-        values, units, quantity = read_series(table, axes, given["columns"], given["group_column"])
+    design = Design(given)
+    with design.open(data, "time", "x", "distance") as table:
+        series = read_series(table, ["time", "x"], given, design)
+
+    def check_one(values: pd.DataFrame) -> None:
         _check_size(values, given["spacing"])
         common.check_values(values["value"], given["capacity"])
         if (given["capacity"] or 0) > _SPARSEST * (densest := values["value"].max()):
             raise ValueError(
-                f"its values reach only {figure(densest)}, far below --capacity "
-                f"{given['capacity']:g}: give the capacity in the unit of the values"
+                f"its values reach only {figure(densest)}, far below "
+                f"{option('capacity', given['capacity'])}: give it in the unit of the values"
             )
-    models = common.begin(given)
 
+    units = series.units
+    return fit_conditions(
+        "scratch",
+        data,
+        table.reading(),
+        design,
+        dict(list(series.values.groupby("condition"))),
+        check_one,
+        lambda values: _fit_profiles(values, series, given, not design.splits),
+        units={"time": units["time"], "length": units["x"], "value": units["value"]},
+        settings=given,
+        series=list(series.values["series"].unique()),
+    )
+
+
+def _fit_profiles(values: pd.DataFrame, series: Series, given: dict[str, Any], alone: bool) -> Part:
     from ..inference.profiles import Profiles  # after the checks, since Numba is slow to import
 
-    profiles = Profiles(values, given["capacity"])
+    profiles, units = Profiles(values, given["capacity"]), series.units
+    models = common.each_model(given)
     time, length = units["time"], units["x"]
     per_area = bool(length) and units["value"] == f"cells/{length}²"
     outcomes = common.fit_each(models, lambda r: _fit(profiles, r, given["spacing"], per_area))
@@ -86,31 +104,24 @@ def fit_scratch(
     if any("motility_rate" in fit.estimates for fit in fits):
         headings["motility_rate"] = headed("motility rate", time and f"1/{time}")
     lines = [
-        f"Scratch in {table.source}: the mean of {counted(len(profiles.replicates), 'replicate')}, "
+        f"Scratch: the mean of {counted(len(profiles.replicates), 'replicate')}, "
         f"at {len(profiles.x)} positions and {len(profiles.elapsed)} times.",
         f"Fitted to the PDE, started from the first profile. {INTERVALS}",
         "",
         *common.fit_table(fits, headings, headed("RMSE", units["value"])),
     ]
     closest = min(fits, key=lambda fit: fit.details["rmse"]).variant
-    return Fit(
+    draw = methodcaller(
         "scratch",
-        table,
-        fits,
-        units={"time": time, "length": length, "value": units["value"]},
-        settings=given,
-        lines=lines,
-        notes=[*common.model_notes(fits, "a scratch"), _spacing_note(given, per_area, length)],
-        draw=lambda plots: plots.scratch(
-            profiles.mean,
-            (closest, solutions[closest]),
-            {headings[name]: common.intervals(fits, name) for name in list(headings)[:2]},
-            {fit.variant: fit.details["rmse"] for fit in fits},
-            time,
-            (headed("Position", length), headed(quantity, units["value"])),
-        ),
-        series=list(values["series"].unique()),
+        profiles.mean,
+        (closest, solutions[closest]),
+        {headings[name]: common.intervals(fits, name) for name in list(headings)[:2]},
+        {fit.variant: fit.details["rmse"] for fit in fits},
+        time,
+        (headed("Position", length), headed(series.quantity, units["value"])),
     )
+    notes = [*common.model_notes(fits, "a scratch", alone), _spacing_note(given, per_area, length)]
+    return Part(fits, headings, lines, notes, draw, {"series": list(values["series"].unique())})
 
 
 def _check_size(values: pd.DataFrame, spacing: float | None) -> None:
@@ -119,7 +130,7 @@ def _check_size(values: pd.DataFrame, spacing: float | None) -> None:
     if not len(positions) or min(positions.iloc[0], later) < _FEWEST_POSITIONS:
         raise ValueError(
             f"a fit needs at least {_FEWEST_POSITIONS} positions at the first time, and as many "
-            "values after it: check --time-column and --x-column"
+            f"values after it: check {option('time_column')} and {option('x_column')}"
         )
     if values["value"][values["time"] == positions.index[0]].max() <= 0:
         raise ValueError("its first profile holds no cells, so nothing can grow from it")
@@ -132,7 +143,7 @@ def _check_size(values: pd.DataFrame, spacing: float | None) -> None:
     if spacing and not 2 <= np.ptp(values["x"]) / spacing <= _MOST_SITES:
         raise ValueError(
             f"its positions span {np.ptp(values['x']):g}, which must be 2 to {_MOST_SITES:,} cells "
-            f"of --spacing {spacing:g}: give the spacing in the unit of the positions"
+            f"of {option('spacing', spacing)}: give it in the unit of the positions"
         )
 
 
@@ -153,7 +164,7 @@ def _fit(
         estimates["motility_rate"] = rate if known else rate.withheld()
         result.details["spacing"] = size if known else None
     if capacity.value is None:
-        result.warnings.append("The profiles cannot fix the capacity. Give --capacity.")
+        result.warnings.append(f"The profiles cannot fix the capacity. Give {option('capacity')}.")
     if crowded := int(np.count_nonzero(profiles.start > capacity.best)):
         result.warnings.append(
             f"The first profile is above the capacity in {counted(crowded, 'column')}, "
@@ -175,7 +186,10 @@ def _fit(
         if size and 4 * (front / size) ** 2 < _FEW_MOVES:
             result.warnings.append(
                 f"A cell moves fewer than {_FEW_MOVES} times a cycle, so the PDE may not hold. "
-                "Give the config file to msm-mesa compare to see."
+                + either(
+                    "Give its keywords to compare to see.",
+                    "Give its config to msm-mesa compare to see.",
+                )
             )
     else:
         result.warnings.append("No config is written without both the cycle time and D.")
@@ -204,11 +218,14 @@ def _keywords(profiles: "Profiles", estimates: dict[str, Any], spacing: float) -
 def _spacing_note(given: dict[str, Any], per_area: bool, unit: str) -> str:
     if given["spacing"]:
         size = f"{figure(given['spacing'])} {unit}".strip()
-        return f"The motility rate is 4D/Δ², for cells of size Δ = {size}."
+        return f"The motility rate is 4D/size², for cells of size {size}."
     if per_area:
-        size = f" = {figure(given['capacity'] ** -0.5)} {unit}" if given["capacity"] else ""
-        return f"The motility rate is 4D/Δ², with Δ = 1/√capacity{size}. --spacing sets another Δ."
+        size = f" ({figure(given['capacity'] ** -0.5)} {unit})" if given["capacity"] else ""
+        return (
+            f"The motility rate is 4D/size², for square cells{size} that tile the dish at its "
+            f"capacity. Give {option('spacing')} for another size."
+        )
     return (
-        "Give a cell's size as --spacing to turn D into a motility rate. Without it, a config "
-        "has one site for each column of the data."
+        f"Give a cell's size as {option('spacing')} to turn D into a motility rate. Without it, a "
+        "config has one site for each column of the data."
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from ..wording import option
 from .curves import STARTS, ContinuumCurves, LatticeCurves
 from .estimates import Estimate
 from .regression import Problem, Regression
@@ -16,6 +17,7 @@ Curves = Callable[[Any, Any], np.ndarray]
 
 _LEAST_RISE = 1.5
 _FAR = 3  # a factor, in capacity and in the sum of squares
+_PLAINLY, _SURELY = 1.5, 4  # a factor between two wells' paces, and its standard errors
 _ROUNDS = 6
 # Relative to the curve's own effect, the moves per cycle matter about a tenth as much. So a cycle
 # time within 4% of the one that the ensemble was run for is right to about 0.4%.
@@ -115,7 +117,7 @@ class Cultures:
         if not self.given_capacity and end < _LEAST_RISE * start * self.capacity(fit.parameters):
             return (
                 "The culture grows by less than half, so it may be already confluent at the start "
-                "(if it is not, give --capacity)"
+                f"(if it is not, give {option('capacity')})"
             )
         return None
 
@@ -129,9 +131,30 @@ class Cultures:
         if _FAR * plateau > self.given_capacity or _FAR * better.squares > fit.squares:
             return None
         return (
-            f"The values level off near {plateau:.3g}, far below --capacity "
-            f"{self.given_capacity:g}: give it in their unit, or leave it out"
+            f"The values level off near {plateau:.3g}, far below "
+            f"{option('capacity', self.given_capacity)}: give it in their unit, or leave it out"
         )
+
+    def plainly_differ(self, fit: Regression) -> tuple[str, str] | None:
+        """The fastest well and the slowest, if no one cycle time could serve both.
+
+        A well's pace is its own rate over the shared one, after one Gauss–Newton step.
+        """
+        paces, errors = np.ones(len(self.names)), np.full(len(self.names), np.inf)
+        for well in range(len(self.names)):
+            rows = self.wells == well
+            slopes = fit.jacobian[rows][:, [0, self.shared + well]]
+            step, squares, rank, _ = np.linalg.lstsq(slopes, fit.residuals[rows], 1e-6)
+            if rank == 2 and rows.sum() > 3:
+                left = fit.residuals[rows] - slopes @ step
+                link = np.clip(left[1:] @ left[:-1] / (squares[0] + 1e-30), 0, 0.9)
+                variance = squares[0] / (len(left) - 2) * (1 + link) / (1 - link)
+                errors[well] = math.sqrt(variance * np.linalg.pinv(slopes.T @ slopes)[0, 0])
+                paces[well] = 1 - step[0]
+        fast, slow = np.argmax(paces - 2 * errors), np.argmin(paces + 2 * errors)
+        sure = paces[fast] - paces[slow] > _SURELY * math.hypot(errors[fast], errors[slow])
+        plain = sure and paces[fast] > max(_PLAINLY * paces[slow], 0)
+        return (self.names[fast], self.names[slow]) if plain else None
 
     def start_density(self, fit: Regression) -> float:
         return float(expit(fit.parameters[self.shared :]).mean())

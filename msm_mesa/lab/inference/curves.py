@@ -14,6 +14,7 @@ from scipy.special import expit, logit
 
 from ...continuum.solver import solve_continuum
 from ...parameters import Parameters
+from ..wording import option
 
 STARTS = (-13.0, 8.0)  # logits: densities from 2e-6 to 0.9997
 _CYCLES = 40  # after which a culture from the lowest start is full
@@ -87,7 +88,7 @@ class LatticeCurves:
         if side > LONGEST_SIDE:
             raise ValueError(
                 f"the start is only {expit(starts.min()):.1g} of the capacity, too sparse for the "
-                "lattice model: give --capacity, or leave out --motility-rate"
+                f"lattice model: give {option('capacity')}, or leave out {option('motility_rate')}"
             )
         nodes = np.linspace(low, high, max(3, math.ceil((high - low) / _START_GAP) + 1))
         densities = np.round(expit(nodes) * side**2) / side**2
@@ -99,8 +100,9 @@ class LatticeCurves:
         if seconds > _MOST_SECONDS:
             raise ValueError(
                 f"at {moves:,.0f} moves a cycle, one lattice fit would take over "
-                f"{seconds / 60:,.0f} minutes: lower --replicates, or leave out --motility-rate, "
-                "since the ODE holds for cells that move a few hundred times a cycle"
+                f"{seconds / 60:,.0f} minutes: lower {option('replicates')}, or leave out "
+                f"{option('motility_rate')}, since the ODE holds for cells that move a few hundred "
+                "times a cycle"
             )
 
         runs = np.stack(

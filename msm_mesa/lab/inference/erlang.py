@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 from scipy.optimize import minimize_scalar
 
 from ...parameters.limits import MAX_STAGES
@@ -58,9 +58,8 @@ class ErlangFit:
 
     def observed_survival(self) -> tuple[np.ndarray, np.ndarray]:
         """Each distinct time, and the Kaplan–Meier share of cells that take longer."""
-        times, index, counts = np.unique(self.times, return_inverse=True, return_counts=True)
-        at_risk = counts[::-1].cumsum()[::-1]
-        return times, np.cumprod(1 - np.bincount(index, ~self.censored) / at_risk)
+        curve = stats.ecdf(stats.CensoredData.right_censored(self.times, self.censored)).sf
+        return curve.quantiles, curve.probabilities
 
     def misfit(self) -> float:
         """The greatest gap between the two shares, taken midway between the distinct times.

@@ -28,9 +28,12 @@ class Noise:
 
         `follows` is true for each measurement that is the neighbour of the one before it.
         """
+        return float(np.sum(self.whitened(weights, values, follows) ** 2))
+
+    def whitened(self, weights: np.ndarray, values: np.ndarray, follows: np.ndarray) -> np.ndarray:
+        """The same sum's weights on independent noise of unit size."""
         own, previous = self._whitener(values, follows)
-        whitened = solve_banded((0, 1), np.stack([previous, own]), weights)
-        return self.sd**2 * float(np.sum(whitened**2))
+        return self.sd * solve_banded((0, 1), np.stack([previous, own]), weights)
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         return np.maximum(values / self.scale, _FLOOR) ** self.power

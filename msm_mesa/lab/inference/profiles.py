@@ -112,12 +112,20 @@ class Profiles:
         effects = [predicted(inside + nudge * (blocks == b)) - base for b in np.unique(blocks)]
         by_column = (np.array(effects).T / np.bincount(blocks))[:, blocks] * self.scale / nudge
 
-        def start_variance(weights: np.ndarray, noise: Noise) -> float:
+        # A chance excess of cells is still there at the next time. The fit absorbs most of it, so
+        # the residuals cannot show how long it lasts: it is taken to fade over one cycle.
+        later = self.elapsed[1:] / math.exp(fit.parameters[0])
+        lasting = np.exp(-abs(later - later[:, np.newaxis])) - np.eye(len(later))
+
+        def further_variance(weights: np.ndarray, noise: Noise) -> float:
+            by_time = np.zeros(self.measured.shape)
+            by_time[self.measured] = noise.whitened(weights, fit.values, fit.problem.follows)
             follows = np.arange(len(self.start)) > 0
-            return noise.variance(weights @ by_column, self.start / self.scale, follows)
+            start = noise.variance(weights @ by_column, self.start / self.scale, follows)
+            return start + max(float(np.sum(by_time * (lasting @ by_time))), 0)
 
         def estimate(index: int) -> Estimate:
-            return fit.estimate(index, shares / len(shares), start_variance).mapped(math.exp)
+            return fit.estimate(index, shares / len(shares), further_variance).mapped(math.exp)
 
         return {
             "cycle_time": estimate(0),

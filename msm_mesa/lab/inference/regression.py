@@ -85,7 +85,9 @@ class Regression:
 
     def __init__(self, problem: Problem, guess: np.ndarray) -> None:
         self.problem = problem
-        self.parameters, self.values = problem.solve(guess)
+        self.parameters = problem.solve(guess)[0]
+        # At a bound the solver's values are from just beyond it, which would spoil the Jacobian.
+        self.values = problem.predict(self.parameters)
         self.residuals = problem.observed - self.values
         self.squares = float(self.residuals @ self.residuals)
         everything = np.ones(len(guess), dtype=bool)

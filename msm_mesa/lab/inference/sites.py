@@ -4,6 +4,8 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from ..wording import option
+
 MAX_SITES, _FEWEST_SITES = 1_000_000, 9
 _ROUNDING = 1e-9  # of a site: 0.3 / 0.1 belongs to site 3
 
@@ -54,6 +56,6 @@ class Sites:
 
     def _refuse(self, outcome: str) -> NoReturn:
         raise ValueError(
-            f"--spacing {self.spacing:g} gives {outcome}: "
+            f"{option('spacing', self.spacing)} gives {outcome}: "
             "give about a cell's size, in the unit of the positions"
         )

@@ -1,1 +1,6 @@
-"""One reader for every lab file: `rows` splits it, `header` finds its names, `table` serves it."""
+"""From a lab's file to a tidy table.
+
+`files` tells the format and gives rows, `header` finds the table among them, and `table` serves
+its columns. Each kind of data then gives the columns their roles, from what `names` makes of their
+names and `evidence` of their values.
+"""

@@ -5,76 +5,155 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..wording import listed
+from ..wording import listed, option
+from . import evidence
 from .columns import Column
 from .names import key
 from .table import Table
+
+_FEWEST_CELLS = 5  # for each value, in a column that could part images
 
 
 class Centres(NamedTuple):
     fields: dict[str, np.ndarray]  # points [cell, (x, y)] by the name of their frame or field
     unit: str
+    times: dict[str, float]  # of each field, if the table has times or frames; otherwise empty
+    time_unit: str  # "frames" where there are only frames
 
 
-def read_centres(table: Table, x: str | None, y: str | None, group: str | None) -> Centres:
-    along_x, along_y = table.find(x, "--x-column", "x"), table.find(y, "--y-column", "y")
+def find_position(table: Table, x: str | None, y: str | None) -> tuple[np.ndarray, str]:
+    """Each row's point, NaN where it has none, and the unit."""
+    along_x, along_y = table.find(x, "x_column", "x"), table.find(y, "y_column", "y")
     numeric = [column for column in table.columns if column.is_numeric]
     if not table.has_header and len(numeric) == 2 and x is None and y is None:
         along_x, along_y = numeric
     if along_x is None or along_y is None:
-        raise table.lacks("the cells' positions", "--x-column and --y-column")
+        raise table.lacks("the cells' positions", "x_column", "y_column")
     if along_x is along_y:
-        raise ValueError(f"x and y are both column {along_x.name!r}: --y-column must differ")
-
+        raise ValueError(f"x and y are both column {along_x.name!r}: change {option('y_column')}")
+    table.use("x", along_x)
+    table.use("y", along_y)
     points = np.column_stack([table.numbers(along_x), table.numbers(along_y)])
     if len(units := {along_x.unit, along_y.unit} - {""}) > 1:
         raise ValueError(f"x and y are in different units, {listed(sorted(units))}: use one")
-    groups = _recognise(table) if group is None else table.grouping(group) or []
-    labels = pd.DataFrame({i: table.labels(column) for i, column in enumerate(groups)})
-    placed = np.isfinite(points).all(axis=1)
-    named = (labels != "").all(axis=1).to_numpy() if groups else np.ones(len(points), dtype=bool)
-    table.skip(~placed, "without x or y")
-    table.skip(~named[placed], "without a frame or field")
-    if not (usable := placed & named).any():
+    if not np.isfinite(points).all(axis=1).any():
         raise ValueError(f"no row has both {along_x.name!r} and {along_y.name!r}")
+    return points, "".join(units)
+
+
+def read_centres(
+    table: Table,
+    x: str | None = None,
+    y: str | None = None,
+    group: str | None = None,
+    time: str | None = None,
+) -> Centres:
+    """`x`, `y`, `group` and `time` are the columns that the user named, if any."""
+    points, unit = find_position(table, x, y)
+    placed = np.isfinite(points).all(axis=1)
+    table.skip(~placed, "without x or y")
+    points = points[placed]
+    clock = None if time is None else table.named(time, "time_column")
+    groups = _recognise(table, points, clock) if group is None else table.grouping(group) or []
+    groups = list(dict.fromkeys([*groups, *filter(None, [clock])]))
+    table.use("frame or field", *groups)
     if not groups:
-        return Centres({"all": points[usable]}, "".join(units))
+        return Centres({"all": points}, unit, {}, "")
 
-    rows: dict[tuple[str, ...], list[int]] = {}
-    for row, values in zip(np.flatnonzero(usable).tolist(), labels[usable].to_numpy(), strict=True):
-        rows.setdefault(tuple(values), []).append(row)
-    fields = {}
-    for values in sorted(rows, key=lambda values: [_order(value) for value in values]):
-        name = ", ".join(f"{c.name} {value}" for c, value in zip(groups, values, strict=True))
-        fields[name] = points[rows[values]]
-    return Centres(fields, "".join(units))
+    labels = np.column_stack([table.labels(column) for column in groups])
+    named = (labels != "").all(axis=1)
+    table.skip(~named, "without a frame or field")
+    if not named.any():
+        raise ValueError(f"no row has a position and a {groups[0].name!r}")
+    found: dict[tuple[str, ...], list[int]] = {}
+    for row, values in enumerate(labels[named]):
+        found.setdefault(tuple(values), []).append(row)
+    rows = {
+        ", ".join(f"{c.name} {value}" for c, value in zip(groups, values, strict=True)): found[
+            values
+        ]
+        for values in sorted(found, key=lambda values: list(map(evidence.label_order, values)))
+    }
+    points = points[named]
+    times, time_unit = _times(table, rows, clock, groups)
+    return Centres({name: points[own] for name, own in rows.items()}, unit, times, time_unit)
 
 
-def _recognise(table: Table) -> list[Column]:
+def _times(
+    table: Table, rows: dict[str, list[int]], clock: Column | None, groups: list[Column]
+) -> tuple[dict[str, float], str]:
+    """Each field's time, from the surest column of times or frames that has one for each."""
+    clocks = sorted(
+        (c for c in table.columns if c.suggests("time")), key=lambda c: c.rank("time") or 0
+    )
+    frames = [c for c in groups if c.suggests("frame") or c.role == "frame"]
+    for column in [clock] if clock else clocks + frames:
+        values = table.peek(column)
+        if all(np.ptp(values[own]) == 0 for own in rows.values()):
+            unit = column.unit or "frames" * (column in frames)
+            return {name: float(values[own[0]]) for name, own in rows.items()}, unit
+    return {}, ""
+
+
+def _recognise(table: Table, points: np.ndarray, clock: Column | None) -> list[Column]:
     """The columns that tell images apart, without any that adds nothing to the ones before."""
-    candidates = [c for c in table.columns if key(c.name) == "frame"]
-    candidates += [
-        c for c in table.columns if c.has_role("image", "time", "replicate", "condition")
+    named = [*filter(None, [clock]), *(c for c in table.free if key(c.name) == "frame")]
+    named += [
+        c for c in table.free if c.suggests("image", "time", "replicate", "condition", "frame")
     ]
     # ImageJ's Label is the image's name, unless it names each cell.
-    candidates += [
-        c
-        for c in table.match("Label")
-        if not c.is_numeric and len(set(c.cells)) <= len(c.cells) / 5
-    ]
+    named += [c for c in table.match("Label") if not c.is_numeric and _is_coarse(c)]
     groups: list[Column] = []
-    labels = pd.DataFrame({-1: np.zeros(len(table.lines))})
-    for column in dict.fromkeys(candidates):
+    images = np.zeros(len(points), dtype=int)
+    for column in dict.fromkeys([*named, *filter(_is_coarse, table.free)]):
         own = table.labels(column)
-        finer = labels.assign(**{str(len(groups)): own})
-        if len(set(own) - {""}) > 1 and len(finer.drop_duplicates()) > len(
-            labels.drop_duplicates()
+        finer = pd.DataFrame({"image": images, "own": own}).groupby(["image", "own"]).ngroup()
+        if len(set(own) - {""}) < 2 or finer.max() == images.max():
+            continue
+        largest = images == np.bincount(images).argmax()
+        if column in named or _parts_images(table, column, points, largest):
+            groups, images = [*groups, column], finer.to_numpy()
+    for column in table.surest("track"):
+        tracks = pd.DataFrame({"image": images, "track": table.labels(column)})
+        # The cells of one lineage share TrackMate's track, but there the frames are known.
+        if (
+            not groups
+            and column.rank("track") == 0
+            and tracks[tracks["track"] != ""].duplicated().mean() > 0.5
         ):
-            groups, labels = [*groups, column], finer
+            raise ValueError(
+                f"each {column.name!r} has several rows, as in a movie, but no column is "
+                f"recognised as the frame: name it with {option('group_column')}, or give "
+                f"{option('group_column', 'none')} to pool them"
+            )
     return groups
 
 
-def _order(label: str) -> tuple[float, str]:
-    """Numbers by size, then words."""
-    number = pd.to_numeric(label, errors="coerce")
-    return float(number) if np.isfinite(number) else np.inf, label
+def _is_coarse(column: Column) -> bool:
+    return len(set(column.cells)) <= len(column.cells) / _FEWEST_CELLS
+
+
+def _parts_images(table: Table, column: Column, points: np.ndarray, rows: np.ndarray) -> bool:
+    """Whether the values show that a column of an unknown name numbers frames or fields."""
+    labels, points = table.labels(column)[rows], points[rows]
+    if column.suggests("feature", "track") or not evidence.parts_images(points, labels):
+        return False
+    if evidence.shows_same_cells(points, labels):
+        table.use("frame", column)
+        return True
+    # Cells are numbered afresh in each image, and also in each class of one image.
+    numbers = (
+        table.labels(c)[rows]
+        for c in table.free
+        if c.suggests("index", "track") or key(c.name) == "label"
+    )
+    if not column.suggests("class", "z") and any(
+        len(set(own)) < len(own) == len(set(zip(own, labels, strict=True))) for own in numbers
+    ):
+        return True
+    ordered = sorted(set(labels), key=evidence.label_order)
+    table.notes.append(
+        f"Cells of different {column.name!r} ({listed(ordered)}) were pooled. If it names images, give "
+        f"{option('group_column', column.name)}."
+    )
+    return False

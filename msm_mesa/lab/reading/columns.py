@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from . import names
-from .header import Layout
 from .numbers import Cell, kind
+from .rows import Layout
 
 _SAMPLE = 200  # cells, from which a column's kind is judged
 
@@ -22,13 +22,15 @@ class Column:
     header_unit: str
 
     def __post_init__(self) -> None:
+        self.role = ""  # what it was used as. Until it has one, it is left out
         self.unit = self.header_unit  # until the cells have been read, and show their own
 
     def rank(self, role: str) -> int | None:
         """How surely the name says that the column has this role: 0 is surest."""
         return names.rank(self.aliases[0], role) if self.aliases else None
 
-    def has_role(self, *roles: str) -> bool:
+    def suggests(self, *roles: str) -> bool:
+        """Whether its name suggests any of these roles."""
         return any(
             self._is_condition if role == "condition" else self.rank(role) is not None
             for role in roles

@@ -1,24 +1,63 @@
 """Finding the header among titles, metadata and rows of units."""
 
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Sequence
+from itertools import pairwise
 
-from .names import is_known
+from .grids import find_grids, grids_over_time, is_grid_heading
+from .names import is_known, rank
 from .numbers import Cell, kind
-from .rows import Row
+from .rows import Layout, Row
 
 _SEARCHED = 300  # rows from the top
 _RUN = 3  # rows of numbers in a row are data. Metadata such as "Passage, 1" is seldom that long.
 
 
-class Layout(NamedTuple):
-    above: list[Row]  # a title or metadata
-    header: list[Row]  # the names, then any further rows of names or units
-    body: list[Row]
+def find_layout(rows: list[Row], wanted: Sequence[str] = ()) -> Layout:
+    """Part rows, none of them blank, into what is above the table, its header and its body.
+
+    Of several tables, it is the one that has a column with one of the `wanted` roles.
+    """
+    grids = find_grids(rows)
+    in_grids = {line for grid in grids for line in grid.lines}
+    rest = [row for row in rows if row.line not in in_grids]
+    tables = (a for a, b in pairwise(rest) if a.line + 1 not in in_grids and _is_numbers(b))
+    if grids and not any(_has_role(header, wanted) for header in tables):
+        if len(grids) > 1 or grids[0].is_plate:
+            return grids_over_time(grids)
+        rest, grids = rows, []
+    layout = _part(rest, wanted)
+    end = _next_table(layout)
+    aside = [*(grid.lines[0] for grid in grids), *(row.line for row in layout.body[end:][:1])]
+    return layout._replace(body=layout.body[:end], aside=tuple(sorted(aside)))
 
 
-def find_layout(rows: list[Row]) -> Layout:
-    """Part rows, none of them blank, into what is above the table, its header and its body."""
+def _has_role(row: Row, roles: Sequence[str]) -> bool:
+    names = (cell for cell in row.cells[:40] if isinstance(cell, str))
+    return any(rank(name, role) is not None for name in names for role in roles)
+
+
+def _is_numbers(row: Row) -> bool:
+    return not is_grid_heading(row) and sum(kind(c) not in ("text", "blank") for c in row.cells) > 1
+
+
+def _next_table(layout: Layout) -> int:
+    """Where in the body, after a blank line, a table with other names starts."""
+    body, gap = layout.body, 0
+    for i in range(_RUN, len(body) - 1) if layout.header else ():
+        if body[i].line > body[i - 1].line + 1 and body[i - 1].line == body[i - 2].line + 1:
+            gap = i
+        if not gap:
+            continue
+        names = _names(body[i].cells)
+        if {kind(cell) for cell in names} != {"text"} or names <= _names(layout.header[0].cells):
+            gap = 0
+        elif len(names) > 1 and any(is_known(str(name)) for name in names):
+            return gap
+    return len(body)
+
+
+def _part(rows: list[Row], wanted: Sequence[str]) -> Layout:
     top = rows[:_SEARCHED]
     kinds = [[kind(cell) for cell in row.cells] for row in top]
     numeric = _numeric_columns(kinds)
@@ -59,8 +98,12 @@ def find_layout(rows: list[Row]) -> Layout:
         spans = _is_full(counts[row], numeric) or (known[row] and len(_names(top[row].cells)) > 1)
         return bool(spans and (block[1] <= first_run or known[row]))
 
+    def merit(block: tuple[int, int]) -> tuple[bool, int, bool, int]:
+        row = names_row(block)
+        return _has_role(top[row], wanted), known[row], block[1] <= first_run, -block[0]
+
     if candidates := list(filter(could_be_header, blocks)):
-        block = max(candidates, key=lambda b: (known[names_row(b)], b[1] <= first_run, -b[0]))
+        block = max(candidates, key=merit)
         names, end = names_row(block), block[1]
         if not (_has_numbered_names(top[end].cells) and known[end] > known[names]):
             # A row whose numbers are all missing is data, and will be counted as skipped.

@@ -1,34 +1,43 @@
 """Single-cell cycle or phase times, and which of them were cut short."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..wording import counted, listed
+from ..wording import counted, listed, named, option
 from .columns import Column
-from .names import key, split_unit
-from .numbers import AT_LEAST, in_one_unit
+from .conditions import Design
+from .evidence import is_sum_or_mean
+from .names import key, phase_fault, phase_parts, split_unit
+from .numbers import AT_LEAST, SECONDS, in_one_unit
 from .table import Table
 
 _YES = {"1", "y", "yes", "t", "true", "x", "ja", "wahr", "censored"}
 _NO = {"0", "n", "no", "f", "false", "nein", "falsch"}
-_FEWEST = 3
+_FEWEST = 3  # rows, from which a pattern is believed
+_UNTIMED = 0.02  # the share of a cycle that its phases may leave out, as rounding does
 
 
 class Lifetimes(NamedTuple):
     times: pd.DataFrame  # a row for each cell and a column for each phase; NaN if not measured
     censored: pd.DataFrame
     unit: str
+    conditions: np.ndarray
 
 
-def read_lifetimes(table: Table, columns: Sequence[str] | None, censored: str | None) -> Lifetimes:
-    marker, marked = _marks(table, censored)
-    named = list(dict.fromkeys(table.named(name, "--columns") for name in columns or ()))
-    phases = named or _recognise(table, marker)
-    others = [c for c in table.columns if c not in (*phases, marker, *table.chosen)]
-    table.refuse_mixture([column for column in others if column.has_role("condition")])
+def read_lifetimes(table: Table, given: Mapping[str, Any], design: Design) -> Lifetimes:
+    conditions = design.assign(table)
+    table.skip(pd.isna(conditions), "whose well has no condition")
+    conditions = conditions[pd.notna(conditions)]
+    marker, marked = _marks(table, given["censored"])
+    table.use("censoring", marker)
+    chosen = list(dict.fromkeys(table.named(name, "columns") for name in given["columns"] or ()))
+    phases = chosen or _recognise(table)
+    table.use("phase" if len(phases) > 1 else "cycle time", *phases)
+    others = [column for column in table.free if column not in table.chosen]
+    table.refuse_mixture([column for column in others if column.suggests("condition")], conditions)
     _refuse_histogram(table, phases, others)
 
     cut = np.column_stack([_strip_bounds(column) for column in phases])
@@ -48,49 +57,74 @@ def read_lifetimes(table: Table, columns: Sequence[str] | None, censored: str | 
     if gaps := int((~measured[usable]).sum()):
         table.notes.append(f"The other rows lack {counted(gaps, 'phase time')}.")
 
-    for column, ended in zip(phases, (measured & ~cut).sum(axis=0), strict=True):
-        if ended < _FEWEST:
-            raise ValueError(
-                f"column {column.name!r} has {counted(ended, 'uncensored time')}, "
-                f"and a fit needs at least {_FEWEST}"
-            )
     _refuse_total(phases, times)
-    _note_pooling(table, others)
+    _note_pooling(table, others, conditions[usable])
     labels = [split_unit(column.name)[0] for column in phases]
     if len(set(labels) - {""}) < len(labels):
         labels = [f"{label} {number}".strip() for number, label in enumerate(labels, 1)]
     frames = (pd.DataFrame(values[usable], columns=labels) for values in (times, cut))
-    return Lifetimes(next(frames), next(frames), unit)
+    return Lifetimes(next(frames), next(frames), unit, conditions[usable])
 
 
-def _recognise(table: Table, marker: Column | None) -> list[Column]:
-    free = [c for c in table.columns if c.is_numeric and c not in (marker, *table.chosen)]
-    phases = [column for column in free if column.has_role("phase")]
-    if len(phases) > 1:
-        return sorted(phases, key=lambda column: column.rank("phase") or 0)
-    if whole := table.find(None, "--columns", "duration"):
+def _recognise(table: Table) -> list[Column]:
+    """The phases if they make up the cycle, and otherwise the column of whole cycles."""
+    free = [c for c in table.free if c.is_numeric and c not in table.chosen]
+    phases = sorted((c for c in free if phase_parts(c.name)), key=lambda c: phase_parts(c.name))
+    rest = [c for c in free if not c.suggests("index", "replicate", "image", "condition")]
+    if len(phases) > 1 and _make_the_cycle(table, phases, [c for c in rest if c not in phases]):
+        return phases
+    if whole := table.find(None, "columns", "duration"):
         _refuse_moments(table, whole, free)
         return [whole]
-    rest = [c for c in free if not c.has_role("index", "replicate", "image", "condition")]
-    if len(rest) != 1 or rest[0].has_role("x", "y", "amount"):
-        raise table.lacks("the cycle time", "--columns")
+    if len(rest) != 1 or rest[0].suggests("x", "y", "amount"):
+        raise table.lacks("the cycle time", "columns")
     return rest
+
+
+def _make_the_cycle(table: Table, phases: list[Column], others: list[Column]) -> bool:
+    """Whether the phases add up to the whole. Without a whole to compare, doubt is refused."""
+    fault = phase_fault(column.name for column in phases)
+    parts = np.column_stack([_hours(table, column) for column in phases])
+    if wholes := [column for column in others if column.suggests("duration")]:
+        gaps = pd.Series(parts.sum(axis=1) / _hours(table, wholes[0]) - 1).dropna()
+        if abs(gaps.median()) < _UNTIMED if len(gaps) else not fault:
+            return True
+        table.notes.append(f"The phases {named(phases)} do not add up to {wholes[0].name!r}.")
+        return False
+    fault = fault if fault == "overlap" else ""  # a part of the cycle is fitted, with a warning
+    for column in others:
+        times = _hours(table, column)
+        timed = column.unit in SECONDS and len(set(column.sample)) > _FEWEST
+        moment = column.suggests("birth", "end", "time")
+        if timed and not moment and not is_sum_or_mean(times, parts):
+            fault = fault or f"may lack one, since {column.name!r} holds times too"
+    if fault:
+        raise ValueError(
+            f"the phases {named(phases)} {fault}: give {option('columns')} the whole cycle, or "
+            "each of its phases in order"
+        )
+    return True
+
+
+def _hours(table: Table, column: Column) -> np.ndarray:
+    times = table.peek(column) * SECONDS.get(column.unit, SECONDS["h"]) / SECONDS["h"]
+    return np.where(times > 0, times, np.nan)
 
 
 def _refuse_moments(table: Table, column: Column, free: list[Column]) -> None:
     """Beside a birth time, a "division time" may be a moment rather than a duration."""
-    births = [other for other in free if other.has_role("birth")]
+    births = [other for other in free if other.suggests("birth")]
     doubtful = births and key(column.name).startswith("division")
     if doubtful and not (table.numbers(column) <= table.numbers(births[0])).any():
         raise ValueError(
             f"{column.name!r} is always later than {births[0].name!r}, so it may be a moment: "
-            "add a column of their difference, or give --columns if it is a duration"
+            f"add a column of their difference, or give {option('columns')} if it is a duration"
         )
 
 
 def _refuse_histogram(table: Table, phases: list[Column], others: list[Column]) -> None:
     """Rising times beside a count are bins, which would each be taken for one cell."""
-    counts = [column for column in others if column.is_numeric and column.has_role("frequency")]
+    counts = [column for column in others if column.is_numeric and column.suggests("frequency")]
     if counts and len(phases) == 1:
         bins = table.numbers(phases[0])
         if (np.diff(bins[np.isfinite(bins)]) > 0).all():
@@ -104,21 +138,25 @@ def _marks(table: Table, censored: str | None) -> tuple[Column | None, np.ndarra
     """The column that marks cells that had not divided, and which rows it marks."""
     if censored and "=" in censored[1:] and not table.match(censored):
         name, value = censored.rsplit("=", 1)
-        named = table.named(name, "--censored")
-        return named, table.rows_with(named, value)
-    column = table.find(censored, "--censored", "censored", "divided")
+        marker = table.named(name, "censored")
+        return marker, table.rows_with(marker, value)
+    column = table.find(censored, "censored", "censored", "divided")
     if column is None:
         return None, np.zeros(len(table.lines), dtype=bool)
     labels = pd.Series(table.labels(column), dtype=object).str.casefold()
     if odd := sorted(set(labels) - _YES - _NO - {""}):
         raise ValueError(
             f"column {column.name!r} holds {listed(map(repr, odd))}, not just yes and no: say "
-            f'which value marks a cell that had not divided, with --censored "{column.name}=VALUE"'
+            f"which value marks a cell that had not divided, with {_censoring(column)}"
         )
-    if not column.has_role("divided"):
+    if not column.suggests("divided"):
         return column, labels.isin(_YES).to_numpy()
     # In a column of ticks, a blank is a no.
     return column, labels.isin(_NO if labels.isin(_NO).any() else {""}).to_numpy()
+
+
+def _censoring(column: Column) -> str:
+    return option("censored", f"{column.name}=VALUE")
 
 
 def _strip_bounds(column: Column) -> np.ndarray:
@@ -135,19 +173,22 @@ def _refuse_total(phases: list[Column], times: np.ndarray) -> None:
         for column, own in zip(phases, whole.T, strict=True):
             if np.allclose(2 * own, whole.sum(axis=1), rtol=0.01):
                 raise ValueError(
-                    f"column {column.name!r} is the sum of the others: give --columns only phases"
+                    f"column {column.name!r} is the sum of the others: give "
+                    f"{option('columns')} only phases"
                 )
 
 
-def _note_pooling(table: Table, others: list[Column]) -> None:
+def _note_pooling(table: Table, others: list[Column], conditions: np.ndarray) -> None:
     """A column of a few values may hold conditions or fates under a name that we do not know."""
     for column in others:
-        values = sorted(label or "blank" for label in set(table.labels(column)))
-        if 1 < len(values) <= min(2 if column.is_numeric else 12, len(table.lines) / 3):
+        labels = pd.Series(table.labels(column))
+        values = sorted(label or "blank" for label in set(labels))
+        pooled = (labels.groupby(conditions).nunique() > 1).any()
+        if pooled and len(values) <= min(2 if column.is_numeric else 12, len(table.lines) / 3):
             table.notes.append(
-                f"Rows of different {column.name!r} ({listed(values)}) were pooled: --where "
-                f'chooses among them, and --censored "{column.name}=VALUE" marks cells that had '
-                "not divided."
+                f"Rows of different {column.name!r} ({listed(values)}) were pooled: "
+                f"{option('by', column.name)} fits each, and {_censoring(column)} marks cells "
+                "that had not divided."
             )
     if table.further_headers:
         table.notes.append(f"A second table, from line {table.further_headers[0]}, was pooled too.")

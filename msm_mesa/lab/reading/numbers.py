@@ -8,21 +8,21 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..wording import listed
+from ..wording import listed, option
 from .names import UNIT, standard_unit
 
 Cell = str | float  # a spreadsheet's own numbers are floats, and need no reading
 MARKS = {"point": ".", "comma": ","}
 
 _HUGE = 1e30
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
+SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 _DIGITS = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+|\d{1,3}(?:[ '’.,]\d{3})+(?:[.,]\d+)?)(?:e[-+]?\d+)?"
 _NUMBER = re.compile(rf"({_DIGITS}) ?({UNIT}|cells)?", re.I)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand and more, or one and a bit?
 AT_LEAST = re.compile(rf"(?:>=?|≥) ?{_NUMBER.pattern}|{_NUMBER.pattern}\+", re.I)  # >48, 48+
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _MINUTES = re.compile(r"min|m(m|in)?:s(s|ec)?", re.I)  # a header under which 1:30 is 90 seconds
-_TIMEDELTA = re.compile(r"(\d+) days?,? (\d\d?):(\d\d):(\d\d(?:\.\d+)?)")  # as Python writes one
+_TIMEDELTA = re.compile(r"(\d+)(?: days?,? |\.)(\d\d?):(\d\d):(\d\d(?:\.\d+)?)")  # Python's, .NET's
 _DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}\b.*")
 _MISSING = re.compile(r"|[-–—?.]+|n[./]?[ad]\.?|na[nt]|<na>|null|none|[-+]?inf(inity)?|#\S+", re.I)
 
@@ -95,11 +95,11 @@ def in_one_unit(values: np.ndarray, units: Sequence[str], fault: str) -> tuple[n
     known = sorted(set(units) - {""})
     if len(known) <= 1:
         return values, "".join(known)
-    if not set(known) <= _SECONDS.keys():
+    if not set(known) <= SECONDS.keys():
         raise ValueError(f"{fault} {listed(known)}: use one")
     if (abs(values[..., [not unit for unit in units]]) > 0).any():
         raise ValueError(f"{fault} {listed(known)}, and some times have none: give each its unit")
-    return values * [_SECONDS.get(unit, 1) for unit in units] / _SECONDS["h"], "h"
+    return values * [SECONDS.get(unit, 1) for unit in units] / SECONDS["h"], "h"
 
 
 def with_dates(clocks: np.ndarray, dates: np.ndarray) -> np.ndarray | None:
@@ -135,7 +135,7 @@ def read_dates(cells: np.ndarray) -> np.ndarray | None:
     if not readings or not np.allclose(readings[0], readings[-1], equal_nan=True):
         raise ValueError(
             f"day and month cannot be told apart in dates like {example!r}: write them like "
-            "2024-01-31, or name a column of elapsed time with --time-column"
+            f"2024-01-31, or name a column of elapsed time with {option('time_column')}"
         )
     return readings[0]
 
@@ -165,7 +165,7 @@ def _settle(doubtful: list[str], cells: np.ndarray, elsewhere: set[str]) -> str:
         return "."
     raise ValueError(
         f"the mark in {doubtful[0]!r} could part thousands or decimals: "
-        "give --decimal point or --decimal comma"
+        f"give {option('decimal', 'point')} or {option('decimal', 'comma')}"
     )
 
 

@@ -1,25 +1,37 @@
 """A lab's table: its columns found by name or by role, and an account of every row left out."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...parameters.kinds import refuse
-from ..wording import counted, listed
+from ..wording import counted, either, listed, named, option
 from . import names
 from .columns import Column, as_label, make_columns
-from .header import Layout, find_layout
-from .numbers import Cell, decimal_marks, doubtful_marks, kind, read_dates, read_numbers
-from .rows import Row, as_cell, check_cells, read_rows
+from .files import read_layout
+from .grids import well_name
+from .numbers import SECONDS, Cell, decimal_marks, doubtful_marks, kind, read_dates, read_numbers
+from .rows import Layout, Row, as_cell, check_cells
 
 _FOOT = 12  # rows
+
+
+class Reading(NamedTuple):
+    """How a file was read: the start of every report, and `reading` in `fit.json`."""
+
+    source: str
+    layout: str
+    used: dict[str, list[str]]  # the columns, by their role
+    left_out: list[str]
+    rows_used: int
+    rows_skipped: int
+    notes: list[str]
 
 
 class Table:
@@ -27,6 +39,7 @@ class Table:
 
     def __init__(self, layout: Layout, source: str, decimal: str | None, separator: str) -> None:
         self.source, self.decimal = source, decimal
+        self.form = layout.form
         self.above = "\n".join(" ".join(map(str, row.cells)) for row in layout.above)
         self.has_header = bool(layout.header)
         self.columns = make_columns(layout)
@@ -34,9 +47,12 @@ class Table:
         self.chosen: list[Column] = []  # those that `where` names
         self.skipped: dict[str, np.ndarray] = {}  # the lines left out, by reason
         self.notes: list[str] = []
+        self._made: list[Column] = []  # from other columns, so the file does not have them
         unread = layout.header[1:] if layout.header else layout.above
         if lines := [row.line for row in unread if row.line]:
             self.notes.append(f"Taken as a heading, not as data: {_lines(lines)}.")
+        if layout.aside:
+            self.notes.append(f"Left out what starts another table: {_lines(layout.aside)}.")
         numbers = [cell for column in self.columns if column.is_numeric for cell in column.sample]
         self._marks = decimal_marks(numbers)
         if separator == ";" and not (self._marks or decimal) and (marks := doubtful_marks(numbers)):
@@ -44,7 +60,7 @@ class Table:
             self._marks = marks if marks == {","} else set()
             self.notes.append(
                 f"Numbers like 1{min(marks)}234 were read as decimals. If they are thousands, give "
-                f"--decimal {'point' if self._marks else 'comma'}."
+                f"{option('decimal', 'point' if self._marks else 'comma')}."
             )
         heads = [row.cells for row in layout.header[:1]]
         self.further_headers = [row.line for row in layout.body if row.cells in heads]
@@ -65,8 +81,8 @@ class Table:
         by_number = wanted.isdecimal() and 1 <= int(wanted) <= len(self.columns)
         return found or ([self.columns[int(wanted) - 1]] if by_number else [])
 
-    def named(self, name: str, flag: str) -> Column:
-        found = self.match(name)
+    def named(self, name: str, keyword: str) -> Column:
+        found, flag = self.match(name), option(keyword)
         if len(found) > 1:
             places = listed(self.columns.index(column) + 1 for column in found)
             raise ValueError(f"columns {places} are all called {name!r}: give {flag} a number")
@@ -74,38 +90,82 @@ class Table:
             raise ValueError(f"it has no column {name!r} for {flag}; {self.offer()}")
         return found[0]
 
-    def find(self, given: str | None, flag: str, *roles: str) -> Column | None:
+    def find(self, given: str | None, keyword: str, *roles: str) -> Column | None:
         """The column that the user named, or else the one that is surest to have a role."""
         if given is not None:
-            return self.named(given, flag)
+            return self.named(given, keyword)
         for role in roles:
-            if len(found := self.surest(role)) > 1:
-                options = listed(repr(column.name) for column in found)
-                raise ValueError(f"{options} could each be the {role}: choose one with {flag}")
+            found = self.surest(role)
+            if len(found) > 1 and role == "time":
+                found = self._one_clock(found)
+            if len(found) > 1:
+                raise ValueError(
+                    f"{named(found)} could each be the {role}: choose one with {option(keyword)}"
+                )
             if found:
                 return found[0]
         return None
 
     def grouping(self, given: str | None) -> list[Column] | None:
-        """The columns that `--group-column` names. The word "none" pools every row."""
+        """The columns that `group_column` names. The word "none" pools every row."""
         if given is None:
             return None
         pooled = given.casefold() == "none" and not self.match(given)
-        return [] if pooled else [self.named(given, "--group-column")]
+        return [] if pooled else [self.named(given, "group_column")]
 
     def surest(self, role: str) -> list[Column]:
         ranks = {c: rank for c in self.columns if (rank := c.rank(role)) is not None and c.sample}
         return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
-    def lacks(self, what: str, flag: str) -> ValueError:
-        return ValueError(f"no column is recognised as {what}: name it with {flag}; {self.offer()}")
+    def use(self, role: str, *columns: Column | None) -> None:
+        for column in filter(None, columns):
+            column.role = column.role or role
+
+    @property
+    def free(self) -> list[Column]:
+        """The columns that hold something and have no role yet."""
+        return [column for column in self.columns if column.sample and not column.role]
+
+    def lacks(self, what: str, *keywords: str) -> ValueError:
+        flags = listed(map(option, keywords))
+        return ValueError(
+            f"no column is recognised as {what}: name it with {flags}; {self.offer()}"
+        )
+
+    def join_wells(self) -> None:
+        """Where a row and a column of the plate stand apart, add the well that they make."""
+        found = [self.surest(role) for role in ("plate row", "plate column")]
+        if self.surest("well") or list(map(len, found)) != [1, 1]:
+            return
+        (rows,), (columns,) = found
+        wells = list(map(well_name, self.labels(rows), self.labels(columns)))
+        if all(wells):
+            self.use("well", rows, columns)
+            self.columns.append(Column("well", ["well"], np.array(wells, dtype=object), ""))
+            self._made = self.columns[-1:]
 
     def offer(self) -> str:
         if not self.has_header:
             return f"it has no header, so its columns go by number, 1 to {len(self.columns)}"
-        return f"its columns are {listed((repr(c.name) for c in self.columns), most=12)}"
+        return f"its columns are {named(self.columns, most=12)}"
+
+    def _one_clock(self, clocks: list[Column]) -> list[Column]:
+        """Of times that rise in step, such as `Timepoint` and `Time [h]`, one with a unit."""
+        values = pd.DataFrame([self.peek(column) for column in clocks]).T
+        timed = [column for column in clocks if column.unit in SECONDS]
+        return timed[:1] if timed and (values.corr("spearman") > 0.999).all(axis=None) else clocks
 
     # Values
+
+    def peek(self, column: Column) -> np.ndarray:
+        """A column's values as evidence of its role: without remarks, and NaN if unreadable."""
+        notes = list(self.notes)
+        try:
+            return self.numbers(column)
+        except ValueError:
+            return np.full(len(self.lines), np.nan)
+        finally:
+            self.notes = notes
 
     def numbers(self, column: Column) -> np.ndarray:
         """A column's values, NaN where there is none. Dates become hours since the first."""
@@ -148,7 +208,7 @@ class Table:
 
     def select(self, where: Mapping[str, Sequence[Any]]) -> None:
         for name, values in where.items():
-            column = self.named(name, "--where")
+            column = self.named(name, "where")
             self.chosen.append(column)
             self._keep(np.any([self.rows_with(column, value) for value in values], axis=0))
 
@@ -157,17 +217,31 @@ class Table:
             self.skipped[reason] = self.lines[rows]
             self._keep(~rows)
 
-    def refuse_mixture(self, columns: Sequence[Column], remedy: str = "") -> None:
-        """Refuse to pool rows that differ in one of these columns, unless `where` chose them."""
+    def refuse_mixture(self, columns: Sequence[Column], within: Any, remedy: str = "") -> None:
+        """Refuse to pool rows of one label in `within` that differ in one of these columns."""
         for column in columns:
-            values = [label for label in pd.unique(self.labels(column)) if label]
-            if len(values) > 1 and column not in self.chosen:
-                choice = f"{column.name}={values[0]}"
-                choice = choice if re.fullmatch(r"[\w=.-]+", choice) else f'"{choice}"'
+            labels = pd.Series(self.labels(column)).replace("", None)
+            if column not in self.chosen and (labels.groupby(within).nunique() > 1).any():
+                values = labels.dropna().unique()
+                pooling = either("which takes a list", "which can be repeated")
                 raise ValueError(
-                    f"it mixes rows of different {column.name!r} ({listed(values)}): choose with "
-                    f"--where {choice}, which can be repeated to pool several{remedy}"
+                    f"it mixes rows of different {column.name!r} ({listed(values)}): fit each with "
+                    f"{option('by', column.name)}, or choose with "
+                    f"{option('where', {column.name: values[0]})}, {pooling} to pool "
+                    f"several{remedy}"
                 )
+
+    def reading(self) -> Reading:
+        used: dict[str, list[str]] = {}
+        left_out: list[str] = []
+        for column in self.columns:
+            role = column.role or "choice of rows" * (column in self.chosen)
+            if column.sample and column not in self._made:
+                (used.setdefault(role, []) if role else left_out).append(column.name)
+        skipped = sum(map(len, self.skipped.values()))
+        return Reading(
+            self.source, self.form, used, left_out, len(self.lines), skipped, self.account()
+        )
 
     def account(self) -> list[str]:
         """Sentences that count what was left out."""
@@ -175,6 +249,13 @@ class Table:
             f"Skipped {counted(len(lines), 'row')} {reason} ({_lines(lines)})."
             for reason, lines in self.skipped.items()
         ] + list(dict.fromkeys(self.notes))
+
+    def promote_first_row(self) -> None:
+        """Take the first row, whose numbers looked like data, as the header."""
+        for column in self.columns[1:]:
+            column.name = as_label(column.cells[0]) or column.name
+            column.aliases = [column.name]
+        self._keep(self.lines != self.lines[0])
 
     def _keep(self, rows: np.ndarray) -> None:
         self.lines = self.lines[rows]
@@ -184,26 +265,40 @@ class Table:
 
 @contextmanager
 def open_table(
-    data: Any, where: Mapping[str, Sequence[Any]] | None, sheet: str | None, decimal: str | None
+    data: Any,
+    where: Mapping[str, Sequence[Any]] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    wanted: Sequence[str] = (),
 ) -> Iterator[Table]:
-    """Read a path or a DataFrame. A ValueError inside the block gains the file's name."""
+    """Read a path or a DataFrame. A ValueError inside the block gains the file's name.
+
+    If the file holds several tables, it is the one with a column of a `wanted` role.
+    """
     if isinstance(data, pd.Series):
         data = data.to_frame()
     if not isinstance(data, str | os.PathLike | pd.DataFrame):
         refuse("data", data, "a file's path or a DataFrame")
     source = "DataFrame" if isinstance(data, pd.DataFrame) else Path(data).name or str(data)
-    try:
+    with blaming(data):
         if isinstance(data, pd.DataFrame):
             layout, separator = _frame_layout(data), ""
         else:
-            rows, separator = read_rows(Path(data), sheet, decimal)
-            layout = find_layout(rows)
+            layout, separator = read_layout(Path(data), sheet, decimal, wanted)
         table = Table(layout, source, decimal, separator)
+        table.join_wells()
         table.select(where or {})
         yield table
+
+
+@contextmanager
+def blaming(data: Any) -> Iterator[None]:
+    """Put a file's name before any ValueError that lacks it."""
+    try:
+        yield
     except ValueError as error:
-        named = source if isinstance(data, pd.DataFrame) else str(data)
-        raise ValueError(str(error) if named in str(error) else f"{named}: {error}") from None
+        name = "DataFrame" if isinstance(data, pd.DataFrame) else str(data)
+        raise ValueError(str(error) if name in str(error) else f"{name}: {error}") from None
 
 
 def _frame_layout(frame: pd.DataFrame) -> Layout:

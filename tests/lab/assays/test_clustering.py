@@ -6,6 +6,8 @@ from scipy.spatial.distance import pdist
 import msm_mesa as msm
 from msm_mesa import lab
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 
 def measure(points, **keywords):
     return lab.measure_pcf(pd.DataFrame(points), **{"spacing": 10, "seed": 1} | keywords)

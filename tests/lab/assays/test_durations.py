@@ -6,6 +6,8 @@ from scipy import stats
 import msm_mesa as msm
 from msm_mesa import lab
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 
 def movie(rng, cells=100, stages=8, mean=24):
     times, watched = rng.gamma(stages, mean / stages, cells), rng.uniform(15, 60, cells)

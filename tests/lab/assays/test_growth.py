@@ -6,6 +6,8 @@ from scipy import optimize, signal, stats
 import msm_mesa as msm
 from msm_mesa import lab
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 TIMES = np.arange(0, 200, 4.0)
 
 

@@ -6,6 +6,8 @@ from scipy.integrate import solve_ivp
 import msm_mesa as msm
 from msm_mesa import lab
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 START = np.repeat([0.4, 0, 0.4], [6, 8, 6])  # in columns of 80 µm
 
 
@@ -100,3 +102,16 @@ def test_refusals(fisher):
         lab.fit_scratch(fisher, spacing=0.02)
     with pytest.raises(ValueError, match="as the position: name it with --x-column"):
         lab.fit_scratch(fisher.rename(columns={"x_um": "Ort"}))
+
+
+def test_intervals_cover_when_noise_lasts_from_one_time_to_the_next(fisher):
+    rng, covered = np.random.default_rng(3), []
+    for _ in range(10):
+        lasting = rng.normal(0, 0.02, 20).repeat(5) * (fisher["time_h"] > 0)
+        noise = lasting + rng.normal(0, 0.01, len(fisher)) * (fisher["time_h"] > 0)
+        fit = lab.fit_scratch(
+            fisher.assign(density=fisher["density"] + noise), variant="exponential", capacity=1
+        )
+        low, high = fit.fits[0]["intervals"]["cycle_time"]
+        covered.append(low <= 24 <= high)
+    assert np.mean(covered) >= 0.8

@@ -3,8 +3,11 @@
 import pytest
 
 from msm_mesa.lab.reading.centres import read_centres
+from msm_mesa.lab.reading.conditions import Design
 from msm_mesa.lab.reading.series import read_series
 from msm_mesa.lab.reading.table import open_table
+
+pytestmark = pytest.mark.usefixtures("flags")
 
 WELLS = [["B2", 0, 1], ["B2", 4, 2], ["B2", 8, 4], ["B3", 0, 3], ["B3", 4, 5], ["B3", 8, 9]]
 LONG = "well,time_h,count\n" + "".join(f"{w},{t},{n}\n" for w, t, n in WELLS[::-1])
@@ -18,8 +21,11 @@ INCUCYTE = (
 
 
 def series(path, axes=("time",), columns=None, group=None, where=None):
-    with open_table(path, where, None, None) as table:
-        return read_series(table, dict.fromkeys(axes), columns, group)
+    given = {"columns": columns, "group_column": group, "where": where}
+    design = Design(given)
+    with design.open(path, *axes) as table:
+        found = read_series(table, axes, given, design)
+    return found._replace(values=found.values.drop(columns="condition"))
 
 
 @pytest.mark.parametrize(
@@ -33,14 +39,14 @@ def series(path, axes=("time",), columns=None, group=None, where=None):
     ],
 )
 def test_growth_layouts(saved, text):
-    values, units, _ = series(saved(text))
+    values, units, *_ = series(saved(text))
     assert values.to_numpy().tolist() == WELLS
     assert units["time"] == "h"
     assert series(saved(text), columns=["b3"]).values.to_numpy().tolist() == WELLS[3:]
 
 
 def test_incucyte_names_its_metric(saved):
-    assert series(saved(INCUCYTE))[1:] == ({"time": "h", "value": "%"}, "Phase Object Confluence")
+    assert series(saved(INCUCYTE))[1:3] == ({"time": "h", "value": "%"}, "Phase Object Confluence")
 
 
 @pytest.mark.parametrize(
@@ -73,7 +79,7 @@ def test_columns_of_one_kind_are_separate_wells(saved, names):
 
 def test_rows_that_an_unknown_column_tells_apart_are_not_pooled_silently(saved):
     path = saved(LONG.replace("well", "Ansatz"))
-    with pytest.raises(ValueError, match=r"--where Ansatz=B3.*--group-column 'Ansatz'"):
+    with pytest.raises(ValueError, match=r"--where Ansatz=B3.*--group-column Ansatz"):
         series(path)
     assert series(path, group="ansatz").values.to_numpy().tolist() == WELLS
     assert series(path, where={"Ansatz": ["B2", "B3"]}).values.to_numpy().tolist() == WELLS
@@ -99,7 +105,7 @@ def test_an_ambiguous_table_names_its_flag(saved, text, message):
 
 def centres(path):
     with open_table(path, None, None, None) as table:
-        fields, unit = read_centres(table, None, None, None)
+        fields, unit, *_ = read_centres(table, None, None, None)
     return {name: points.tolist() for name, points in fields.items()}, unit, table.account()
 
 

@@ -10,6 +10,8 @@ from scipy.special import expit
 
 from msm_mesa import lab
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 HOURS = np.arange(0, 169, 8)
 CONTROL, DRUG = (100 * expit(HOURS / cycle - 3) for cycle in (24, 48))
 TIMES = np.random.default_rng(1).gamma(10, 2.4, 30).round(2)
@@ -110,7 +112,7 @@ def test_logarithms_and_blank_wells():
 @pytest.mark.parametrize("marks", [[1, 0], ["", "did not divide"]])
 def test_a_column_that_may_mark_censored_cells_is_pointed_out(marks):
     table = pd.DataFrame({"Duration (h)": TIMES, "status": marks * 15})
-    assert '"status=VALUE"' in lab.fit_durations(table).report
+    assert "status=VALUE" in lab.fit_durations(table).report
     assert lab.fit_durations(table, censored=f"status={marks[1]}").summary["rows_censored"] == 15
 
 

@@ -11,6 +11,8 @@ import pytest
 from msm_mesa.lab.reading import rows
 from msm_mesa.lab.reading.table import open_table
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 TIMES, COUNTS = [0, 1.5, 3, 4.5, 6], [10.25, 20.5, 40, 80.75, 1600.5]
 BODY = "0,10.25\n1.5,20.5\n3,40\n4.5,80.75\n6,1600.5\n"
 CLEAN = "time,count\n" + BODY
@@ -19,7 +21,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 def read(data, where=None, sheet=None, decimal=None):
     with open_table(data, where, sheet, decimal) as table:
-        time, count = (table.find(None, "--flag", role) for role in ("time", "amount"))
+        time, count = (table.find(None, "columns", role) for role in ("time", "amount"))
         return table.numbers(time).tolist(), table.numbers(count).tolist(), table
 
 

@@ -1,0 +1,217 @@
+"""Which columns of a table over time measure the cells. Names propose, and values must agree."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..wording import listed, named, option
+from . import evidence
+from .columns import Column
+from .names import DOSE, phase_fault, phase_parts, rank, split_unit, standard_unit, well_in
+from .table import Table
+
+_COUNTER = re.compile(r"[\W_]*(rep[a-z]*|(?<![a-z])[a-z](?![a-z])|\d+)", re.I)
+_OTHER_ROLES = ("time", "index", "spread", "image", "replicate", "condition", "x", "y")
+_ALIKE = 1.2  # wells that stay within this factor have the same cycle time as their sum
+
+
+class Measured(NamedTuple):
+    columns: list[Column]
+    by_phase: bool = False  # each counts the cells of one phase, rather than of one well
+
+
+def metric_of(table: Table) -> str:
+    """What Incucyte says that it measured."""
+    found = re.search(r"^Metric: ?(.+)", table.above, re.M | re.I)
+    return found[1].strip() if found else ""
+
+
+def refuse_wound(*names: str) -> None:
+    if wound := [name for name in names if rank(name, "wound") is not None]:
+        raise ValueError(
+            f"{wound[0][:60]!r} measures a wound, which closes by movement and division alike, so "
+            "it fixes neither: count the cells in columns across the wound and fit that as a "
+            "scratch, or fit the growth of unwounded wells"
+        )
+
+
+def refuse_other_metric(table: Table) -> None:
+    """A shape or a brightness is no amount of cells, though a total area or intensity is."""
+    metric = metric_of(table)
+    summed = rank(metric, "amount") is not None or re.search("total|integrated", metric, re.I)
+    if rank(metric, "feature") is not None and not summed:
+        raise ValueError(
+            f"its metric, {metric[:60]!r}, is no amount of cells: export confluence or a count, "
+            f"or name the wells with {option('columns')} to fit it anyway"
+        )
+
+
+def chosen(columns: list[Column]) -> Measured:
+    """Columns that the user named are wells, unless their names can only be a cycle's phases."""
+    names = [column.name for column in columns]
+    phased = all(map(phase_parts, names)) and not all(well_in(name)[0] for name in names)
+    if phased and not phase_fault(names):
+        return Measured(_in_cycle_order(columns), by_phase=True)
+    return Measured(columns)
+
+
+def recognise(table: Table, times: np.ndarray, apart: bool) -> Measured:
+    """The measurements among the free columns. If they are fitted `apart`, they may differ."""
+    numeric = [c for c in table.free if c.is_numeric and not c.suggests(*_OTHER_ROLES)]
+    numeric = [column for column in numeric if column not in table.chosen]
+    if not numeric:
+        raise table.lacks("the measurement", "columns")
+    values = {column: table.peek(column) for column in numeric}
+
+    def rivals(found: list[Column]) -> list[Column]:
+        """Other columns that grow like cells, and that neither name nor arithmetic explains."""
+        parts = np.column_stack([values[column] for column in found])
+        return [
+            column
+            for column in numeric
+            if column not in found
+            and not column.suggests("feature", "relative", "value")
+            and column not in shares
+            and evidence.grows(values[column], times)
+            and not evidence.is_sum_or_mean(values[column], parts)
+        ]
+
+    wells = [c for c in numeric if well_in(c.name)[0] or c.suggests("repeat")]
+    amounts = [c for c in numeric if c.suggests("amount") and c not in wells]
+    phases = [c for c in numeric if phase_parts(c.name)]
+    is_plate = not set(wells) <= set(phases)
+    phases = [] if is_plate else phases
+    shares = [c for c in phases if c.suggests("share") and not set(phases) <= set(wells)]
+    counts = [column for column in phases if column not in shares]
+
+    if len(counts) > 1 and not (set(counts) <= set(wells) and _are_wells(table, counts, values)):
+        fault = phase_fault(column.name for column in counts)
+        if not fault and not (others := rivals(counts)):
+            return Measured(_in_cycle_order(counts), by_phase=True)
+        if not set(amounts) - set(counts):
+            cause = fault or f"may not be all of them, since {named(others)} grows too"
+            raise ValueError(
+                f"the phases {named(counts)} {cause}: give {option('phase_columns')} counts that "
+                "hold each cell once"
+            )
+    if amounts or shares:  # beside which a name like G1 or p21 is no well
+        wells = [column for column in wells if column not in phases]
+        growing = [column for column in wells if evidence.grows(values[column], times)]
+        if len(wells) < 2 or (not growing and set(rivals(wells)) & set(amounts)):
+            wells = []
+    found = wells or _by_name(
+        [
+            c
+            for c in numeric
+            if c not in shares and c not in counts[len(counts) < 2 and not amounts :]
+        ],
+        values,
+        times,
+    )
+    if not found:
+        raise ValueError(f"{named(shares)} are shares of the cells: add a column of their number")
+
+    others = rivals(found)
+    if wells and (len(others) >= len(wells) or set(others) & set(amounts) or apart):
+        found, others = [c for c in numeric if c in found or c in others], []
+    if others:
+        table.notes.append(f"Left out, though growing: {named(others)}. See {option('columns')}.")
+    if logged := [column for column in found if column.suggests("logarithm")]:
+        raise ValueError(f"{named(logged)} seems to hold logarithms: fit the amounts themselves")
+    if not apart:
+        _refuse_unlike(found, wells)
+    return Measured(found)
+
+
+def phase_shares(table: Table) -> dict[str, np.ndarray]:
+    """The share of the cells in each phase, from columns such as `G1_proportion` or `S/G2 (%)`."""
+    found = [c for c in table.free if c.is_numeric and c.suggests("share") and phase_parts(c.name)]
+    found = _in_cycle_order(found)
+    shares = {_phase_name(column): table.peek(column) for column in found}
+    if not found or phase_fault(c.name for c in found) == "overlap":
+        return {}
+    total = sum(shares.values(), np.zeros(len(table.lines)))
+    if not (total > 0).any():
+        return {}
+    whole = 100 if np.nanmax(total) > 1.5 else 1
+    if np.nanmean(total) < 0.9 * whole:
+        parts = [part for column in found for part in phase_parts(column.name)]
+        if len(found) > 1 or not (0 in parts or 3 in parts):
+            return {}
+        rest = whole - total
+        shares = shares | {"S/G2/M": rest} if 0 in parts else {"G1": rest} | shares
+        total = total + rest
+    table.use("share of a phase", *found)
+    return {name: share / np.where(total > 0, total, np.nan) for name, share in shares.items()}
+
+
+def _phase_name(column: Column) -> str:
+    name = split_unit(column.name)[0]
+    return re.sub(
+        r"[ _]*(%|percent[a-z]*|pct|frac[a-z]*|proportion|share)[ _]*", "", name, flags=re.I
+    )
+
+
+def _in_cycle_order(phases: list[Column]) -> list[Column]:
+    return sorted(phases, key=lambda column: phase_parts(column.name))
+
+
+def _are_wells(table: Table, columns: list[Column], values: dict[Column, np.ndarray]) -> bool:
+    """G1 and G2 are two wells or two phases. Refuse if that is both open and of consequence."""
+    first, second = (values[column] for column in columns[:2])
+    differ = (first > _ALIKE * second) | (second > _ALIKE * first)
+    if differ.mean() > 0.25 and not metric_of(table) and columns[0].unit != "%":
+        raise ValueError(
+            f"{named(columns)} could be wells or phases of the cycle: name them with "
+            f"{option('columns')} for wells, or {option('phase_columns')} for phases"
+        )
+    return True
+
+
+def _by_name(
+    numeric: list[Column], values: dict[Column, np.ndarray], times: np.ndarray
+) -> list[Column]:
+    """The columns whose names are surest to be amounts; of those, the ones that change."""
+    changing = [column for column in numeric if evidence.varies(values[column], times)]
+    plain = [column for column in numeric if not column.suggests("feature", "relative")]
+    tiers = (
+        [c for c in plain if c.rank("amount") in (0, 1, 2)],
+        [c for c in plain if c.suggests("amount")],
+        [c for c in numeric if c.rank("value") == 0],
+        [c for c in changing if c.suggests("value")],
+        [c for c in numeric if c.suggests("amount")],
+        plain if set(plain) & set(changing) else numeric,
+    )
+    found = next(filter(None, tiers), [])
+    # A well in which nothing changes is still a well, if it is named like the others.
+    stems = {_stem(column) for column in found if column in changing}
+    return [column for column in found if _stem(column) in stems] or found
+
+
+def _stem(column: Column, name: str | None = None) -> str:
+    """Replicates differ in a number or a letter. Control and Drug do not, nor do doses."""
+    name = column.name if name is None else name
+    bare, unit = split_unit(name)
+    text = bare if standard_unit(unit) else name
+    return text if DOSE.search(text) else _COUNTER.sub("", text).casefold().strip(" :()[]")
+
+
+def _refuse_unlike(found: list[Column], wells: list[Column]) -> None:
+    if sum(uses > 1 for uses in Counter(column.name for column in found).values()) > 1:
+        raise ValueError(
+            f"the names {listed(dict.fromkeys(repr(c.name) for c in found))} repeat, perhaps under "
+            f"different conditions: give {option('columns')} the numbers of one condition's "
+            f"columns, or fit each name with {option('by', 'name')}"
+        )
+    stems = {
+        "" if c.suggests("repeat") else _stem(c, well_in(c.name)[1] if c in wells else None)
+        for c in found
+    }
+    if len(stems) > 1:
+        raise ValueError(
+            f"{named(found)} could each be the measurement: give {option('columns')} one, or "
+            f"several replicates; fit each with {option('by', 'name')}; or, if they count the "
+            f"phases of one culture, give {option('phase_columns')}"
+        )

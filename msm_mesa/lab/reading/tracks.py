@@ -1,0 +1,311 @@
+"""Tracks and lineages, from whichever files a tracker wrote.
+
+Every format becomes spots, each a cell in one frame, and edges from a spot to the next. `lineages`
+then cuts them into cells.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..options import split_quantity
+from ..wording import counted, listed, option
+from .centres import find_position
+from .columns import Column
+from .conditions import Design
+from .lineages import Movie, Tracks, as_tables, edges_of_tracks
+from .names import key
+from .numbers import SECONDS
+from .table import Reading, Table, blaming, open_table
+
+_LENGTHS = ("µm", "mm")
+
+
+class _Clock(NamedTuple):
+    times: np.ndarray
+    unit: str
+
+
+def read_tracks(files: Sequence[Any], given: Mapping[str, Any], design: Design) -> Tracks:
+    """A file of edges, links or cycles joins the file of spots. Other files are other movies."""
+    tables: dict[str, list[tuple[Any, Table]]] = {}
+    scales = ("frame_interval", "pixel_size")
+    given = {**given, **{name: given[name] and split_quantity(given[name]) for name in scales}}
+    for data in files:
+        wanted = ("x", "track", "source", "link")
+        with open_table(data, None, given["sheet"], given["decimal"], wanted) as table:
+            tables.setdefault(_kind(table, given), []).append((data, table))
+    spots, cycles = tables.get("spots", []), tables.get("cycles", [])
+    joins = tables.get("edges", []) + tables.get("links", [])
+    if (joins and len(joins) != len(spots)) or not (spots or cycles):
+        raise ValueError(
+            f"{listed(table.source for kind in tables.values() for _, table in kind)}: give each "
+            "file of edges or links with its file of spots or objects, in the same order"
+        )
+    if spots and cycles and len(spots) != len(cycles):
+        raise ValueError("give each table of cycles with its table of positions, in the same order")
+
+    moving, dividing = [], []
+    for i, (data, table) in enumerate(spots):
+        with blaming(data):
+            moving.append(_spots(table, joins[i][1] if joins else None, given, design))
+    for data, table in cycles:
+        with blaming(data):
+            dividing.append(_cycles(table, given, design))
+    for _, table in tables.get("names of links", []):
+        table.notes.append("It only groups the links, so it was not needed.")
+    kinds = sorted(tables, key=lambda kind: kind not in ("spots", "cycles"))
+    readings = [table.reading() for kind in kinds for _, table in tables[kind]]
+    return as_tables(moving, dividing, _together(readings))
+
+
+def _first(table: Table, role: str) -> Column:
+    """A column that `_kind` has found to be there."""
+    return (table.surest(role) or [c for c in table.columns if c.suggests(role)])[0]
+
+
+def _kind(table: Table, given: Mapping[str, Any]) -> str:
+    def has(*roles: str) -> bool:
+        return all(any(c.suggests(role) for c in table.columns) for role in roles)
+
+    if has("source", "target") and not (has("x") and has("spot")):
+        return "edges"
+    if has("link") and not has("x"):
+        return "links" if has("spot") else "names of links"
+    is_challenge = not table.has_header and len(table.columns) == 4 and not given.get("x_column")
+    return "cycles" if is_challenge or (has("birth", "end", "parent") and not has("x")) else "spots"
+
+
+def _spots(table: Table, join: Table | None, given: Mapping[str, Any], design: Design) -> Movie:
+    design.select(table)
+    points, length = find_position(table, given["x_column"], given["y_column"])
+    clock = _clock(table, given)
+    scale, length = _scale(length, given["pixel_size"])
+    spots = pd.DataFrame(
+        {"time": clock.times, "x": scale * points[:, 0], "y": scale * points[:, 1]}
+    )
+    usable = spots.notna().all(axis=1).to_numpy()
+    table.skip(~usable, "without a time or a position")
+    if not usable.any():
+        raise ValueError("no row has a time and a position")
+    spots = spots[usable].reset_index(drop=True)
+
+    track = table.find(given["track_column"], "track_column", "track")
+    parent = table.find(given["parent_column"], "parent_column", "parent")
+    ids = next(iter(table.surest("spot")), None)
+    source = next(iter(table.surest("source")), None)
+    if parent and ids and not source and (not track or _varies_within(table, parent, track)):
+        source = parent  # it names the spot before, not the mother's track
+    track = track or (None if join or source else ids)
+    table.use("track", None if join or source else track)
+    spots = spots.join(_movies(table, given, design))
+
+    if join or source:
+        if not ids:
+            raise ValueError(f"no column numbers the spots that the edges join; {table.offer()}")
+        table.use("spot", ids)
+        edges = _edges(table, spots, table.labels(ids), join, source)
+        linked = np.isin(spots.index, edges)
+        table.skip(~linked, "with a spot that is in no track")
+        spots = spots[linked]
+    elif track:
+        table.use("parent", parent)
+        spots = spots.assign(
+            track=table.labels(track), parent=table.labels(parent) if parent else ""
+        )
+        linked = ~spots["track"].isin(["", "None", "-1"]).to_numpy()
+        table.skip(~linked, "with a spot that is in no track")
+        spots = spots[linked]
+        _refuse_doubles(table, spots, track)
+        edges = edges_of_tracks(spots, table.notes)
+    else:
+        hint = "; or give its file of edges or links too"
+        raise ValueError(f"{table.lacks('the track', 'track_column')}{hint}")
+    if not len(spots):
+        raise ValueError("none of its spots is in a track")
+    _note_columns(table)
+    table.form = "table of spots" if table.form == "table" else table.form
+    return Movie(spots, edges, clock.unit, length, _size(table, scale))
+
+
+def _cycles(table: Table, given: Mapping[str, Any], design: Design) -> Movie:
+    """A row for each cell, as the Cell Tracking Challenge and `lineage_of` write them."""
+    design.select(table)
+    if table.has_header:
+        track = table.find(given["track_column"], "track_column", "cycle", "track", "spot")
+        roles = ("birth", "end", "parent")
+        start, end, parent = (_first(table, r) for r in roles)
+        if not track:
+            raise table.lacks("the track", "track_column")
+    else:
+        track, start, end, parent = table.columns
+    for role, column in {"track": track, "start": start, "end": end, "parent": parent}.items():
+        table.use(role, column)
+    first, last = table.numbers(start), table.numbers(end)
+    cells = pd.DataFrame({"track": table.labels(track), "parent": table.labels(parent)})
+    cells = cells.join(_movies(table, given, design))
+    whole = np.r_[first, last] % 1 == 0
+    if (
+        cells.duplicated(["movie", "track"]).any()
+        or (last < first).any()
+        or not (table.has_header or whole.all())
+    ):
+        raise ValueError(
+            "it is not a row for each cell, with its number, first frame, last frame and parent: "
+            "if it holds positions, head its columns like track, time, x, y"
+        )
+    table.skip(np.isnan(first + last), "without a start or an end")
+    table.form = "table of cycles" if table.has_header else "Cell Tracking Challenge lineage"
+    in_frames = whole.all() and start.unit not in SECONDS and not table.match("fate")
+    interval, unit = given["frame_interval"] or (1, start.unit or "frames" * in_frames)
+    if given["frame_interval"] and start.unit in SECONDS:
+        raise ValueError(f"its times are in {start.unit}: leave out {option('frame_interval')}")
+    ends = pd.concat([cells.assign(time=first * interval), cells.assign(time=last * interval)])
+    spots = ends[np.tile(np.isfinite(first + last), 2)].assign(x=np.nan, y=np.nan)
+    spots = spots.drop_duplicates(["movie", "track", "time"]).reset_index(drop=True)
+    if not len(spots):
+        raise ValueError("no row has a start and an end")
+    edges = edges_of_tracks(spots, table.notes, touching=not in_frames)
+    return Movie(spots, edges, unit, "", None, interval if in_frames else 0)
+
+
+def _clock(table: Table, given: Mapping[str, Any]) -> _Clock:
+    """Times from the file where it has them, and otherwise frames times their interval."""
+    frame = next(iter(table.surest("frame")), None)
+    timed = [c for c in table.columns if c.suggests("time") and c is not frame and c.sample]
+    time = frame
+    if given["time_column"] or timed:
+        time = table.find(given["time_column"], "time_column", "time")
+    if not time:
+        raise table.lacks("the time or frame", "time_column")
+    times, interval = table.numbers(time), given["frame_interval"]
+    if interval and frame and time is not frame and not given["time_column"]:
+        table.notes.append(f"{option('frame_interval')} replaces the times in {time.name!r}.")
+        time, times = frame, table.numbers(frame)
+    elif interval and time.unit in SECONDS:
+        raise ValueError(f"its times are in {time.unit}: leave out {option('frame_interval')}")
+    table.use("time", time)
+    if interval:
+        return _Clock(times * interval[0], interval[1])
+    return _Clock(times, time.unit or "frames" * (time is frame))
+
+
+def _scale(unit: str, pixel: tuple[float, str] | None) -> tuple[float, str]:
+    if pixel and unit in _LENGTHS:
+        raise ValueError(f"its positions are in {unit} already: leave out {option('pixel_size')}")
+    return pixel or (1, unit)
+
+
+def _movies(table: Table, given: Mapping[str, Any], design: Design) -> pd.DataFrame:
+    """Each row's movie, within which tracks are numbered, and its condition."""
+    conditions = design.assign(table)
+    groups = table.grouping(given["group_column"])
+    if groups is None:
+        groups = [c for c in table.free if c.suggests("replicate", "movie")]
+    table.use("movie", *groups)
+    table.refuse_mixture(
+        [c for c in table.free if c.suggests("condition") and "phase" not in key(c.name)],
+        conditions,
+    )
+    labels = pd.DataFrame(dict(enumerate([conditions, *map(table.labels, groups + table.chosen)])))
+    movies = labels.groupby(list(labels), sort=False).ngroup()
+    return pd.DataFrame({"movie": movies, "condition": conditions})
+
+
+def _varies_within(table: Table, column: Column, track: Column) -> bool:
+    return pd.Series(table.labels(column)).groupby(table.labels(track)).nunique().median() > 2
+
+
+def _edges(
+    table: Table, spots: pd.DataFrame, ids: np.ndarray, join: Table | None, source: Column | None
+) -> np.ndarray:
+    """Pairs of rows of `spots`, the earlier first."""
+    rows = pd.Series(spots.index, pd.MultiIndex.from_arrays([spots["movie"] * (not join), ids]))
+    if rows.index.has_duplicates:
+        raise ValueError(f"two spots have the number {rows.index[rows.index.duplicated()][0][1]}")
+
+    def rows_of(labels: Any, movies: Any = 0) -> np.ndarray:
+        wanted = pd.MultiIndex.from_frame(
+            pd.DataFrame({"id": labels, "movie": movies})[["movie", "id"]]
+        )
+        return rows.reindex(wanted).to_numpy(dtype=float)
+
+    if not join:
+        assert source
+        table.use("spot before", source)
+        before = pd.Series(table.labels(source)).str.split("|").explode()
+        pairs = np.c_[
+            rows_of(before.to_numpy(), spots["movie"][before.index].to_numpy()), before.index
+        ]
+    elif _kind(join, {}) == "edges":
+        ends = [_first(join, r) for r in ("source", "target")]
+        join.use("edge", *ends)
+        pairs = np.column_stack([rows_of(join.labels(column)) for column in ends])
+    else:  # biotracks: a link is a run of objects, and links that split share one
+        spot, link = (_first(join, r) for r in ("spot", "link"))
+        join.use("edge", spot, link)
+        members = pd.DataFrame({"row": rows_of(join.labels(spot)), "link": join.labels(link)})
+        members["time"] = spots["time"].reindex(members["row"]).to_numpy()
+        members = members.sort_values("time", kind="stable")
+        pairs = np.c_[members.groupby("link")["row"].shift(), members["row"]]
+        pairs = pairs[members.duplicated("link").to_numpy()]
+    found = np.isfinite(pairs).all(axis=1)
+    if join and not found.all():
+        join.notes.append(
+            f"Skipped {counted(int((~found).sum()), 'edge')} to spots that are absent."
+        )
+    edges = pairs[found].astype(int)
+    times = spots["time"].to_numpy()[edges]
+    edges = np.where(times[:, :1] < times[:, 1:], edges, edges[:, ::-1])
+    return np.unique(edges[times[:, 0] != times[:, 1]], axis=0)
+
+
+def _refuse_doubles(table: Table, spots: pd.DataFrame, track: Column) -> None:
+    doubles = spots[spots.duplicated(["movie", "track", "time"])]
+    if len(doubles):
+        raise ValueError(
+            f"{track.name!r} {doubles['track'].iloc[0]} is in two places at the time "
+            f"{doubles['time'].iloc[0]:g}: if it divided, give TrackMate's file of edges too; if "
+            f"these are several movies, name their column with {option('group_column')}"
+        )
+
+
+def _size(table: Table, scale: float) -> float | None:
+    """A cell's diameter, where the tracker measured each radius rather than assumed one."""
+    for column in table.surest("radius"):
+        radii = table.peek(column)
+        if len(np.unique(radii[radii > 0])) > 1:
+            table.use("radius", column)
+            return 2 * scale * float(np.nanmedian(radii))
+    return None
+
+
+def _note_columns(table: Table) -> None:
+    for column in table.free:
+        if column.suggests("z") and len(set(column.sample)) > 1:
+            table.notes.append(f"The cells move in {column.name!r} too; only x and y are fitted.")
+        if column.suggests("interpolated"):
+            table.notes.append(
+                f"Column {column.name!r} suggests that positions were interpolated. They were "
+                "used, and make cells look more persistent than they are."
+            )
+
+
+def _together(readings: list[Reading]) -> Reading:
+    if len(readings) == 1:
+        return readings[0]
+    used: dict[str, list[str]] = {}
+    for reading in readings:
+        for role, names in reading.used.items():
+            used[role] = list(dict.fromkeys([*used.get(role, ()), *names]))
+    return Reading(
+        listed((reading.source for reading in readings), most=100),
+        f"{readings[0].layout} in {len(readings)} files",
+        used,
+        list(dict.fromkeys(name for reading in readings for name in reading.left_out)),
+        sum(reading.rows_used for reading in readings),
+        sum(reading.rows_skipped for reading in readings),
+        [f"{reading.source}: {note}" for reading in readings for note in reading.notes],
+    )
