@@ -30,6 +30,7 @@ from .style import (
     panels,
     save_figure,
     sequence_colors,
+    shortened,
 )
 
 Intervals = Mapping[str, tuple[float, float, float] | None]  # by variant: value, low and high
@@ -37,7 +38,6 @@ Intervals = Mapping[str, tuple[float, float, float] | None]  # by variant: value
 _POINTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3}
 _TICKS: dict[str, Any] = {"linestyle": "", "marker": "|", "markersize": 9}
 _UNFIXED: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 6}
-_LONGEST_LABEL = 48
 _MOST_PROFILES = 7
 
 
@@ -109,7 +109,7 @@ def conditions(
         ax.hlines(places, rows[ends[1]], rows[ends[2]], COLORS[variant], linewidth=2)
         ax.plot(rows[name], places, "o", color=COLORS[variant], markersize=5)
     fixed = table.groupby("condition")[name].count()
-    ticks = [_short(own) + " (not fixed)" * (not fixed[own]) for own in names]
+    ticks = [shortened(own) + " (not fixed)" * (not fixed[own]) for own in names]
     ax.set_yticks(range(len(names)), ticks, parse_math=False)
     ax.set_ylim(len(names) - 0.5, -0.5)
     _label(ax, label, "", "Estimate and 95% interval")
@@ -148,10 +148,10 @@ def _dose_response(
         _label(ax, f"Dose ({dose})" if dose else "Dose", label, LABELS[variant])
     for ax in axes[len(variants) :]:
         ax.set_axis_off()
-    keys = [key(_short(curve), color) for curve, color in colors.items() if len(names) > 1]
+    keys = [key(shortened(curve), color) for curve, color in colors.items() if len(names) > 1]
     keys = keys or [key("Estimate and 95% interval")]
     keys += [key("Not fixed", INK, _UNFIXED)] * bool(table[ends[0]].isna().any())
-    widest = max(len(each.get_label()) for each in keys) + 10
+    widest = max(len(str(each.get_label())) for each in keys) + 10
     legend(figure, keys, max(1, int(13 * figure.get_figwidth() / widest)))
     return figure
 
@@ -290,8 +290,4 @@ def _intervals(ax: Axes, intervals: Intervals, label: str, errors: Mapping[str, 
 
 def _label(ax: Axes, x: str, y: str, title: str) -> None:
     for place, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
-        place(_short(text), parse_math=False)  # type: ignore[operator]
-
-
-def _short(text: str) -> str:
-    return text if len(text) <= _LONGEST_LABEL else f"{text[:22]}…{text[-24:]}"
+        place(shortened(text, 48), parse_math=False)  # type: ignore[operator]

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...parameters import KEYWORDS
 from ...parameters.limits import MAX_RATE
 from ...results.files import PathLike
 from ..inference import motion
@@ -122,7 +121,7 @@ def _as_files(data: Any) -> list[Any]:
 
 def _cells(read: Tracks, replicates: pd.DataFrame) -> _Cells:
     tracks, lineage = (t[t["replicate"].isin(replicates["replicate"])] for t in read[:2])
-    born, divided = lineage["parent"].notna(), lineage["fate"] == "divided"
+    born, divided = lineage["parent"] > 0, lineage["fate"] == "divided"
     # A cycle counts k frames if it lasts from k − ½ to k + ½. One that has been seen for k frames
     # may yet count k, so it is only known to last beyond k − ½.
     frames = lineage["replicate"].map(replicates.set_index("replicate")["interval"])
@@ -234,10 +233,7 @@ def _add_motion(
     crowding = motion.crowding(cells.tracks, spacing)
     doubts = _doubts(walk, crowding, cells.steps.drift)
     moving = {"motility_rate": min(rate.best, MAX_RATE), "spacing": spacing}
-    if persistence.best and "persistence" in KEYWORDS:
-        moving["persistence"] = persistence.best
-    elif persistence.best:
-        moving["motility_rate"] = min(4 * diffusivity.best / spacing**2, MAX_RATE)
+    moving |= {"persistence": persistence.best} if persistence.best else {}
     span = float(f"{np.ptp(cells.tracks['time']):.2g}")
     still = {"proliferation_rate": 0.0, "t_end": span, "dt": span / 100}
     for fit in fits:

@@ -153,7 +153,7 @@ def _parts_images(table: Table, column: Column, points: np.ndarray, rows: np.nda
         return True
     ordered = sorted(set(labels), key=evidence.label_order)
     table.notes.append(
-        f"Cells of different {column.name!r} ({listed(ordered)}) were pooled. If it names images, give "
-        f"{option('group_column', column.name)}."
+        f"Cells of different {column.name!r} ({listed(ordered)}) were pooled. If it names "
+        f"images, give {option('group_column', column.name)}."
     )
     return False

@@ -133,7 +133,7 @@ def _cut(
         founders[cell], generations[cell] = founders[parents[cell]], generations[parents[cell]] + 1
     ended, parents = seen["max"].to_numpy(), parents[1:]
     lineage = lineage.assign(
-        parent=pd.Series(parents, dtype="Int64").mask(parents == 0),
+        parent=parents,
         cell=lineage["cycle"],
         founder=founders[1:],
         generation=generations[1:],

@@ -158,7 +158,7 @@ def _cycles(table: Table, given: Mapping[str, Any], design: Design) -> Movie:
         )
     table.skip(np.isnan(first + last), "without a start or an end")
     table.form = "table of cycles" if table.has_header else "Cell Tracking Challenge lineage"
-    in_frames = whole.all() and start.unit not in SECONDS and not table.match("fate")
+    in_frames = bool(whole.all()) and start.unit not in SECONDS and not table.match("fate")
     interval, unit = given["frame_interval"] or (1, start.unit or "frames" * in_frames)
     if given["frame_interval"] and start.unit in SECONDS:
         raise ValueError(f"its times are in {start.unit}: leave out {option('frame_interval')}")

@@ -103,3 +103,20 @@ def test_the_two_tables_fit_as_their_file_does():
 def test_too_little_is_refused():
     with pytest.raises(ValueError, match=r"2 tracks.*3 complete cycles, or 40 steps"):
         lab.fit_tracks(movies.diffusing(np.random.default_rng(8), 2, 5))
+
+
+def test_a_simulated_movie_gives_back_its_rules_and_their_config():
+    rules = {"stages": 6, "proliferation_rate": 0.05, "motility_rate": 2, "persistence": 0.6}
+    dish = {
+        "width": 600,
+        "height": 600,
+        "spacing": 15,
+        "initial_density": 1e-4,
+        "t_end": 60,
+        "dt": 0.5,
+    }
+    run = msm.simulate(**rules, **dish, tracks=True, lineage=True, rng=9, workers=1, progress=False)
+    fit = lab.fit_tracks([msm.tracks_of(run), msm.lineage_of(run)], spacing=15)
+    assert fit.summary["counts"]["cells"] == len(msm.lineage_of(run))
+    keywords = fit.keywords("myopic-remain")
+    assert {name: keywords[name] for name in rules} == pytest.approx(rules, rel=0.2)

@@ -80,7 +80,7 @@ def test_every_format_gives_the_same_tables(saved, form):
     tracks, lineage = lab.read_tracks(paths, **scales)
     assert list(tracks) == ["replicate", "cell", "time", "x", "y", "stage"]
     assert " ".join(lineage) == "replicate cycle parent cell founder generation born ended fate"
-    found = lineage[["parent", "generation", "born", "ended", "fate"]].fillna(0)
+    found = lineage[["parent", "generation", "born", "ended", "fate"]]
     assert (found.to_numpy().tolist(), set(lineage["founder"])) == (LINEAGE, {1})
     assert lineage.attrs["units"]["time"] == "min"
     expected = SPOTS.assign(time=5 * SPOTS.frame)[["track", "time", "x", "y"]].to_numpy().tolist()
