@@ -51,7 +51,7 @@ class Cell(GridAgent):
         """The (dx, dy) of the next move. With `persistence`, it may be that of the last attempt."""
         own, direction = self._own_movement(), self._last_direction
         if not (own.persistence and direction and self.random.random() < own.persistence):
-            direction = self._follow_signal() if own.chemotaxis else self._wander()
+            direction = self._follow_signal() if own.chemotaxis else self._wander(own.bias)
         if self.model.parameters._remembers_direction:
             self._last_direction = direction
         return direction
@@ -65,7 +65,7 @@ class Cell(GridAgent):
         """An empty neighbouring site. A myopic cell looks at all four, and a blind cell at one."""
         grid = self.model.grid
         if self.model.parameters.myopic:
-            empty = [site for site in grid.neighbor_sites(self.pos) if grid.is_cell_empty(site)]
+            empty = grid.empty_neighbors(self.pos)
             return self.random.choice(empty) if empty else None
         site = grid.neighbor_site(self.pos, self.random.choice(DIRECTIONS))
         return site if site and grid.is_cell_empty(site) else None
@@ -77,16 +77,16 @@ class Cell(GridAgent):
             daughter._descend_from(self)
         return daughter
 
-    def _wander(self) -> Position:
+    def _wander(self, bias: float) -> Position:
         """+x, −x, +y or −y, with weights 1 + `bias`, 1 − `bias`, 1 and 1."""
         draw = 4 * self.random.random()
-        return DIRECTIONS[draw >= 1 + self._own_movement().bias if draw < 2 else int(draw)]
+        return DIRECTIONS[draw >= 1 + bias if draw < 2 else int(draw)]
 
     def _follow_signal(self) -> Position:
         """The same weights, each times exp(χ × the rise of the signal), or times 1 towards a wall."""
         grid, signal, own = self.model.grid, self.model.parameters.signal, self._own_movement()
         if signal is None:  # the timeline has yet to give one
-            return self._wander()
+            return self._wander(own.bias)
         weights = [1 + own.bias, 1 - own.bias, 1.0, 1.0]
         sites = [grid.neighbor_site(self.pos, step) or self.pos for step in DIRECTIONS]
         pulls = [math.copysign(1, own.chemotaxis) * float(signal[site]) for site in sites]

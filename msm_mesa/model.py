@@ -300,7 +300,9 @@ class CellModel(LazyModel):
         old, now = self._parameters, self._sim_time
         timeline = {**(old.timeline or {})}
         timeline[now] = {**timeline.get(now, {}), **changes}
-        p = Parameters(**old.keywords() | {"timeline": KEYWORDS["timeline"].kind("timeline", timeline)})
+        p = Parameters(
+            **old.keywords() | {"timeline": KEYWORDS["timeline"].kind("timeline", timeline)}
+        )
         classes.check_rule(self.cell_class, None, p)
         if p._remembers_direction and not old._remembers_direction and now:
             refuse("persistence", changes.get("persistence"), "0 in a run that began without it")

@@ -108,6 +108,21 @@ def instructions(code: CodeType) -> list[tuple[str, Any]]:
     return [(each.opname, each.argval) for each in dis.get_instructions(code)]
 
 
+def bytecode(part: Any) -> str:
+    """What code does, without where it stands. It holds only within one version of Python."""
+    if isinstance(part, CodeType):
+        names = (
+            part.co_names,
+            part.co_varnames,
+            part.co_freevars,
+            part.co_argcount,
+            part.co_kwonlyargcount,
+            part.co_flags,
+        )
+        return repr([part.co_code, names, [bytecode(each) for each in part.co_consts]])
+    return repr(sorted(map(repr, part)) if isinstance(part, frozenset) else part)
+
+
 def lagging(cell_class: type) -> type:
     """A subclass for cells whose traits are out of date. The first use of any attribute brings
     every cell up to date, and back to its own class."""

@@ -12,6 +12,7 @@ import numpy as np
 from .compiler.intrinsics import (
     as_numpy,
     is_number,
+    multiply_wide,
     refuse,
     shift_left,
     shift_right,
@@ -25,10 +26,13 @@ _FEW = 16  # a mean below which counting one by one is quickest
 
 class Draws(StandIn):
     def __init__(self, state: np.ndarray) -> None:
+        self._a = self._b = self._c = self._count = 0
         self.take(state)
 
     def take(self, state: np.ndarray) -> None:
-        self._a, self._b, self._c, self._count = state[:4].view(np.int64).tolist()
+        words = state[:4].view(np.int64).tolist()
+        if words != [self._a, self._b, self._c, self._count]:
+            self._a, self._b, self._c, self._count = words
 
     def give(self, state: np.ndarray) -> None:
         state[:4].view(np.int64)[:] = self._a, self._b, self._c, self._count
@@ -44,11 +48,16 @@ class Draws(StandIn):
     def random(self) -> float:
         return shift_right(self._word(), 11) * 2.0**-53
 
+    def _pick(self, n: int) -> tuple[int, float]:
+        """Times n, a word's high half is uniform on 0..n − 1, and its low half is again uniform."""
+        high, low = multiply_wide(self._word(), n)
+        return high, shift_right(low, 11) * 2.0**-53
+
     def _below(self, n: int) -> int:
         if n <= 0:
             raise ValueError("there is nothing to choose from")
-        if n <= 2**20:  # the chances then differ by at most 2⁻⁴² of themselves
-            return shift_right(shift_right(self._word(), 22) * n, 42)
+        if n <= 2**24:  # the chances then differ by at most 2⁻⁴⁰ of themselves
+            return self._pick(n)[0]
         while True:
             word = shift_right(self._word(), 1)
             if word - word % n <= 2**63 - 1 - (n - 1):

@@ -1,7 +1,6 @@
-"""Gillespie's method, one cell at a time. Both Python and the compiler run `run_events`."""
+"""Gillespie's method, one agent at a time, and what it shares with the compiled engines."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,6 @@ class Register:
     acting: Any = None  # the cell whose event it is
     next_id = 1
     attempts = failures = events = 0
-    after_event: Callable[[], bool]  # whether there is room to go on
 
     def note_birth(self, identity: int, mother: int) -> None:
         row = self.lineage[identity]
@@ -40,15 +38,14 @@ def thresholds(p: Parameters) -> np.ndarray:
     return table.cumsum(axis=-1)
 
 
-def run_events(
-    model: Any, table: Any, clock: float, time: float, end: float, limit: float
-) -> float:
+def run_events(model: Any, time: float, end: float, limit: float) -> float:
     """Run until `end`, or until the count of cells passes `limit`. Return the time reached.
 
     Every cell has the same `clock`, fast enough for the busiest. A tick that a cell does not take
     is no event. The wait that crosses `end` is dropped, which is exact as waits are memoryless.
     """
-    population, last_stage = model._population, model.parameters.stages
+    population, rates = model._population, thresholds(model.parameters)
+    table, clock, last_stage = rates.tolist(), rates.max().item(), model.parameters.stages
     cells, uniform, log = model.grid._cells, model.random.random, math.log
     while clock and (count := len(cells)):
         if count > limit:
@@ -60,22 +57,21 @@ def run_events(
         population.acting = cell = cells[int(count * uniform())]
         event, stage = clock * uniform(), cell._stage
         move, die, switch, progress = table[cell._type_number][stage]
-        if event >= progress:
-            continue
-        if event >= switch:
-            # Counted here, so that the counts hold for a user's own way of dividing.
-            next_id = population.next_id
-            cell.progress()
-            if stage == last_stage:
-                population.attempts += 1
-                population.failures += population.next_id == next_id
-        elif event < move:
+        if event < move:
             cell.move()
         elif event < die:
             cell.die()
-        else:
+        elif event < switch:
             cell._switch_type()
+        elif event >= progress:
+            continue
+        elif stage < last_stage:
+            cell.progress()
+        else:
+            # Counted here, so that the counts hold for a user's own way of dividing.
+            next_id = population.next_id
+            cell.progress()
+            population.attempts += 1
+            population.failures += population.next_id == next_id
         population.events += 1
-        if not population.after_event():
-            return time
     return end

@@ -10,10 +10,11 @@ import numpy as np
 from ..agents import Cell
 from ..parameters.kinds import refuse
 from ..parameters.limits import check_output_size
+from . import classes
 from . import table as tables
 from .choice import is_paper_model
-from .classes import as_given, configured, lagging
-from .events import FOUNDER, MOST_BIRTHS, Register, run_events, thresholds
+from .classes import as_given, configured
+from .events import FOUNDER, MOST_BIRTHS, Register, run_events
 from .table import CellTable, Trait
 
 _set_class = object.__dict__["__class__"].__set__  # whatever a lagging cell's own methods would do
@@ -45,7 +46,7 @@ class Population(Register):
     Cells keep their order both ways, so looking never changes a run.
     """
 
-    _lagging = False  # the arrays hold the truth
+    lagging = False  # the arrays hold the truth
     _updating = False  # the agents are being made to match the arrays
     _broken = False
     _engine: Engine | None = None
@@ -76,11 +77,15 @@ class Population(Register):
                 self.cell_class(self.model, stage=stage, pos=(x, y))
             self._seeded_type = 1
         if self.compiled and self.cell_class is not Cell:  # so that it is refused at once
-            self._compiled().load(self.table())
+            self._compiled() if self.lagging else self._hand_over()
 
     def resume_from(self, table: CellTable, next_id: int) -> None:
         """These cells are the truth, whatever agents there are."""
-        self._waiting, self._lagging, self.next_id = table, True, next_id
+        self._waiting, self.lagging, self.next_id = table, True, next_id
+
+    def compile_now(self) -> None:
+        """So that workers find the machine code on disk."""
+        getattr(self._compiled(), "binding").machine  # noqa: B009, B018
 
     def try_compiling(self) -> None:
         from .rules import RuleEngine
@@ -96,12 +101,11 @@ class Population(Register):
     def advance(self, time: float, end: float, limit: float) -> float:
         """Run until `end`, or until the count of cells passes `limit`. Return the time reached."""
         if not self.compiled:
-            table = thresholds(self.model.parameters)
             try:
-                return run_events(self.model, table.tolist(), table.max().item(), time, end, limit)
+                return run_events(self.model, time, end, limit)
             finally:
                 self.acting = None
-        if not self._lagging:
+        if not self.lagging:
             self._hand_over()
         engine, grid = self._compiled(), self.model._grid
         if grid is None:
@@ -116,13 +120,10 @@ class Population(Register):
                     self._bury(engine.table().identity.tolist())
                 self._lull()
 
-    def after_event(self) -> bool:
-        return True
-
     def take_parameters(self) -> None:
         """Another engine may suit those that are now in force."""
         if self._engine and self.cell_class is Cell:
-            self._waiting, self._engine = self.table() if self._lagging else None, None
+            self._waiting, self._engine = self.table() if self.lagging else None, None
 
     def take_settings(self, rule: dict[str, Any]) -> None:
         """From now on, the cells' class has these values for its settings."""
@@ -131,7 +132,7 @@ class Population(Register):
         for cell in by_type[old]._members:
             _set_class(cell, new)
         self.cell_class, by_type[new], self._lagging_class = new, by_type.pop(old), None
-        if self._lagging:
+        if self.lagging:
             self._lull()
 
     def make_room(self, births: int) -> None:
@@ -146,12 +147,12 @@ class Population(Register):
 
     def table(self, traits: Any = None) -> CellTable:
         """It has the traits that are named, and may have others."""
-        if not self._lagging:
+        if not self.lagging:
             return tables.of_agents(self.model.grid._cells, traits)
         return self._waiting or self._compiled().table()
 
     def count(self) -> int:
-        return int(self.counts().sum()) if self._lagging else len(self.model.grid._cells)
+        return int(self.counts().sum()) if self.lagging else len(self.model.grid._cells)
 
     def counts(self) -> np.ndarray:
         """The number of cells [type, stage]."""
@@ -173,7 +174,7 @@ class Population(Register):
 
     def traits_on_agents(self, table: CellTable) -> dict[str, Trait]:
         """The attributes that lagging agents have been given, which the arrays may know nothing of."""
-        if not (self._lagging and self._agents):
+        if not (self.lagging and self._agents):
             return {}
         states = (object.__getattribute__(cell, "__dict__") for cell in self._agents)
         by_id = {state["unique_id"]: state for state in states}
@@ -181,7 +182,7 @@ class Population(Register):
 
     @property
     def _is_running(self) -> bool:
-        return self._lagging and self._waiting is None
+        return self.lagging and self._waiting is None
 
     def _compiled(self) -> Engine:
         if self._engine is None:  # each is slow to import, and most runs need only one
@@ -202,7 +203,7 @@ class Population(Register):
 
     def look(self) -> None:
         """Bring the agents up to date. They then hold the truth, so any edit takes effect."""
-        if self._lagging:
+        if self.lagging:
             self._take_back()
 
     def _take_back(self) -> None:
@@ -227,19 +228,19 @@ class Population(Register):
                     np.flatnonzero(own).tolist(), values[own].tolist(), strict=True
                 ):
                     vars(cells[slot])[name] = value
-        self._lagging, self._waiting = False, None
+        self.lagging, self._waiting = False, None
 
     @contextmanager
     def _as_agents(self) -> Iterator[None]:
         """For a moment, the agents are of their own class, and changes to them are no edits."""
-        next_id, self._lagging, self._updating, self._broken = self.next_id, False, True, True
+        next_id, self.lagging, self._updating, self._broken = self.next_id, False, True, True
         try:
             for cell in self._agents if self._lagging_class else ():
                 _set_class(cell, self.cell_class)
             yield
             self._broken = False
         finally:
-            self.next_id, self._lagging, self._updating = next_id, True, False
+            self.next_id, self.lagging, self._updating = next_id, True, False
 
     @property
     def _agents(self) -> list[Any]:
@@ -252,12 +253,12 @@ class Population(Register):
 
     def _hand_over(self) -> None:
         self._compiled().load(self.table(None if self.cell_class is not Cell else tables.BUILT_IN))
-        self._lagging = True
+        self.lagging = True
         self._lull()
 
     def _lull(self) -> None:
         if self.cell_class is not Cell and self._agents:
-            self._lagging_class = self._lagging_class or lagging(self.cell_class)
+            self._lagging_class = self._lagging_class or classes.lagging(self.cell_class)
             for cell in self._agents:
                 _set_class(cell, self._lagging_class)
 
@@ -307,4 +308,4 @@ class Population(Register):
         state = {n: v for n, v in vars(self).items() if n not in ("_engine", "_lagging_class")}
         if self.lineage is not None:
             state["lineage"] = self.lineage[: self.next_id]
-        return state | {"_waiting": self.table() if self._lagging else None}
+        return state | {"_waiting": self.table() if self.lagging else None}

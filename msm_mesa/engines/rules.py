@@ -2,6 +2,8 @@
 
 import threading
 from collections import deque
+from itertools import chain
+from types import FunctionType
 from typing import Any
 
 import mesa
@@ -10,16 +12,18 @@ import numpy as np
 from ..agents import Cell
 from . import table as tables
 from .classes import own_classes
+from .compiler.binding import Binding
 from .compiler.emitter import Refusal
-from .compiler.program import Binding, Program
-from .compiler.settings import classes_of
+from .compiler.program import Program
+from .compiler.settings import classes_of, signature
+from .compiler.store import stored
 from .compiler.types import CLASH, UNSET, Maybe, Num, Type, is_plain
 from .compiler.words import decode, encode, type_of_all
 from .events import MOST_BIRTHS, thresholds
 from .standins import ArrayCell, TypedCell, World, run
 from .table import CellTable, Trait
 
-_PROGRAMS: deque[tuple[str, Program]] = deque(maxlen=128)  # the latest first
+_PROGRAMS: deque[Program] = deque(maxlen=128)  # the latest first
 _translating = threading.Lock()
 _COUNTERS = ("next_id", "attempts", "failures", "events")
 # Python would call these where compiled code does not.
@@ -43,7 +47,7 @@ class RuleEngine:
         self.binding: Any = None
         self.layout: dict[str, Type] = {}
         self.cell_class: Any = None
-        self.rates: Any = None
+        self.members: list[Any] = []
 
     def load(self, table: CellTable, keep: tuple[str, ...] = ()) -> None:
         kinds = {name: _type_of(trait) for name, trait in table.traits.items()}
@@ -62,19 +66,18 @@ class RuleEngine:
         world._traits = rows
         world.grid._owner[:] = 0
         world.grid._owner[table.x, table.y] = np.arange(1, count + 1)
-        cells.xy[:count, 0], cells.xy[:count, 1] = table.x, table.y
+        cells.x[:count], cells.y[:count] = table.x, table.y
         cells.stage[:count], cells.identity[:count] = table.stage, table.identity
         cells.count, cells.absent = count, 0
         world.agents._others = len(self.population.model._all_agents._members) - count * (
-            not self.population._lagging
+            not self.population.lagging
         )
-        self.binding.forget()
 
     def advance(self, start: float, end: float, limit: float) -> float:
         population, world = self.population, self.world
         population.make_room(MOST_BIRTHS + min(self.cells.count, 10**6))
         self._prepare(end, limit)
-        world._sim_time = start
+        world._since, world._chance = start, 1.0
         world.random.take(population.generator)
         for name in _COUNTERS:
             setattr(world._population, name, getattr(population, name))
@@ -87,20 +90,20 @@ class RuleEngine:
             world.random.give(population.generator)
             for name in _COUNTERS:
                 setattr(population, name, getattr(world._population, name))
-        return world._sim_time
+        return world._since
 
     def table(self) -> CellTable:
         cells = self.cells
         # An event that failed may have left gaps.
         rows: Any = (
-            np.flatnonzero(cells.xy[: cells.count, 0] >= 0) if cells.absent else slice(cells.count)
+            np.flatnonzero(cells.x[: cells.count] >= 0) if cells.absent else slice(cells.count)
         )
         traits = {}
         for name, kind, columns in self._columns():
             assert isinstance(kind, Maybe)
             words = self.world._traits[rows, columns]
             traits[name] = Trait(words[:, 0] != 0, decode(kind.inner, words[:, 1:]))
-        x, y = cells.xy[rows].T.copy()
+        x, y = cells.x[rows].copy(), cells.y[rows].copy()
         return CellTable(cells.identity[rows].copy(), x, y, cells.stage[rows].copy(), traits)
 
     def counts(self) -> np.ndarray:
@@ -129,13 +132,19 @@ class RuleEngine:
     def _prepare(self, end: float, limit: float) -> None:
         population, world = self.population, self.world
         p = population.model.parameters
-        if self.rates is None or world.parameters is not p:
-            table = thresholds(p)
-            world.parameters, self.rates = p, (table, table.max().item())
-        world._span = (*self.rates, float(end), float(limit))
+        if world._table is None or world.parameters is not p:
+            world.parameters, world._table = p, thresholds(p).reshape(-1)
+            world._clock = world._table.max().item()
+        world._end, world._limit = float(end), float(limit)
         world._population.lineage = population.lineage
-        if self.cell_class is not population.cell_class:
-            self.cell_class = population.cell_class
+        # What is looked up in the classes is steady, as they are made anew when any of them changes.
+        members = [
+            v for each in own_classes(population.cell_class) for v in (each, *vars(each).values())
+        ]
+        if self.cell_class is not population.cell_class or list(map(id, members)) != list(
+            map(id, self.members)
+        ):
+            self.cell_class, self.members = population.cell_class, members
             self.classes = classes_of(self.cell_class, TypedCell if population.typed else ArrayCell)
 
     def _is_current(self) -> bool:
@@ -143,30 +152,40 @@ class RuleEngine:
 
     def _bind(self, kinds: dict[str, Type], keep: tuple[str, ...]) -> Binding:
         roots, name = (self.population.model, self.world, self.classes), self.cell_class.__name__
+        family = self._family()
         with _translating:
             try:
                 if self.cell_class is not Cell:
                     _check_classes(self.cell_class, type(self.population.model))
-                for known, program in _PROGRAMS:
-                    if (
-                        known == name
-                        and program.holds(kinds, keep)
-                        and (binding := Binding(program)).refresh(roots)
-                    ):
-                        return binding
-                program = Program(run, roots, kinds, keep)
+                known = [program for program in _PROGRAMS if program.family == family]
+                for program in chain(known, stored(family)):
+                    if program.holds(kinds, keep) and (binding := Binding(program)).refresh(roots):
+                        break
+                else:
+                    binding = Binding(program := Program(family, run, roots, kinds, keep))
+                    if not binding.refresh(roots):
+                        raise Refusal("a setting that changes as it is read is not supported", name)
             except Refusal as refusal:
                 reason, where = refusal.args
                 raise ValueError(
-                    f'{name} cannot be compiled: {reason}. Change that, or give engine="agents". See {where}'
+                    f'{name} cannot be compiled: {reason}. Change that, or give engine="agents". '
+                    f"See {where}"
                 ) from None
-            _PROGRAMS.appendleft((name, program))
-        binding = Binding(program)
-        if not binding.refresh(roots):
-            raise ValueError(
-                f'the settings of {name} change as they are read: give engine="agents"'
-            )
+            if program not in known:
+                _PROGRAMS.appendleft(program)
         return binding
+
+    def _family(self) -> str:
+        """What tells most programs apart at a glance. Their lookups settle the rest."""
+        p, population = self.world.parameters, self.population
+        switches = (p.mask, p.signal, p.checkpoint, p._remembers_direction, population.lineage)
+        methods = [
+            signature(f.__code__, ())
+            for each in own_classes(self.cell_class)
+            for f in vars(each).values()
+            if isinstance(f, FunctionType)
+        ]
+        return f"{self.cell_class.__name__} {methods} {len(p._types)} {population.typed} {population.tracked} {[each is None for each in switches]}"
 
 
 def _check_classes(cell_class: type, model_class: type) -> None:

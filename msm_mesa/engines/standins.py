@@ -1,8 +1,10 @@
 """What a compiled rule has in place of the model, its grid and a cell's state.
 
-Python only sets these up. Their methods are read by the compiler, and every index is checked.
+Python only sets these up. Their methods are read by the compiler, and `peek` and `poke` skip
+the check of an index only for a cell's slot, or for a site that the grid itself has checked.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,21 @@ import numpy as np
 from ..parameters.kinds import refuse
 from ..space.geometry import Position
 from ..space.occupancy import Occupancy
-from .compiler.intrinsics import cell_in, forget_lists, slot_of, whole
+from .compiler.intrinsics import (
+    cell_in,
+    flat_index,
+    forget_lists,
+    peek,
+    poke,
+    shift_left,
+    slot_of,
+    whole,
+)
 from .compiler.settings import MISSING, StandIn
 from .draws import Draws, NumpyDraws
-from .events import FOUNDER, MOST_BIRTHS, Register, run_events
+from .events import FOUNDER, MOST_BIRTHS, Register
 
+_LONGEST = 600  # ticks on one product, which then nears the smallest float
 OFF_GRID, DEAD = -1, -2  # in place of x
 
 
@@ -22,7 +34,7 @@ class Cells(StandIn):
     """The cells' state, by slot. A cell keeps its slot until the event is over."""
 
     def __init__(self, slots: int) -> None:
-        self.xy = np.zeros((slots, 2), np.int32)
+        self.x, self.y = np.zeros(slots, np.int32), np.zeros(slots, np.int32)
         self.stage = np.zeros(slots, np.uint16)
         self.identity = np.zeros(slots, np.int64)
         self.count = 0
@@ -47,6 +59,7 @@ class ArrayGrid(Occupancy, StandIn):
         )
         self._cells = Cells(p.sites + MOST_BIRTHS)
         self._owner = np.zeros((p.width, p.height), np.int32)  # the slot plus one
+        self._flat_owner = self._owner.reshape(-1)
 
     def __getitem__(self, pos: Position) -> Any:
         return self._occupant(self.torus_adj(pos))
@@ -79,11 +92,18 @@ class ArrayGrid(Occupancy, StandIn):
         owner = int(self._owner[pos[0], pos[1]])
         return cell_in(owner - 1) if owner else None
 
+    def _is_taken(self, site: Position) -> bool:  # type: ignore[override]
+        return peek(self._flat_owner, flat_index(whole(site[0]), self.height, whole(site[1]))) != 0
+
+    def _look(self) -> None:  # type: ignore[override]
+        pass
+
     def _fill(self, site: Position, cell: Any) -> None:  # type: ignore[override]
-        self._owner[site] = 0 if cell is None else slot_of(cell) + 1
+        owner = 0 if cell is None else slot_of(cell) + 1
+        poke(self._flat_owner, flat_index(site[0], self.height, site[1]), owner)
 
     def _enlist(self, cell: Any) -> None:  # type: ignore[override]
-        if self._cells.xy[slot_of(cell), 0] == DEAD:
+        if self._cells.x[slot_of(cell)] == DEAD:
             raise ValueError(f"cell {cell.unique_id} has died or been removed")
         self._cells.absent -= 1
 
@@ -109,30 +129,31 @@ class ArrayCell(StandIn):
 
     @property
     def unique_id(self: Any) -> int:
-        return int(self.model.grid._cells.identity[slot_of(self)])
+        return peek(self.model.grid._cells.identity, slot_of(self))
 
     @property
     def stage(self: Any) -> int:
-        return int(self.model.grid._cells.stage[slot_of(self)])
+        return peek(self.model.grid._cells.stage, slot_of(self))
 
     @stage.setter
     def stage(self: Any, stage: int) -> None:
         last = self.model.parameters.stages
         if not 1 <= stage <= last or stage != int(stage):
             refuse("stage", stage, f"a whole number from 1 to {last:,}")
-        self.model.grid._cells.stage[slot_of(self)] = stage
+        poke(self.model.grid._cells.stage, slot_of(self), stage)
 
     _stage = stage
 
     @property
     def _pos(self: Any) -> Position | None:
-        xy = self.model.grid._cells.xy[slot_of(self)]
-        return None if xy[0] < 0 else (int(xy[0]), int(xy[1]))
+        cells, slot = self.model.grid._cells, slot_of(self)
+        return None if peek(cells.x, slot) < 0 else (peek(cells.x, slot), peek(cells.y, slot))
 
     @_pos.setter
     def _pos(self: Any, pos: Position | None) -> None:
-        xy = self.model.grid._cells.xy[slot_of(self)]
-        xy[0], xy[1] = pos or (OFF_GRID, 0)
+        cells, (x, y) = self.model.grid._cells, pos or (OFF_GRID, 0)
+        poke(cells.x, slot_of(self), x)
+        poke(cells.y, slot_of(self), y)
 
     @property
     def pos(self) -> Any:
@@ -148,7 +169,7 @@ class ArrayCell(StandIn):
     def remove(self: Any) -> None:
         grid, population = self.model.grid, self.model._population
         grid.remove_agent(self)
-        grid._cells.xy[slot_of(self), 0] = DEAD
+        grid._cells.x[slot_of(self)] = DEAD
         if population.lineage is not None:
             population.note_death(self.unique_id)
 
@@ -180,12 +201,6 @@ class ArrayPopulation(Register, StandIn):
     def acting(self, cell: Any) -> None:
         self._acting = slot_of(cell)
 
-    def after_event(self) -> bool:  # type: ignore[override]
-        forget_lists()
-        if self.model.grid._cells.absent:
-            self.model._close_gaps()
-        return self.lineage is None or self.next_id + MOST_BIRTHS <= len(self.lineage)
-
 
 class Census(StandIn):
     """`model.agents`, which a compiled rule may only count."""
@@ -208,12 +223,13 @@ class World(StandIn):
         self.rng = NumpyDraws(self.random)
         self._population = ArrayPopulation(self, population)
         self._traits = np.zeros((0, 0), np.int64)  # by slot; the compiler lays out a row
-        self._sim_time = 0.0
-        self._span: Any = None  # what `run_events` is to be given
+        self._since, self._chance, self._rate = 0.0, 1.0, 1.0  # `run` says what these are
+        self._table: Any = None  # of `thresholds`, flat
+        self._clock = self._end = self._limit = 0.0
 
     @property
     def sim_time(self) -> float:
-        return self._sim_time
+        return min(self._since - math.log(self._chance) / self._rate, self._end)
 
     @property
     def density(self) -> float:
@@ -225,7 +241,7 @@ class World(StandIn):
         if slot == len(cells.stage):
             raise MemoryError('too many cells were made in one event: use engine="agents"')
         cells.count += 1
-        cells.xy[slot, 0] = OFF_GRID
+        cells.x[slot] = OFF_GRID
         for i in range(self._traits.shape[1]):
             self._traits[slot, i] = 0
         self.grid._delist(cell_in(slot))
@@ -236,25 +252,69 @@ class World(StandIn):
         cells = self.grid._cells
         slot = cells.first_absent
         while cells.absent:
-            if cells.xy[slot, 0] >= 0:
+            if cells.x[slot] >= 0:
                 slot += 1
                 continue
-            if cells.xy[slot, 0] == OFF_GRID:
+            if cells.x[slot] == OFF_GRID:
                 raise ValueError(
                     f"cell {cells.identity[slot]} was left off the grid, where a compiled rule "
                     'cannot keep it: place it or remove() it, or use engine="agents"'
                 )
             cells.absent -= 1
             last = cells.count = cells.count - 1
-            cells.xy[slot, 0], cells.xy[slot, 1] = cells.xy[last, 0], cells.xy[last, 1]
+            cells.x[slot], cells.y[slot] = cells.x[last], cells.y[last]
             cells.stage[slot], cells.identity[slot] = cells.stage[last], cells.identity[last]
             for i in range(self._traits.shape[1]):
                 self._traits[slot, i] = self._traits[last, i]
-            if cells.xy[slot, 0] >= 0:
+            if cells.x[slot] >= 0:
                 self.grid._fill(cell_in(slot).pos, cell_in(slot))
 
 
 def run(model: Any) -> None:
-    """Where a compiled step begins."""
-    table, clock, end, limit = model._span
-    model._sim_time = run_events(model, table, clock, model._sim_time, end, limit)
+    """`events.run_events`, arranged for speed. It leaves the time reached in `_since`.
+
+    A wait is −log(u) / rate for a uniform u, so while the rate holds, the time is `_since` −
+    log(`_chance`) / `_rate`, where `_chance` is the product of the u's. The logarithm is taken only
+    when the count of cells changes, or when a rule asks the time.
+    """
+    population, cells, table = model._population, model.grid._cells, model._table
+    stages, count = model.parameters.stages, cells.count
+    while 0 < count <= model._limit and model._clock and model._since < model._end:
+        model._rate = model._clock * count
+        if population.lineage is not None and population.next_id + MOST_BIRTHS > len(
+            population.lineage
+        ):
+            return
+        last_id = population.next_id
+        least = math.exp(-min(model._rate * (model._end - model._since), _LONGEST))
+        upcoming = model.random._pick(count)  # a tick ahead, so that it need not wait on a branch
+        while True:
+            model._chance *= 1 - model.random.random()
+            if model._chance < least and model.sim_time == model._end:
+                break
+            (slot, draw), upcoming = upcoming, model.random._pick(count)
+            population.acting = cell = cell_in(slot)
+            event, stage = model._clock * draw, cell.stage
+            row = shift_left(flat_index(cell._type_number, stages + 1, stage), 2)
+            if event < peek(table, row | 3):
+                if event >= peek(table, row | 2):
+                    cell.progress()
+                    population.attempts += stage == stages
+                    population.failures += (stage == stages) & (population.next_id == last_id)
+                elif event < peek(table, row):
+                    cell.move()
+                elif event < peek(table, row | 1):
+                    cell.die()
+                elif population.typed is not None:
+                    cell._switch_type()
+                population.events += 1
+                forget_lists()
+                if cells.absent or population.next_id != last_id:
+                    break
+            if model._chance < least:
+                break
+        model._since, model._chance = model.sim_time, 1.0
+        model._close_gaps()
+        count = cells.count
+    if count <= model._limit:
+        model._since = model._end

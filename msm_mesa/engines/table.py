@@ -36,8 +36,11 @@ class CellTable(NamedTuple):
         if values.dtype != object and own.all():
             return values
         items = [value if has else default for has, value in zip(own, values.tolist(), strict=True)]
-        numeric = all(isinstance(item, int | float | np.number | np.bool_) for item in items)
-        return np.array(items) if numeric else np.fromiter(items, object, len(items))
+        kinds = set(map(type, items))
+        if all(issubclass(kind, int | float | np.number | np.bool_) for kind in kinds):
+            return np.array(items)
+        gaps = len(kinds) > 1 and kinds <= {int, float, type(None)}  # as pandas would have them
+        return np.array(items, float) if gaps else np.fromiter(items, object, len(items))
 
     def lattice(self, p: Parameters, values: np.ndarray) -> np.ndarray:
         lattice = np.zeros((p.width, p.height), dtype=np.int16)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..agents import Cell
 from ..engines.choice import advise, check_engine
 from ..engines.classes import check_rule
 from ..model import CellModel
@@ -54,5 +55,7 @@ class Recipe:
             advise(keywords["cell_class"], events, lambda: CellModel(**keywords))
         if not (self.reported or self.pace == "rules"):
             return {}
-        records = CellModel(**self.keywords(p, rule, 0, {})).datacollector.model_vars
-        return {name: records[name][0] for name in self.reported}
+        model = CellModel(**self.keywords(p, rule, 0, {}))
+        if self.pace == "rules" and model.cell_class is not Cell:
+            model._population.compile_now()
+        return {name: model.datacollector.model_vars[name][0] for name in self.reported}

@@ -73,7 +73,8 @@ class GridAgent(Descent, mesa.Agent):
 
     @property
     def stage(self) -> int:
-        self.model._population.look()
+        if self.model._population.lagging:  # asked first, as the agents engine comes here so often
+            self.model._population.look()
         return self._stage
 
     @stage.setter
@@ -81,13 +82,15 @@ class GridAgent(Descent, mesa.Agent):
         model = self.model
         if type(stage) is not int or not 1 <= stage <= model._parameters.stages:
             stage = Integer(1, model.parameters.stages)("stage", stage)
-        model._population.look()
+        if model._population.lagging:
+            model._population.look()
         self._stage = stage
 
     @property
     def pos(self) -> Any:
         """(x, y), or None off the grid. Setting it moves the cell."""
-        self.model._population.look()
+        if self.model._population.lagging:
+            self.model._population.look()
         return self._pos
 
     @pos.setter

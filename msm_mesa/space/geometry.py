@@ -15,6 +15,11 @@ def wraps(parameters: Parameters) -> tuple[bool, bool]:
     return periodic_x and parameters.width > 1, periodic_y and parameters.height > 1
 
 
+def four_around(pos: Position) -> tuple[Position, ...]:
+    x, y = pos
+    return (x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)
+
+
 class Geometry:
     _open: Any = None  # the mask, outside which every site is a wall
 
@@ -39,10 +44,17 @@ class Geometry:
 
     def neighbor_sites(self, pos: Position) -> list[Position]:
         """The site in each of the four directions that is not a wall."""
-        x, y = pos
-        if self._open is None and 0 < x < self.width - 1 and 0 < y < self.height - 1:
-            return [(x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)]
+        if self._is_clear_of_walls(pos):
+            return list(four_around(pos))
         return [site for step in DIRECTIONS if (site := self.neighbor_site(pos, step))]
+
+    def _is_clear_of_walls(self, pos: Position) -> bool:
+        """And of the periodic edges."""
+        x, y = pos
+        inside = 0 < x < self.width - 1 and 0 < y < self.height - 1
+        if inside and self._open is not None:
+            return all(self._open[site] for site in four_around(pos))
+        return inside
 
     def _neighborhood(
         self, centre: Position, moore: bool, with_centre: bool, radius: int

@@ -69,6 +69,12 @@ class Grid(Occupancy, SingleGrid):
         self._model._population.look()
         return self._sites[pos[0]][pos[1]]
 
+    def _look(self) -> None:
+        self._model._population.look()
+
+    def _is_taken(self, site: Position) -> bool:
+        return self._sites[site[0]][site[1]] is not None
+
     def _fill(self, site: Position, agent: GridAgent | None) -> None:
         self._sites[site[0]][site[1]] = agent
         self._mask[site] = agent is None

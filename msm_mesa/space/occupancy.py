@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..parameters.kinds import refuse
-from .geometry import DIRECTIONS, Geometry, Position
+from .geometry import Geometry, Position, four_around
 
 
 class Occupancy(Geometry):
@@ -13,6 +13,8 @@ class Occupancy(Geometry):
     _tracked = False  # whether cells count their laps of the periodic axes
     torus_adj: Callable[[Position], Position]
     _occupant: Callable[[Position], Any]
+    _look: Callable[[], None]  # which must come before `_is_taken`
+    _is_taken: Callable[[Position], bool]
     _fill: Callable[[Position, Any], None]
     _enlist: Callable[[Any], None]  # among the cells that have events
     _delist: Callable[[Any], None]
@@ -23,13 +25,17 @@ class Occupancy(Geometry):
             return False
         return self._open is None or bool(self._open[pos[0], pos[1]])
 
+    def empty_neighbors(self, pos: Position) -> list[Position]:
+        """Those of the four neighbouring sites that are empty."""
+        self._look()
+        if self._is_clear_of_walls(pos):  # as most are, and this way is quicker
+            return [site for site in four_around(pos) if not self._is_taken(site)]
+        return [site for site in self.neighbor_sites(pos) if not self._is_taken(site)]
+
     def count_neighbors(self, pos: Position) -> int:
         """How many of the four neighbouring sites hold a cell."""
-        count = 0
-        for direction in DIRECTIONS:
-            site = self.neighbor_site(pos, direction)
-            count += site is not None and self._occupant(site) is not None
-        return count
+        sites = 4 if self._is_clear_of_walls(pos) else len(self.neighbor_sites(pos))
+        return sites - len(self.empty_neighbors(pos))
 
     def place_agent(self, agent: Any, pos: Position) -> None:
         self.move_agent(agent, pos)
@@ -40,7 +46,8 @@ class Occupancy(Geometry):
             self._enlist(agent)
         else:
             self._fill(old, None)
-            self._follow(agent, old, site)
+            if self._tracked:
+                self._follow(agent, old, site)
         self._fill(site, agent)
         agent._pos = site
 
@@ -50,8 +57,9 @@ class Occupancy(Geometry):
             raise ValueError("both cells must be on the grid to swap")
         self._fill(a, agent_b)
         self._fill(b, agent_a)
-        self._follow(agent_a, a, b)
-        self._follow(agent_b, b, a)
+        if self._tracked:
+            self._follow(agent_a, a, b)
+            self._follow(agent_b, b, a)
         agent_a._pos, agent_b._pos = b, a
 
     def remove_agent(self, agent: Any) -> None:
@@ -71,7 +79,6 @@ class Occupancy(Geometry):
         return site
 
     def _follow(self, agent: Any, start: Position, end: Position) -> None:
-        if self._tracked:
-            x, y = self._laps(start, end)
-            if x or y:
-                agent._laps_x, agent._laps_y = agent._laps_x + x, agent._laps_y + y
+        x, y = self._laps(start, end)
+        if x or y:
+            agent._laps_x, agent._laps_y = agent._laps_x + x, agent._laps_y + y

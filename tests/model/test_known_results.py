@@ -48,10 +48,10 @@ def test_a_lone_cells_cycle_time(engine, cycle, law):
 def test_a_lone_cells_displacement(engine, bias):
     start = np.zeros((61, 61), int)
     start[30, 30] = 1
-    rate, time, spacing = 5, 3, 2.5
+    rate, time, spacing, runs = 5, 3, 2.5, 4000 if engine == "compiled" else 1000
     run = msm.simulate(
         initial=start, motility_rate=rate, proliferation_rate=0, spacing=spacing, bias=bias,
-        t_end=time, dt=time, lattices=True, replicates=1000, engine=engine, rng=1, workers=1,
+        t_end=time, dt=time, lattices=True, replicates=runs, engine=engine, rng=1, workers=1,
     )  # fmt: skip
     _, x, y = np.nonzero(run.lattice.isel(time=-1).to_numpy())
     dx = (run.x[x] - run.x[30]).to_numpy() - rate * bias * spacing / 2 * time
@@ -104,7 +104,7 @@ def test_any_rectangle_fills_and_keeps_recording(engine, shape, boundary):
 
 def test_a_record_holds_no_event_from_after_its_time(engine):
     run = msm.simulate(
-        initial=[[1, 0]], proliferation_rate=0, t_end=0.1, replicates=1000, engine=engine, rng=1,
+        initial=[[1, 0]], proliferation_rate=0, t_end=0.1, replicates=runs, engine=engine, rng=1,
         workers=1,
     )  # fmt: skip
     assert (run.events.sel(time=0) == 0).all()

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from types import FunctionType
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 
 from ...agents import Cell
+from ..classes import as_given
 from . import intrinsics, library
 from . import settings as steps
 from .emitter import NOTHING, WORD, Arm, DeadEnd, Frame, Refusal, Value, boolean, integer
@@ -164,7 +166,7 @@ class Calls(Objects):
             return self.call(self.fixed(library.FUNCTIONS[thing]), *arguments, **keywords)
         if isinstance(thing, intrinsics.Intrinsic):
             return thing.write(self, *arguments, **keywords) or NOTHING
-        if _among(thing, (self.classes.value[0], vars(self.classes.value[0]).get("_given"))):
+        if any(thing is each or thing is as_given(each) for each in self.classes.value[:1]):
             cell = self.call(self.get(Value(Static(self.world)), "_new_cell"))
             self.call(self.get(cell, "__init__"), *arguments, **keywords)
             return cell
@@ -178,6 +180,7 @@ class Calls(Objects):
             )
         if not isinstance(thing, FunctionType):
             self.refuse(f"calling `{target.name}`")
+        self.settings.child(target, steps.attribute, "__code__")
         found = definition(thing)
         if not found:
             code = thing.__code__
@@ -186,7 +189,8 @@ class Calls(Objects):
                 "(define it in a file or a notebook, and load it again)",
                 f"{code.co_filename}, line {code.co_firstlineno}",
             )
-        own = not steps.is_library(thing.__globals__.get("__name__"))
+        package = str(thing.__globals__.get("__name__")).partition(".")[0]
+        own = not (steps.is_library(package) or package in sys.stdlib_module_names)
         return self._inline(Frame(target, found[1], found[0], (), own), arguments, keywords)
 
     def _inline(

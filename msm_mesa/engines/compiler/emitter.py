@@ -79,6 +79,7 @@ class Emitter:
         self.b = ir.IRBuilder(self.first)
         self.frames: list[Frame] = []
         self.failures: list[Failure] = []
+        self.names: set[str] = set()  # the text in the code
         self.exits: list[tuple[ir.Block, int]] = []
         self.scratch = self.function.args[1]
         self.scratch_used = self.slot(WORD, WORD(DETAIL_WORDS))
@@ -95,8 +96,15 @@ class Emitter:
 
     def constant(self, value: Any) -> Value:
         kind = type_of(value)
-        if kind == CLASH:
+        if kind == CLASH or (
+            encode(kind, value, pointed := []) and pointed
+        ):  # an address would not last
             self.refuse(f"the value {value!r:.40}")
+        self.names |= {
+            each
+            for each in (value if isinstance(value, tuple) else [value])
+            if isinstance(each, str)
+        }
         words = np.array(encode(kind, value, []), np.int64)
         numbers = zip(kind.leaves, words.tolist(), words.view(float).tolist(), strict=True)
         return Value(kind, tuple(LEAVES[c](real if c == "d" else n) for c, n, real in numbers))
@@ -291,11 +299,14 @@ class Emitter:
             self.b.store(word, self._pointer(self.b, address, i, leaf))
 
     def _pointer(self, b: Any, address: Any, i: int, leaf: str) -> Any:
-        at = b.add(address, WORD(8 * i)) if i else address
-        return b.inttoptr(at, (REAL if leaf == "d" else WORD).as_pointer())
+        pointer = b.inttoptr(address, (REAL if leaf == "d" else WORD).as_pointer())
+        return b.gep(pointer, [WORD(i)]) if i else pointer
 
     def allocate(self, words: Any) -> Any:
         """The address of memory that lasts until the end of the event."""
+        if isinstance(words, ir.Constant) and not any(frame.loops for frame in self.frames[1:]):
+            # It is in no loop but those of the entry, whose turns are events, so the same memory serves every time.
+            return self.b.ptrtoint(self.entry.alloca(WORD, words.constant or 1), WORD)
         start = self.b.load(self.scratch_used)
         end = self.b.add(start, words)
         room = self.b.icmp_unsigned("<=", end, WORD(SCRATCH_WORDS))

@@ -37,13 +37,27 @@ def intrinsic(function: Callable[..., Any]) -> Any:
 cell_in = intrinsic(lambda t, slot: Value(CELL, (t.as_word(slot),)))
 slot_of = intrinsic(lambda t, cell: integer(_expect(t, cell, CELL).part))
 forget_lists = intrinsic(lambda t: t.b.store(WORD(DETAIL_WORDS), t.scratch_used) and None)
+peek = intrinsic(lambda t, array, i: _plain(t.element(t.unchecked(array, i))))
+poke = intrinsic(lambda t, array, i, value: t.set_element(t.unchecked(array, i), value))
 wrapping_add = intrinsic(lambda t, a, b: integer(t.b.add(a.part, b.part)))
+flat_index = intrinsic(
+    lambda t, i, length, j: integer(t.b.add(t.b.mul(i.part, length.part), j.part))
+)
 shift_left = intrinsic(lambda t, a, by: integer(t.b.shl(a.part, by.part)))
 shift_right = intrinsic(lambda t, a, by: integer(t.b.lshr(a.part, by.part)))
 whole = intrinsic(lambda t, value: integer(t.whole(value, "a whole number")))
 is_number = intrinsic(lambda t, value: boolean(isinstance(t.present(value).type, Num)))
 refuse = intrinsic(lambda t, what: t.refuse(name_of(what.part.constant)))
 raise_from = intrinsic(lambda t, function, *values: t.fail(function.type.thing, *values))
+
+
+@intrinsic
+def multiply_wide(t: Any, a: Value, b: Value) -> Value:
+    """The high and low 64 bits of a × b, without their signs."""
+    wide = ir.IntType(128)
+    product = t.b.mul(t.b.zext(a.part, wide), t.b.zext(b.part, wide))
+    return t.pack(integer(t.b.trunc(half, WORD)) for half in (t.b.lshr(product, wide(64)), product))
+
 
 # Collections
 
@@ -95,6 +109,10 @@ def as_tuple(t: Any, items: Value) -> Value:
     if not isinstance(size := t.length(items), ir.Constant):
         t.refuse("a tuple whose length may vary", "make a list")
     return t.pack([t.item(items, WORD(i)) for i in range(size.constant)])
+
+
+def _plain(number: Value) -> Value:
+    return real(number.part) if number.part.type == REAL else integer(number.part)
 
 
 def _length(t: Any, items: Value) -> Value:

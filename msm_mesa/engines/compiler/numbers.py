@@ -152,8 +152,8 @@ class Numbers(Emitter):
         return result
 
     def _real_result(self, name: str, first: Value, second: Value, kind: Num) -> Value:
-        b, exact = self.b, REAL not in (first.part.type, second.part.type)
-        x, y = (self.rounded(self.as_real(each, exact), kind) for each in (first, second))
+        b = self.b
+        x, y = (self.rounded(self.as_real(each, exact=False), kind) for each in (first, second))
         if name in ("truediv", "floordiv", "mod"):
             self.check(b.fcmp_unordered("!=", y, REAL(0)), ZeroDivisionError, "division by zero")
         if name == "pow":

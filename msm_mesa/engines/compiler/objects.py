@@ -130,7 +130,7 @@ class Objects(Sequences):
 
         stand_in = isinstance(owner, StandIn)
         steady = stand_in and name not in owner._changing
-        shared = child(setting, steps.in_class_of, name, steady=stand_in)
+        shared = child(setting, steps.in_class_of, name)
         if isinstance(shared.value, MemberDescriptorType | KeywordAttribute):
             own = child(setting, steps.attribute, name)
             return absent() if own.value is MISSING else self.read(own)

@@ -1,150 +1,122 @@
-"""A function of the model as machine code, and the settings that it is run with."""
+"""A function of the model as machine code."""
 
 import ctypes
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
-import numpy as np
 from llvmlite import ir
 
-from .emitter import SCRATCH_WORDS, WORD, DeadEnd, Refusal, Value
-from .settings import MISSING, Setting, Settings, signature
+from .emitter import WORD, DeadEnd, Refusal, Value
+from .settings import Setting, Settings
+from .store import store
 from .translator import Translator
-from .types import INT, UNSET, Array, Long, Static, Tup, Type, join
-from .words import decode, encode, type_of
+from .types import UNSET, Static, Type, join
+from .words import number_of
 
 _MOST_PASSES = 40
-_compiling = threading.Lock()
-_threads = threading.local()
+_PYTHONS = ("PyEval_SaveThread", "PyEval_RestoreThread", "PyErr_CheckSignals")
+_compiling = threading.RLock()
+
+
+class Lookup(NamedTuple):
+    """How to find a setting again, and what it must be for the program to fit."""
+
+    place: int
+    parent: int
+    step: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    signature: Any
+    steady: bool
+    offset: int | None
+    variable: Type | None  # its type, if the program assigns it
 
 
 class Program:
-    """It holds no model, so it serves every one that `Binding` finds it to fit."""
+    """It holds no model, so it serves every one whose settings fit its `lookups`.
+
+    Args:
+        family: Any text by which to find it on disk again.
+        entry: The function, of the model alone.
+        roots: Where the lookups start: the model, its stand-in, and the cell's classes.
+        traits: The type of each attribute that the cells have now.
+        keep: Those that must have room in a cell's row, even if the code never uses them.
+    """
 
     def __init__(
         self,
+        family: str,
         entry: Callable[..., Any],
         roots: Sequence[Any],
         traits: Mapping[str, Type],
         keep: Sequence[str],
-    ):
+    ) -> None:
         settings = Settings(roots)
-        learnt: dict[Any, Type] = {("trait", name): traits[name] for name in keep}
+        learnt: dict[Any, Type] = {("trait", name): join(UNSET, traits[name]) for name in keep}
         for _ in range(_MOST_PASSES):
             t = Translator(learnt, settings, traits)
-            with suppress(DeadEnd):
-                try:
-                    t.call(t.fixed(entry), Value(Static(t.model)))
-                except RecursionError:
-                    break
+            with suppress(DeadEnd, RecursionError):
+                t.call(t.fixed(entry), Value(Static(t.model)))
                 t.exits.append((t.b.block, 0))
             if not t.widened:
                 break
-        if t.widened or not t.exits:
+        if t.widened or not any(status == 0 for _, status in t.exits):
             raise Refusal("a value that nests ever deeper is not supported", "its methods")
-        self.layout, self.failures, self.words = t.layout, t.failures, settings.words
+
+        self.family, self.layout, self.names = family, t.layout, t.names
         self.touched = [key[1] for key in learnt if isinstance(key, tuple) and key[0] == "touched"]
-        self.variables = {setting: learnt[setting] for setting in t.variables}
-        self.settings = settings.all
-        self.text = _finish(t)
-        for setting in self.settings:
-            setting.value = setting.value if setting.constant else None
+        self.text, self.code = _finish(t), b""
+        self.words, self.places = settings.words, len(settings.all)
+        self.lookups = [
+            Lookup(
+                s.index,
+                s.parent.index,
+                *s.step,
+                s.signature,
+                s.steady,
+                s.offset,
+                learnt[s] if s in t.variables else None,
+            )  # type: ignore[call-arg]
+            for s in settings.all
+            if s.parent
+        ]
+        # An exception's class is kept as itself, or as its place among the settings.
+        self.failures = [
+            each._replace(make=each.make.value if each.make.constant else each.make.index)
+            if isinstance(each.make, Setting)
+            else each
+            for each in t.failures
+        ]
+
+    @cached_property
+    def accepted(self) -> list[Any]:
+        """By place, an object that has been found to fit."""
+        return [self] * self.places
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "accepted"}
 
     def holds(self, traits: Mapping[str, Type], keep: Sequence[str]) -> bool:
         """Whether its rows can hold what the cells have."""
         wanted = ((self.layout.get(n, UNSET), traits.get(n, UNSET)) for n in (*self.touched, *keep))
         return all(join(room, kind) == room for room, kind in wanted)
 
-    @cached_property
-    def machine_code(self) -> Any:
-        return _machine_code(self.text)
-
-
-class Binding:
-    """A program, and the words of one model's settings."""
-
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        self.values: list[Any] = [s.value if s.constant else MISSING for s in program.settings]
-        self.words = [0] * program.words
-        self._changing = [s for s in program.settings if s.parent]
-        self._kept: dict[int, list[Any]] = {}  # what the words point to
-        self._fresh = True
-
-    def refresh(self, roots: Sequence[Any]) -> bool:
-        """Look every setting up again. Return whether the program still fits them."""
-        values, variables, fresh = self.values, self.program.variables, self._fresh
-        changed = {i for i, root in enumerate(roots) if fresh or values[i] is not root}
-        values[: len(roots)] = roots
-        self._fresh = True  # until this has gone through
-        for setting in self._changing:
-            parent, i = setting.parent.index, setting.index  # type: ignore[union-attr]
-            if setting.steady and parent not in changed and setting not in variables:
-                continue
-            step, arguments = setting.step
-            value = step(values[parent], *arguments)
-            if value is values[i] and not fresh and not isinstance(setting.signature, _MUTABLE):
-                continue
-            kind = variables.get(setting)
-            if kind is None:
-                kind = signature(value, roots)
-                if kind is not setting.signature and kind != setting.signature:
-                    return False
-            elif join(kind, type_of(value)) != kind:
-                return False
-            values[i] = value
-            changed.add(i)
-            if setting.offset is not None:
-                words = encode(kind, value, keep := [])
-                self.words[setting.offset : setting.offset + len(words)], self._kept[i] = (
-                    words,
-                    keep,
-                )
-        self._fresh = False
-        return True
-
-    def forget(self) -> None:
-        """Look even the steady settings up again."""
-        self._fresh = True
-
-    def run(self) -> None:
-        program, words = self.program, np.array(self.words, np.int64)
-        if not hasattr(_threads, "scratch"):
-            _threads.scratch = np.empty(SCRATCH_WORDS, np.int64)
-        code, scratch = program.machine_code, _threads.scratch
-        try:
-            status = code.run(words.ctypes.data, scratch.ctypes.data)
-        finally:
-            after = words.tolist()
-            for setting, kind in program.variables.items():
-                span = slice(setting.offset, setting.offset + len(kind.leaves))  # type: ignore[operator]
-                if after[span] != self.words[span]:
-                    value = (
-                        after[span][0]
-                        if kind == INT
-                        else decode(kind, words[np.newaxis, span]).item()
-                    )
-                    self.values[setting.index], self.words[span] = value, after[span]
-                    setattr(self.values[setting.parent.index], setting.name, value)  # type: ignore[union-attr]
-        if status:
-            make, kinds, where = program.failures[status - 1]
-            make = self.values[make.index] if isinstance(make, Setting) else make
-            try:
-                raise make(*decode(kinds, scratch[np.newaxis])[0])
-            except BaseException as error:
-                error.add_note(f"in the compiled rule, at {where}")
-                raise
-
-
-_MUTABLE = (Array, Long, Tup, tuple)  # the same object may have another value or signature
+    def load(self) -> Any:
+        """Its `run` takes the addresses of the settings' words and of the scratch memory."""
+        with _compiling:
+            if not self.code:
+                self.code, self.text = _machine_code(self.text), ""
+                store(self.family, self)
+            for name in self.names:
+                number_of(name)
+            return _loaded(self.code)
 
 
 def _finish(t: Translator) -> str:
-    """Join every way out, and hand back what the code has assigned."""
+    """Release Python's lock for the run, join every way out, and hand back what was assigned."""
     t.b.position_at_end(t.entry.block)
     t.b.store(t.external("PyEval_SaveThread", WORD), t.thread)
     t.b.branch(t.first)
@@ -158,36 +130,41 @@ def _finish(t: Translator) -> str:
     t.external("PyEval_RestoreThread", ir.VoidType(), t.b.load(t.thread))
     t.b.ret(status)
     for block in t.function.blocks:
-        if not block.is_terminated:
+        if not block.is_terminated:  # it follows a loop over a list that is always empty, say
             ir.IRBuilder(block).unreachable()
     return str(t.module)
 
 
-@lru_cache(maxsize=256)
-def _machine_code(text: str) -> Any:
-    with _compiling:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        for name in ("PyEval_SaveThread", "PyEval_RestoreThread", "PyErr_CheckSignals"):
-            llvm.add_symbol(
-                name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value
-            )
-        machine = llvm.Target.from_default_triple().create_target_machine(
-            cpu=llvm.get_host_cpu_name(),
-            features=llvm.get_host_cpu_features().flatten(),
-            opt=2,
-            jit=True,
-        )
-        module = llvm.parse_assembly(text, llvm.create_context())
+def _machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    features = llvm.get_host_cpu_features().flatten()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(features=features, opt=2, jit=True)
+
+
+@lru_cache(maxsize=32)
+def _machine_code(text: str) -> bytes:
+    machine, context = _machine(), llvm.create_context()
+    with llvm.parse_assembly(text, context) as module:
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
-        builder = llvm.create_pass_builder(
-            machine, llvm.create_pipeline_tuning_options(speed_level=2)
-        )
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization = options.slp_vectorization = False
+        builder = llvm.create_pass_builder(machine, options)
         builder.getModulePassManager().run(module, builder)
-        engine = llvm.create_mcjit_compiler(module, machine)
-        engine.finalize_object()
-        # As a Python function, so that an exception from Ctrl-C comes through.
-        prototype = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
-        engine.run = prototype(engine.get_function_address("run"))
-        return engine
+        return machine.emit_object(module)
+
+
+@lru_cache(maxsize=256)
+def _loaded(code: bytes) -> Any:
+    machine = _machine()
+    for name in _PYTHONS:
+        llvm.add_symbol(name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    # As a function of Python's, so that the exception from Ctrl-C comes through.
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+    engine.run = prototype(engine.get_function_address("run"))
+    return engine

@@ -70,7 +70,7 @@ class Sequences(Numbers):
         if isinstance(kind, Tup):
             return self._either(self.items(value), index)
         if isinstance(kind, Array):
-            return self._element(self._narrowed(value, index))
+            return self.element(self._narrowed(value, index))
         if isinstance(kind, Long):
             return self.load(kind.item, self.offset(value.part, index, len(kind.item.leaves)))
         if isinstance(kind, List):
@@ -119,7 +119,7 @@ class Sequences(Numbers):
     def get_item(self, value: Value, key: Value) -> Value:
         value = self.present(value)
         if isinstance(value.type, Array):
-            return self._element(self._indexed(value, key))
+            return self.element(self._indexed(value, key))
         if is_a(value, "dict"):
             return self.look_up(value, key, lambda: self.fail(KeyError, key))
         if is_a(value, "set"):
@@ -139,31 +139,32 @@ class Sequences(Numbers):
             new = self._as_item(value.type, new)
             self.store(new, self._address(value, self.index(key, self.length(value))))
         elif isinstance(value.type, Array):
-            self._set_element(self._indexed(value, key), new)
+            self.set_element(self._indexed(value, key), new)
         else:
             self.refuse(f"changing {value.type}", "keep what changes in a NumPy array or a trait")
 
     # Lists
 
     def new_list(self) -> Value:
-        """Its first items lie straight after its header."""
         kind = List(self.place)
         width = len(self.learnt[kind].leaves) if kind in self.learnt else 0
-        header = self.allocate(WORD(3 + _FIRST_ROOM * width))
-        self.store(Value(_HEADER, (WORD(0), WORD(_FIRST_ROOM), self.offset(header, 3))), header)
+        header, items = self.allocate(WORD(3)), self.allocate(WORD(_FIRST_ROOM * width))
+        self.store(Value(_HEADER, (WORD(0), WORD(_FIRST_ROOM), items)), header)
         return Value(kind, (header,))
 
-    def append(self, value: Value, new: Value) -> None:
+    def append(self, value: Value, new: Value, only_if: Any = None) -> None:
+        """With `only_if`, the item is written either way: a branch on chance costs more."""
         assert isinstance(value.type, List)
         b, new = self.b, self._as_item(value.type, new)
         length, room, old = self.load(_HEADER, value.part).parts
-        with b.if_then(b.icmp_signed("==", length, room), likely=False):
+        with b.if_then(b.icmp_signed(">=", length, room), likely=False):
             words = b.mul(room, WORD(len(new.parts)))
             larger = self.allocate(b.add(words, words))
             self.external("memcpy", WORD, larger, old, b.mul(words, WORD(8)))
             self.store(Value(_HEADER, (length, b.add(room, room), larger)), value.part)
         self.store(new, self._address(value, length))
-        self.store(integer(b.add(length, WORD(1))), value.part)
+        added = WORD(1) if only_if is None else self.as_word(boolean(only_if))
+        self.store(integer(b.add(length, added)), value.part)
 
     def drop_last(self, value: Value) -> None:
         self.store(integer(self.index(integer(-1), self.length(value))), value.part)
@@ -177,7 +178,7 @@ class Sequences(Numbers):
         return self.convert(new, item)
 
     def _address(self, value: Value, index: Any) -> Any:
-        items = self.load(INT, self.offset(value.part, 2)).part
+        items = self.load(_HEADER, value.part).parts[2]
         return self.offset(items, index, len(self.learnt[value.type].leaves))
 
     # Arrays
@@ -199,6 +200,12 @@ class Sequences(Numbers):
         address = self.b.add(address, self.b.mul(index, stride))
         return Value(Array(kind.dtype, kind.ndim - 1, kind.writable), (address, *rest))
 
+    def unchecked(self, array: Value, index: Value) -> Value:
+        """The place of an item in a contiguous array of one dimension."""
+        assert isinstance(array.type, Array)
+        size = WORD(np.dtype(array.type.dtype).itemsize)
+        return self._narrowed(Value(array.type, (*array.parts[:2], size)), index.part)
+
     def _pointer_to(self, array: Value) -> Any:
         assert isinstance(array.type, Array)
         dtype = np.dtype(array.type.dtype)
@@ -206,7 +213,7 @@ class Sequences(Numbers):
         stored = floats.get(dtype.name) or ir.IntType(8 * dtype.itemsize)
         return self.b.inttoptr(array.part, stored.as_pointer())
 
-    def _element(self, array: Value) -> Value:
+    def element(self, array: Value) -> Value:
         assert isinstance(array.type, Array)
         if array.type.ndim:
             return array
@@ -218,7 +225,7 @@ class Sequences(Numbers):
             return Value(kind, (b.fpext(raw, REAL),))
         return Value(kind, ((b.zext if kind.dtype[0] == "u" else b.sext)(raw, WORD),))
 
-    def _set_element(self, array: Value, new: Value) -> None:
+    def set_element(self, array: Value, new: Value) -> None:
         assert isinstance(array.type, Array)
         if array.type.ndim:
             self.refuse("setting a whole row of an array")

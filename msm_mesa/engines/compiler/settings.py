@@ -4,15 +4,18 @@ Each is kept as the way to look it up, and is looked up again before every step.
 serves if each has the signature that it was compiled for, whatever its value.
 """
 
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from types import BuiltinFunctionType, FunctionType, ModuleType
+from functools import lru_cache
+from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from ...space.agent import GridAgent
-from .types import CLASH, Type
+from ..classes import bytecode
+from .types import CLASH, Array, Long, Tup, Type
 from .words import type_of
 
 MODEL, WORLD, CLASSES = range(3)  # the places that every lookup starts from
@@ -23,7 +26,16 @@ class StandIn:
     """A base for what takes the place of a Mesa object in compiled code. Its attributes keep their
     values, apart from those named in `_changing` and those that compiled code assigns."""
 
-    _changing = ("parameters", "lineage", "_span")
+    _changing = (
+        "parameters",
+        "lineage",
+        "_traits",
+        "_others",
+        "_table",
+        "_clock",
+        "_end",
+        "_limit",
+    )
 
 
 @dataclass(eq=False)
@@ -64,9 +76,13 @@ class Settings:
         key = (parent, step, arguments)
         if key not in self._found:
             value, name = step(parent.value, *arguments), str(arguments[0])
-            if not parent.constant:
+            fixed = parent.constant or (step is in_class_of and isinstance(parent.value, StandIn))
+            if not fixed:
                 found = self._add(parent, (step, arguments), name, value, steady=steady)
-            if parent.constant or is_fixed(value):
+                found.steady |= step is in_classes and not isinstance(
+                    found.signature, Array | Long | Tup
+                )
+            if fixed or is_fixed(value):
                 found = self.constant(value, name)
             elif isinstance(value, StandIn):  # however it is reached, its variables are the same
                 found = next(each for each in self.all if each.value is value)
@@ -86,18 +102,35 @@ class Settings:
 
 
 def signature(value: Any, roots: Sequence[Any]) -> Any:
-    """All that compiled code may depend on."""
+    """All that compiled code may depend on, in a form that holds in another process."""
     kind = type(value)
-    if kind is FunctionType:
-        return value if is_fixed(value) else (value.__code__, len(value.__defaults__ or ()))
+    if kind is CodeType:
+        return _code_digest(value, value.co_filename)
+    if kind is FunctionType:  # the code of a user's is a setting of its own, as it can be replaced
+        return (
+            f"{value.__module__}.{value.__code__.co_qualname} {value.__code__.co_firstlineno}"
+            if is_fixed(value)
+            else "a function"
+        )
+    if value is MISSING:
+        return None
     if (data := type_of(value)) != CLASH:
         return data
-    if is_fixed(value) or kind is ModuleType:
-        return value
+    if kind is property and is_fixed(value):
+        return signature(value.fget, roots)
     if issubclass(kind, type):
         place = roots[CLASSES].index(value) if value in roots[CLASSES] else None
         return value.__module__, value.__qualname__, place
-    return kind.__module__, kind.__qualname__, value is roots[MODEL]
+    if kind in (ModuleType, BuiltinFunctionType, np.ufunc):
+        return f"{kind.__name__} {getattr(value, '__module__', '')} {value.__name__}"
+    return f"{kind.__module__}.{kind.__qualname__} {value is roots[MODEL]}"
+
+
+@lru_cache(maxsize=4096)
+def _code_digest(code: CodeType, file: str) -> str:
+    return hashlib.sha256(
+        f"{file} {code.co_firstlineno} {code.co_linetable!r} {bytecode(code)}".encode()
+    ).hexdigest()
 
 
 def is_fixed(value: Any) -> bool:

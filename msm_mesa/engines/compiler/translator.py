@@ -358,12 +358,12 @@ class Translator(Calls):
 
     def _ListComp(self, node: Any) -> Value:
         made = self.new_list()
-        self.comprehend(node, lambda item, _: self.append(made, item), lambda: NOTHING)
+        self.comprehend(
+            node, lambda item, _, *flag: self.append(made, item, *flag), lambda: NOTHING
+        )
         return made
 
-    def comprehend(
-        self, node: Any, take: Callable[[Value, list[Arm]], Any], last: Callable[[], Value]
-    ) -> Value:
+    def comprehend(self, node: Any, take: Callable[..., Any], last: Callable[[], Value]) -> Value:
         """Give each item to `take`, which may jump out with a result. If none does, it is `last()`."""
         frame = self.frame
         targets = assigned(*(each.target for each in node.generators))
@@ -374,13 +374,33 @@ class Translator(Calls):
             if depth == len(node.generators):
                 return take(self.visit(node.elt), arms)
             clause = node.generators[depth]
-            tests = ast.BoolOp(ast.And(), clause.ifs or [ast.Constant(True, lineno=node.lineno)])
-
-            def body() -> None:
-                self.branch(self.test(tests), partial(level, depth + 1), lambda: None)
-
+            body = partial(filtered, clause.ifs, depth)
             items = self.iterable(clause.iter)
-            self.resume(self.for_each(items, clause.target, assigned(node), body)[1])
+            if not (is_a(items, "tuple") and len(items.type.items) <= 4 and not frame.own):  # type: ignore[attr-defined]
+                self.resume(self.for_each(items, clause.target, assigned(node), body)[1])
+                return None
+            for item in self.items(items):  # the grid's own loops over four sides are written out
+                self.assign(clause.target, item)
+                body()
+            return None
+
+        def filtered(tests: list[ast.expr], depth: int) -> None:
+            if not tests:
+                return level(depth + 1)
+            flag = self.test(tests[0])
+            item = frame.variables.get(getattr(node.elt, "id", None), Value(UNSET))
+            is_last = len(tests) == 1 and depth + 1 == len(node.generators)
+            inner = getattr(item.type, "inner", item.type)
+            # A position or a cell that is only picked or not can be added without a branch.
+            if (
+                is_last
+                and isinstance(node, ast.ListComp)
+                and not isinstance(flag, ir.Constant)
+                and (isinstance(inner, Tup | Num) or inner == CELL)
+                and getattr(item.type, "absent", NONE) == NONE
+            ):
+                return take(item, arms, flag)
+            self.branch(flag, partial(filtered, tests[1:], depth), lambda: None)
             return None
 
         with suppress(DeadEnd):

@@ -1,10 +1,10 @@
 """Python's values as the 64-bit words that compiled code reads, and back."""
 
 import enum
+import hashlib
 import struct
-import threading
 from collections.abc import Iterable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -25,17 +25,22 @@ _PLAIN |= {type(None): NONE, np.str_: NAME}
 _PLAIN |= {np.dtype(name).type: Num(_KINDS[np.dtype(name).kind], name) for name in _DTYPES}
 _FLOAT, _WORD = struct.Struct("d"), struct.Struct("q")
 
-_names: list[Any] = [""]  # so that only the empty string is false
-_numbers: dict[Any, int] = {"": 0}
-_naming = threading.Lock()
+_names: dict[int, Any] = {0: ""}
 
 
 def number_of(name: Any) -> int:
-    with _naming:
-        if name not in _numbers:
-            _numbers[name] = len(_names)
-            _names.append(name)
-        return _numbers[name]
+    """The same in every process, and 0 only for the empty string."""
+    number = _hashed(
+        f"'{name}" if isinstance(name, str) else f"{type(name).__qualname__}.{name.name}"
+    )
+    _names[number] = name
+    return number
+
+
+@lru_cache(maxsize=4096)
+def _hashed(text: str) -> int:
+    digest = hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest()
+    return 0 if text == "'" else _WORD.unpack(digest)[0]
 
 
 def name_of(number: int) -> Any:
@@ -52,12 +57,10 @@ def type_of(value: Any, depth: int = 0) -> Type:
     if kind in _PLAIN:
         return CLASH if kind is int and not -(2**63) <= value < 2**63 else _PLAIN[kind]
     if kind in (np.ndarray, np.memmap):
-        known = value.dtype.type in _PLAIN and value.dtype.kind in _KINDS and value.dtype.isnative
-        return (
-            Array(_PLAIN[value.dtype.type].dtype, value.ndim, value.flags.writeable)
-            if known
-            else CLASH
-        )  # type: ignore[attr-defined]
+        element = _PLAIN.get(value.dtype.type)
+        if not (isinstance(element, Num) and value.dtype.isnative):
+            return CLASH
+        return Array(element.dtype, value.ndim, value.flags.writeable)
     if issubclass(kind, enum.Enum) and not issubclass(kind, enum.Flag | str | float):
         return _PLAIN[int] if issubclass(kind, int) else NAME
     named = issubclass(kind, tuple) and hasattr(kind, "_fields")

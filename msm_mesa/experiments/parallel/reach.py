@@ -7,20 +7,22 @@ environment; `rule_version` is for those.
 import ast
 import enum
 import hashlib
+import importlib
 import io
 import logging
 import pickle
 import random
 import sys
 import sysconfig
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from ...engines.classes import instructions, within
+from ...engines.classes import bytecode, instructions, within
 from ...engines.compiler.sources import definition
 
 UNKNOWN = "unknown"  # the digest of what cannot be pickled, which never counts as unchanged
@@ -91,7 +93,7 @@ class Reach:
         if not isinstance(thing, FunctionType | type | ModuleType):
             inner = getattr(thing, "__dict__", {}).get("__wrapped__")  # it is cached, or Numba's
             return inner and self._stand_in(inner)
-        name = getattr(thing, "__qualname__", thing.__name__)
+        name = thing.__name__
         if self._is_own(thing) and id(thing) not in self._seen:
             self._seen[id(thing)] = thing
             if isinstance(thing, FunctionType):
@@ -112,11 +114,11 @@ class Reach:
         return name
 
     def _follow_function(self, function: FunctionType) -> None:
-        code, title = function.__code__, function.__qualname__.rpartition("<locals>.")[2]
+        code, title = function.__code__, function.__code__.co_qualname.rpartition("<locals>.")[2]
         self.functions.append(function)
         self.modules.add(function.__module__)
         found = definition(function)
-        self._note(f"the code of {title}", ast.unparse(found[0]) if found else _bytecode(code))
+        self._note(f"the code of {title}", ast.unparse(found[0]) if found else bytecode(code))
         self._note(
             f"the defaults of {title}",
             (function.__defaults__, *(function.__kwdefaults__ or {}).values()),
@@ -128,7 +130,7 @@ class Reach:
         values = {name: function.__globals__[name] for name in read & function.__globals__.keys()}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             values[name] = cell.cell_contents if cell != type(cell)() else None
-        values |= {n: sys.modules[n] for op, n in used if op == "IMPORT_NAME" and n in sys.modules}
+        values |= {n: module for op, n in used if op == "IMPORT_NAME" and (module := _imported(n))}
 
         # What the rule itself counts up is no setting.
         via_class = {"type", "__class__"} & names or any(
@@ -168,6 +170,12 @@ class Reach:
         return not str(Path(getattr(module, "__file__", None) or "")).startswith(_INSTALLED)
 
 
+def _imported(name: str) -> ModuleType | None:
+    with suppress(Exception):
+        return importlib.import_module(name)
+    return None
+
+
 def _package(thing: Any) -> str:
     if isinstance(thing, FunctionType):
         return str(thing.__globals__.get("__name__")).partition(".")[0]
@@ -181,11 +189,3 @@ def _is_plain(value: Any) -> bool:
         return all(map(_is_plain, value))
     plain = int | float | str | np.generic | enum.Enum | FunctionType | type | ModuleType
     return value is None or isinstance(value, plain)
-
-
-def _bytecode(part: Any) -> str:
-    """For a function with no source. It holds only within one version of Python."""
-    if isinstance(part, CodeType):
-        names = part.co_names, part.co_varnames, part.co_freevars
-        return repr([part.co_code, names, [_bytecode(each) for each in part.co_consts]])
-    return repr(sorted(map(repr, part)) if isinstance(part, frozenset) else part)

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+import msm_mesa as msm
 from msm_mesa.experiments.parallel.reach import Reach
 
 HEAD = """
