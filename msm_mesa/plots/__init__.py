@@ -1,9 +1,22 @@
-"""Results as Matplotlib figures, with one colour for each variant."""
+"""Results as Matplotlib figures and movies. `docs/plots.md` shows each."""
 
-from .curves import comparison, fronts, growth
+from .cells import lineage, tracks
+from .curves import comparison, fronts, growth, kymograph
 from .lattice import lattices
 from .movie import animate
 from .style import COLORS
-from .sweeps import sweep
+from .sweeps import heatmap, sweep
 
-__all__ = ["COLORS", "animate", "comparison", "fronts", "growth", "lattices", "sweep"]
+__all__ = [
+    "COLORS",
+    "animate",
+    "comparison",
+    "fronts",
+    "growth",
+    "heatmap",
+    "kymograph",
+    "lattices",
+    "lineage",
+    "sweep",
+    "tracks",
+]

@@ -1,16 +1,17 @@
 """Lattice ensembles against their continuum limits: growth, fronts and the verdict."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import reduce
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ..parameters.keywords import KEYWORDS, as_text
+from ..parameters.kinds import refuse
 from ..results.dataset import check_result, parameters_of
 from .style import (
     ABM,
@@ -21,80 +22,147 @@ from .style import (
     GUIDE,
     INK,
     LABELS,
+    OBSTACLE,
     PAIR,
+    Sheet,
+    density_colormap,
     key,
-    legend,
-    panels,
     sequence_colors,
+    shortened,
+    type_colors,
 )
 
-Results = xr.Dataset | Iterable[xr.Dataset]
+Results = xr.Dataset | Iterable[xr.Dataset] | Mapping[Any, xr.Dataset | Iterable[xr.Dataset]]
 _CLOSURES = {"mean-field": ("Mean field", CONTINUUM), "pair": ("Pair closure", PAIR)}
+_ALL = ""  # in place of a type's name, which is never empty
 
 
-def growth(results: Results) -> Figure:
+def growth(results: Results, *, ax: Any = None) -> Any:
     """Density over time. An ensemble is solid, with ± one SD shaded; a continuum is broken.
 
-    The mean field and the pair closure get a panel each, with the ensembles in both.
+    One model's types each have a colour, and several models' types each have a panel. The mean
+    field and the pair closure get a panel each. A dotted line marks each change of a timeline.
+
+    Args:
+        results: One or more results of `simulate` or `solve_continuum`, or a mapping of labels
+            to them.
+        ax: The Axes to draw in, one for each panel. The closures may share one.
+
+    Returns:
+        The Figure, or `ax` if it was given.
+
+    Example:
+        >>> msm.plots.growth([msm.simulate(replicates=5, rng=1), msm.solve_continuum()])
     """
     groups = _by_model(results)
     closures = _closures(groups)
-    size = (7.2, 4.8) if len(closures) == 1 else (5.6, 4.8)
-    figure, axes = panels(1, len(closures), size, sharey=True)
-    for ax, closure in zip(axes, closures, strict=True):
+    types = [*dict.fromkeys(t for group in groups for r in group.results for t in _densities(r))]
+    by_type = len(groups) == 1 and len(types) > 1
+    colors = dict(zip(types, [INK, *type_colors(len(types) - 1)], strict=True)) if by_type else {}
+    rows = [[each] for each in closures] if len(closures) > 1 and not isinstance(ax, Axes) else []
+    parts = list(product(rows or [closures], [types] if by_type else [[name] for name in types]))
+    size = (7.2, 4.8) if len(parts) == 1 else (5.6, 4.8) if len(parts) == 2 else (3.8, 3.8)
+    sheet = Sheet(ax, len(parts), min(len(parts), 3), size, sharey=True)
+
+    marks = []
+    for panel, (limits, names) in zip(sheet.axes, parts, strict=True):
         for _, color, group in groups:
-            for result in (each for each in group if _closure(each) in (None, closure)):
-                density = result["density"]
-                if "replicate" not in density.dims:
-                    ax.plot(result["time"], density, color=color, **_line(result))
-                else:
-                    spread = density.std("replicate", ddof=min(1, density.sizes["replicate"] - 1))
-                    _with_band(ax, density.mean("replicate"), spread, color)
-    for ax, closure in zip(axes, closures, strict=True):  # now that their shared axis is scaled
-        _over_time(ax, "Density (share of sites occupied)" if ax is axes[0] else "")
-        if len(closures) > 1:
-            ax.set_title(_CLOSURES[closure][0])
-    variants = [key(label, color) for label, color, _ in groups]
-    legend(figure, [*variants, *_line_keys("Lattice, mean ± SD", closures)], columns=3)
-    return figure
+            for result in (each for each in group if _closure(each) in (None, *limits)):
+                for name, density in _densities(result).items():
+                    if name in names:
+                        _curve(panel, density, colors.get(name, color), _line(result))
+            marks += _mark_changes(panel, group[0], color if len(groups) > 1 else INK)
+        title = [_CLOSURES[limits[0]][0]] if rows else []
+        title += [names[0] or "All cells"] if len(names) < len(types) else []
+        if title:
+            panel.set_title(shortened(", ".join(title)), parse_math=False)
+    for i, panel in enumerate(sheet.axes):  # now that their shared axis is scaled
+        _over_time(panel, "" if i % 3 else "Density (share of sites occupied)")
+
+    keys = [key(shortened(name or "All cells"), color) for name, color in colors.items()]
+    keys = keys or [key(label, color) for label, color, _ in groups]
+    sheet.legend([*keys, *_line_keys(groups, " ± SD"), *marks[:1]], _columns(keys))
+    return sheet.result
 
 
-def fronts(results: Results) -> Figure:
-    """Mean column density at four times that all the results have, in a panel for each variant."""
+def fronts(results: Results, *, ax: Any = None) -> Any:
+    """Mean column density at four times that all the results have, in a panel for each model.
+
+    Its arguments, and what it returns, are those of `growth`.
+    """
     groups = _by_model(results)
-    columns = min(3, len(groups))
-    size = (4.2, 3.2) if len(groups) > 1 else (7, 4.2)
-    figure, axes = panels(math.ceil(len(groups) / columns), columns, size, sharey=True)
     shared = reduce(
         np.intersect1d, (r["time"].to_numpy() for model in groups for r in model.results)
     )
     if not len(shared):
         raise ValueError("the results have no time in common")
-    for ax, (label, _, group) in zip(axes, groups, strict=False):
+    size = (4.2, 3.2) if len(groups) > 1 else (7, 4.2)
+    sheet, walls = Sheet(ax, len(groups), min(3, len(groups)), size, sharey=True), []
+    for panel, (label, _, group) in zip(sheet.axes, groups, strict=True):
         for result in group:
-            times = _profiles(ax, result["profile"].sel(time=shared), _line(result))
-        ax.set_title(label, parse_math=False)
-    for ax in axes[len(groups) :]:
-        ax.set_axis_off()
-    lines = _line_keys("Lattice, mean", _closures(groups))
-    legend(figure, [*times, *lines], columns=6 if columns > 1 else 3)
-    return figure
+            times = _profiles(panel, result["profile"].sel(time=shared), _line(result))
+        walls += _mark_walls(panel, group[0]["profile"])
+        panel.set_title(label, parse_math=False)
+    sheet.legend([*times, *_line_keys(groups), *walls[:1]], 6 if len(groups) > 1 else 3)
+    return sheet.result
 
 
-def comparison(result: xr.Dataset) -> Figure:
-    """The result of `compare`: both solutions, the error against the tolerance, and the PCF."""
+def kymograph(result: xr.Dataset | xr.DataArray, *, ax: Any = None) -> Any:
+    """Density by place and time, as a mean over replicates. A steady front is a straight edge.
+
+    Args:
+        result: A result, whose `profile` is drawn; or an array over time and one other axis, such
+            as `run.type_profile.sel(type="resistant")` or `radial_profile(run.lattice)`.
+        ax: The Axes to draw in.
+
+    Returns:
+        The Figure, or `ax` if it was given.
+    """
+    if not isinstance(result, xr.DataArray):
+        check_result("result", result)
+    values = result if isinstance(result, xr.DataArray) else result["profile"]
+    values = values.mean("replicate") if "replicate" in values.dims else values
+    if values.ndim != 2 or "time" not in values.dims or min(values.shape) < 2:
+        allowed = "over several times and one other axis: choose among the rest with .sel"
+        refuse("a kymograph's array", dict(values.sizes), allowed)
+    values = values.transpose("time", ...)
+    sheet, across = Sheet(ax, 1, 1, (6.4, 4.4)), str(values.dims[1])
+    (panel,) = sheet.axes
+    mesh = panel.pcolormesh(
+        values[across], values["time"], values, cmap=density_colormap(), rasterized=True
+    )
+    mesh.set_clim(np.fmin(0, values.min().item()), None)
+    name = str(values.name or "")
+    bar = sheet.figure.colorbar(mesh, ax=panel)
+    bar.set_label("Density" if name.endswith("profile") else name, parse_math=False)
+    panel.set(xlabel=across, ylabel="Time", ylim=values["time"][[0, -1]].to_numpy())
+    keys = _mark_changes(panel, result, INK, "y") if isinstance(result, xr.Dataset) else []
+    if values.isnull().any():
+        walls = name.endswith("profile")
+        keys.append(Patch(label="Obstacle" if walls else "No value", color=OBSTACLE))
+    sheet.legend(keys)
+    return sheet.result
+
+
+def comparison(result: xr.Dataset, *, ax: Any = None) -> Any:
+    """The result of `compare`: both solutions, the error against the tolerance, and the PCF.
+
+    It returns the Figure, or `ax` if that was given: three Axes to draw in.
+    """
     check_result("result", result, "comparison")
     variant, color = result.attrs["variant"], COLORS[result.attrs["variant"]]
     closures = ["pair" if _closure(result) == "pair" else "mean-field"]
-    figure, (both, error, pcf) = panels(1, 3, size=(4, 3.9))
-    for ax, name in ((both, "pair_density"), (error, "pair_error"), (pcf, "pair_pcf")):
+    sheet = Sheet(ax, 3, 3, (4, 3.9))
+    both, error, pcf = sheet.axes
+    for panel, name in ((both, "pair_density"), (error, "pair_error"), (pcf, "pair_pcf")):
         if name in result:
-            ax.plot(result["time"], result[name], color=INK, zorder=3, **PAIR)
+            panel.plot(result["time"], result[name], color=INK, zorder=3, **PAIR)
     if "pair_density" in result:
         closures.append("pair")
     if result.attrs["dimensions"]:
         keys = _profiles(both, result["profile"], ABM)
         _profiles(both, result["continuum_profile"], CONTINUUM)
+        keys += _mark_walls(both, result["profile"])
     else:
         keys = []
         _with_band(both, result["density"], result["density_sd"], color)
@@ -108,11 +176,13 @@ def comparison(result: xr.Dataset) -> Figure:
     _with_band(pcf, result["pcf"], 2 * result["pcf_noise"], color)
     pcf.axhline(1, color=FAINT, zorder=0, **ABM)
     _over_time(pcf, "PCF at distance 1 (± 2 SE)")
+    for panel in sheet.axes[bool(result.attrs["dimensions"]) :]:
+        marks = _mark_changes(panel, result, FAINT)
 
-    figure.suptitle(f"{LABELS[variant]}. {result.attrs['report'].splitlines()[0]}")
-    guides = [key("Tolerance", INK, GUIDE), key("Random placement", FAINT)]
-    legend(figure, [*keys, *_line_keys("Lattice", closures), *guides], columns=8)
-    return figure
+    sheet.title(f"{LABELS[variant]}. {result.attrs['report'].splitlines()[0]}")
+    guides = [key("Tolerance", INK, GUIDE), key("Random placement", FAINT), *marks]
+    sheet.legend([*keys, key("Lattice"), *_closure_keys(closures), *guides], columns=8)
+    return sheet.result
 
 
 class _Model(NamedTuple):
@@ -121,14 +191,20 @@ class _Model(NamedTuple):
     results: list[xr.Dataset]
 
 
-def _by_model(results: Results) -> list[_Model]:
-    """Group results by variant, or by all that differs if a variant has several of one kind."""
-    listed: list[Any] = (
-        [results] if isinstance(results, xr.Dataset | xr.DataArray) else list(results)
-    )
+def _listed(results: Any) -> list[xr.Dataset]:
+    many = isinstance(results, Iterable) and not isinstance(results, xr.Dataset | xr.DataArray)
+    listed = list(results) if many else [results]
     for result in listed or [None]:
         check_result("each of results", result, "ensemble", "continuum")
-    listed = [r if "time" in r.dims else r.expand_dims("time") for r in listed]
+    return [r if "time" in r.dims else r.expand_dims("time") for r in listed]
+
+
+def _by_model(results: Results) -> list[_Model]:
+    """Group results by variant, or by all that differs if a variant has several of one kind."""
+    if isinstance(results, Mapping) and results and not isinstance(results, xr.Dataset):
+        labelled = zip(results.items(), type_colors(len(results)), strict=True)
+        return [_Model(str(label), color, _listed(own)) for (label, own), color in labelled]
+    listed = _listed(results)
     if len({(r.attrs["variant"], _closure(r)) for r in listed}) == len(listed):
         names = [r.attrs["variant"] for r in listed]
         looks = {name: (LABELS[name], COLORS[name]) for name in names}
@@ -136,10 +212,11 @@ def _by_model(results: Results) -> list[_Model]:
         texts = [{k: as_text(getattr(parameters_of(r), k)) for k in KEYWORDS} for r in listed]
         for text, result in zip(texts, listed, strict=True):
             text["cell_class"] = result.attrs.get("cell_class", "Cell")
+            text["rule"] = result.attrs.get("rule", "none")
         differ = [k for k in texts[0] if len({text[k] for text in texts}) > 1] or ["variant"]
         names = [", ".join(f"{k} = {text[k]}" for k in differ) for text in texts]
         colors = zip(dict.fromkeys(names), sequence_colors(len(set(names))), strict=True)
-        looks = {name: (name, color) for name, color in colors}
+        looks = {name: (shortened(name, 90), color) for name, color in colors}
     return [
         _Model(*look, [r for r, own in zip(listed, names, strict=True) if own == name])
         for name, look in looks.items()
@@ -153,7 +230,7 @@ def _closure(result: xr.Dataset) -> str | None:
 
 def _closures(groups: list[_Model]) -> list[str]:
     found = {_closure(result) for group in groups for result in group.results}
-    return [closure for closure in _CLOSURES if closure in found] or ["mean-field"]
+    return [closure for closure in _CLOSURES if closure in found]
 
 
 def _line(result: xr.Dataset) -> dict[str, Any]:
@@ -161,11 +238,60 @@ def _line(result: xr.Dataset) -> dict[str, Any]:
     return _CLOSURES[closure][1] if closure else ABM
 
 
-def _line_keys(lattice: str, closures: list[str]) -> list[Any]:
+def _line_keys(groups: list[_Model], spread: str = "") -> list[Any]:
+    runs = [r.sizes.get("replicate", 1) for g in groups for r in g.results if not _closure(r)]
+    lattice = [key("Lattice" + f", mean{spread}" * (max(runs) > 1))] if runs else []
+    return lattice + _closure_keys(_closures(groups))
+
+
+def _closure_keys(closures: list[str]) -> list[Any]:
     if closures == ["mean-field"]:
-        return [key(lattice), key("Continuum", INK, CONTINUUM)]
-    looks = (_CLOSURES[closure] for closure in closures)
-    return [key(lattice), *(key(label, INK, style) for label, style in looks)]
+        return [key("Continuum", INK, CONTINUUM)]
+    return [key(_CLOSURES[closure][0], INK, _CLOSURES[closure][1]) for closure in closures]
+
+
+def _columns(keys: list[Any]) -> int:
+    """Of a legend, so that it is no wider than its figure."""
+    return int(np.clip(75 // (max(len(each.get_label()) for each in keys) + 5), 1, 3))
+
+
+def _densities(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    typed = result.get("type_density")
+    if typed is not None and "type" not in typed.dims:
+        typed = typed.expand_dims("type")
+    each = () if typed is None else typed.transpose("type", ...)
+    return {_ALL: result["density"]} | {str(one["type"].item()): one for one in each}
+
+
+def _mark_changes(ax: Axes, result: xr.Dataset, color: Any, time_axis: str = "x") -> list[Any]:
+    """Draw a line at each change of the timeline, and return a legend's entry if there is one."""
+    first, last = result["time"].to_numpy()[[0, -1]]
+    times = [time for time in parameters_of(result).timeline or () if first < time < last]
+    if not times:
+        return []
+    lines = ax.vlines if time_axis == "x" else ax.hlines
+    across = ax.get_xaxis_transform() if time_axis == "x" else ax.get_yaxis_transform()
+    lines(times, 0, 1, transform=across, color=color, alpha=0.7, **GUIDE)
+    return [key("Timeline change", FAINT if color is FAINT else INK, GUIDE)]
+
+
+def _mark_walls(ax: Axes, profile: xr.DataArray) -> list[Any]:
+    """Shade the columns that have no site inside the mask."""
+    x = profile["x"].to_numpy()
+    closed = profile.isnull().all([dim for dim in profile.dims if dim != "x"]).to_numpy()
+    if x.size < 2 or not closed.any():
+        return []
+    side, place = x[1] - x[0], ax.get_xaxis_transform()
+    spans = [(middle - side / 2, side) for middle in x[closed]]
+    ax.broken_barh(spans, (0, 1), transform=place, color=OBSTACLE, linewidth=0, antialiased=False)
+    return [Patch(label="Obstacle", color=OBSTACLE)]
+
+
+def _curve(ax: Axes, density: xr.DataArray, color: Any, style: dict[str, Any]) -> None:
+    if density.sizes.get("replicate", 1) > 1:
+        _with_band(ax, density.mean("replicate"), density.std("replicate", ddof=1), color)
+    else:
+        ax.plot(density["time"], density.to_numpy().ravel(), color=color, **style)
 
 
 def _with_band(ax: Axes, middle: xr.DataArray, spread: xr.DataArray, color: str) -> None:

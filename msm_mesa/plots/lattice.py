@@ -110,10 +110,8 @@ class Palette:
             known = seen[np.isfinite(seen)] if np.isfinite(seen).any() else np.zeros(1)
             low, high = (0, 1) if by == "density" else (known[0], known[-1])
             self.limits = (low, high) if low < high else (low - 0.5, high + 0.5)
-            ramp = style.site_colormap(style.sequence_colors(256))
-            self.colormap = (style.density_colormap() if by == "density" else ramp).with_extremes(
-                over=None if by == "density" else style.FAINT
-            )
+            ramp = style.value_colormap().with_extremes(over=style.FAINT)
+            self.colormap = style.density_colormap() if by == "density" else ramp
             return
         self.limits = (0.5, len(colors) + 0.5)
         self.colormap = style.site_colormap(colors)

@@ -121,6 +121,13 @@ def shortened(text: str, most: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
+def even_sample(items: list[Any], most: int) -> list[Any]:
+    """What is drawn, of more than can be told apart."""
+    return [
+        items[i] for i in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    ]
+
+
 def sequence_colors(count: int) -> np.ndarray:
     """Colours for things that have an order: stages, rates or times."""
     return mpl.colormaps["viridis"](np.linspace(0, 0.92, count))
@@ -149,6 +156,10 @@ def site_colormap(colors: Any) -> Colormap:
 def stage_colormap(stages: int) -> Colormap:
     """For `imshow` from 0.5 to K + 0.5."""
     return site_colormap(sequence_colors(stages))
+
+
+def value_colormap() -> Colormap:
+    return site_colormap(sequence_colors(256))
 
 
 def density_colormap() -> Colormap:

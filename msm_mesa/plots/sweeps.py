@@ -1,33 +1,59 @@
-"""A summary of a sweep's table."""
+"""Summaries of a sweep's table."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ..parameters.keywords import KEYWORDS, as_texts
-from .style import ABM, BAND, COLORS, LABELS, key, legend, panels, sequence_colors
+from ..parameters.kinds import as_number, did_you_mean, refuse
+from .scenes import record_at
+from .style import (
+    ABM,
+    BAND,
+    COLORS,
+    LABELS,
+    Sheet,
+    even_sample,
+    key,
+    sequence_colors,
+    shortened,
+    value_colormap,
+)
 
 _MEASURES = {
     "density": "Density",
     "pcf_bias": "PCF bias |f(1) − 1|",
     "column_error": "Column error E(t)",
 }
-_MOST_PANELS, _MOST_LINES = 6, 12
+_MOST_PANELS, _MOST_LINES, _MOST_TICKS = 6, 12, 12
 
 
-def sweep(table: pd.DataFrame) -> Figure:
+def sweep(
+    table: pd.DataFrame, measures: str | Sequence[str] | None = None, *, ax: Any = None
+) -> Any:
     """Each measure over time, as mean ± SD over replicates.
 
     Colours are the variants, or else the values of the first swept parameter. Panels are the
     other swept parameters. From a large grid it shows an even sample, and says so.
+
+    Args:
+        table: From `sweep`.
+        measures: Its columns to draw, such as a reporter's. The default is `density`, with
+            `pcf_bias` and `column_error` if it has them.
+        ax: The Axes to draw in, one for each panel.
+
+    Returns:
+        The Figure, or `ax` if it was given.
     """
-    if not isinstance(table, pd.DataFrame) or table.empty or "sim_time" not in table:
-        raise ValueError("table must be a DataFrame from sweep, with at least one row")
-    table = table.reset_index(drop=True)  # concatenated tables repeat theirs
-    named = {name: _names(table[name]) for name in table.columns if name in KEYWORDS}
+    table, named = _parameters(table)
     swept = [name for name, column in named.items() if column.nunique() > 1]
+    measures = [measures] if isinstance(measures, str) else list(measures or ())
+    for name in measures:
+        _check_column("each of measures", name, table, numbers=True)
+    measures = measures or [name for name in _MEASURES if name in table]
     by_color = "variant" if "variant" in swept or not swept else swept[0]
     lines = named.get(by_color, pd.Series(KEYWORDS["variant"].default, table.index))
     others = [name for name in swept if name != by_color]
@@ -38,47 +64,132 @@ def sweep(table: pd.DataFrame) -> Figure:
     )
 
     shown_groups, shown_lines = (
-        _sample(groups, _MOST_PANELS),
-        _sample(list(lines.unique()), _MOST_LINES),
+        even_sample(groups, _MOST_PANELS),
+        even_sample(list(lines.unique()), _MOST_LINES),
     )
     colors = (
         COLORS
         if by_color == "variant"
         else dict(zip(shown_lines, sequence_colors(len(shown_lines)), strict=True))
     )
-    measures = [name for name in _MEASURES if name in table]
     size = (max(3.3, 7 / len(shown_groups)), 3.0 + 1.2 / len(measures))
-    figure, axes = panels(len(measures), len(shown_groups), size, sharey="row")
+    sheet = Sheet(ax, len(measures) * len(shown_groups), len(shown_groups), size, sharey="row")
     for column, (values, group) in enumerate(shown_groups):
         title = "\n".join(
-            f"{name} = {value[:30]}" for name, value in zip(others, values, strict=True)
+            f"{name} = {shortened(value, 30)}" for name, value in zip(others, values, strict=True)
         )
-        axes[column].set_title(title, parse_math=False, fontsize="medium")
-        for measure, ax in zip(measures, axes[column :: len(shown_groups)], strict=True):
+        sheet.axes[column].set_title(title, parse_math=False, fontsize="medium")
+        for measure, panel in zip(measures, sheet.axes[column :: len(shown_groups)], strict=True):
             for line in shown_lines:
-                _draw(ax, group[lines[group.index] == line], measure, colors[line])
-            ax.set(xlabel="Time", ylabel="" if column else _MEASURES[measure], xmargin=0)
+                _draw(panel, group[lines[group.index] == line], measure, colors[line])
+            panel.set(xlabel="Time", xmargin=0)
+            panel.set_ylabel("" if column else _MEASURES.get(measure, measure), parse_math=False)
 
-    keys = [key(LABELS.get(line, line[:30]), colors[line]) for line in shown_lines]
-    legend(
-        figure, keys, 6 if len(shown_groups) > 2 else 3, None if by_color == "variant" else by_color
+    keys = [key(LABELS.get(line, shortened(line, 30)), colors[line]) for line in shown_lines]
+    sheet.legend(
+        keys, 6 if len(shown_groups) > 2 else 3, None if by_color == "variant" else by_color
     )
     partial = len(shown_groups) < len(groups) or len(shown_lines) < lines.nunique()
-    figure.suptitle("Mean ± SD over replicates" + ", for a sample of the grid" * partial)
-    return figure
+    sheet.title("Mean ± SD over replicates" + ", for a sample of the grid" * partial)
+    return sheet.result
+
+
+def heatmap(
+    table: pd.DataFrame,
+    measure: str = "density",
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    time: float | None = None,
+    ax: Any = None,
+) -> Any:
+    """One measure at one time over two swept parameters, as a mean over replicates.
+
+    Args:
+        table: From `sweep`.
+        measure: The column that sets the colour, such as a reporter's.
+        x: The column that runs across. The default is the first swept parameter.
+        y: The column that runs up. The default is the second.
+        time: That of a record. The default is the end of each run.
+        ax: The Axes to draw in.
+
+    Returns:
+        The Figure, or `ax` if it was given.
+
+    Example:
+        >>> table = msm.sweep({"motility_rate": [0, 1, 10], "death_rate": [0, 0.2, 0.4]}, rng=1)
+        >>> msm.plots.heatmap(table, time=5)
+    """
+    table, named = _parameters(table)
+    _check_column("measure", measure, table, numbers=True)
+    swept = [name for name, column in named.items() if column.nunique() > 1]
+    free = iter(name for name in swept if name not in (x, y))
+    x, y = x or next(free, None), y or next(free, None)
+    if x is None or y is None or x == y:
+        refuse("the swept parameters", swept, "two, for a heat map (plots.sweep draws one)")
+    for axis, name in (("x", x), ("y", y)):
+        _check_column(axis, name, table)
+
+    times = table["sim_time"]
+    if time is None:
+        now = times == times.groupby([named[name] for name in swept] or 0 * times).transform("max")
+    else:
+        now = times == times.iloc[record_at(times, time)]
+    labels = [_names(table.loc[now, name]) for name in (y, x)]
+    for name in free:
+        if named[name][now].groupby(labels).nunique().max() > 1:
+            raise ValueError(f"{name} varies too: keep the table's rows that have one value of it")
+    orders = [_in_order(table.loc[now, name]) for name in (y, x)]
+    means = table.loc[now, measure].groupby(labels).mean().unstack()
+    means = means.reindex(index=orders[0], columns=orders[1]).to_numpy(float)
+
+    sheet = Sheet(ax, 1, 1, (6.2, 4.6))
+    (panel,) = sheet.axes
+    image = panel.imshow(
+        means, origin="lower", aspect="auto", cmap=value_colormap(), interpolation="nearest"
+    )
+    for side, name, order in zip((panel.yaxis, panel.xaxis), (y, x), orders, strict=True):
+        places = range(0, len(order), -(-len(order) // _MOST_TICKS))
+        side.set_ticks(places, [_tick(order[i]) for i in places], parse_math=False)
+        side.set_label_text(name, parse_math=False)
+    if sum(len(tick.get_text()) + 2 for tick in panel.get_xticklabels()) > 55:
+        panel.tick_params("x", labelrotation=90)
+    bar = sheet.figure.colorbar(image, ax=panel)
+    bar.set_label(_MEASURES.get(measure, measure), parse_math=False)
+    when = f"t = {times[now].iloc[0]:g}" if times[now].nunique() == 1 else "the end of each run"
+    sheet.title(f"Mean at {when}" + " (grey has no value)" * bool(np.isnan(means).any()))
+    return sheet.result
+
+
+def _parameters(table: Any) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
+    """The table, and each of its parameters' columns as text."""
+    if not isinstance(table, pd.DataFrame) or table.empty or "sim_time" not in table:
+        raise ValueError("table must be a DataFrame from sweep, with at least one row")
+    table = table.reset_index(drop=True)  # concatenated tables repeat theirs
+    given = (n for n in table if str(n).partition(".")[0] in KEYWORDS or str(n).startswith("rule."))
+    return table, {name: _names(table[name]) for name in given}
+
+
+def _check_column(what: str, name: Any, table: pd.DataFrame, numbers: bool = False) -> None:
+    known = table.select_dtypes(["number", "bool"]) if numbers else table
+    if not isinstance(name, str) or name not in known:
+        allowed = "one of the table's columns" + " of numbers" * numbers
+        refuse(what, name, allowed, did_you_mean(name, map(str, known)))
+
+
+def _in_order(column: pd.Series) -> list[str]:
+    return list(_names(column.sort_values() if column.dtype.kind in "biuf" else column).unique())
+
+
+def _tick(name: str) -> str:
+    number = as_number(name)
+    return f"{number:.4g}" if isinstance(number, float) else shortened(LABELS.get(name, name), 24)
 
 
 def _names(column: pd.Series) -> pd.Series:
-    if column.dtype == object:
+    if column.dtype.kind not in "iuf":
         return pd.Series(as_texts(column), column.index)
-    names = {v: v if isinstance(v, str) else f"{v:.10g}" for v in column.unique()}
-    return column.map(names)
-
-
-def _sample(items: list[Any], most: int) -> list[Any]:
-    if len(items) <= most:
-        return items
-    return [items[round(i * (len(items) - 1) / (most - 1))] for i in range(most)]
+    return column.map({value: f"{value:.10g}" for value in column.unique()})
 
 
 def _draw(ax: Axes, runs: pd.DataFrame, measure: str, color: Any) -> None:

@@ -39,6 +39,12 @@ def legend(figure):
     return {text.get_text(): to_hex(patch.get_facecolor()) for text, patch in pairs}
 
 
+def test_a_lattice_has_x_across():
+    (image,) = msm.plots.lattices(np.array([[0, 1, 2], [0, 0, 0]]), spacing=5).axes[0].images
+    assert image.get_array()[:, 0].tolist() == [0, 1, 2]
+    assert list(image.get_extent()) == [0, 10, 0, 15]
+
+
 def test_each_site_has_the_colour_that_the_legend_gives_its_type(run):
     figure = msm.plots.lattices(run, time=[0, 1.5])
     keys = legend(figure)

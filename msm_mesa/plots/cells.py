@@ -1,0 +1,139 @@
+"""Single cells: their tracks, and their family trees."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Patch
+
+from ..parameters import Parameters
+from ..parameters.kinds import Integer, refuse
+from ..results.dataset import parameters_of
+from ..results.histories import lineage_of, tracks_of
+from . import style
+from .lattice import draw_lattice
+
+_COUNT = Integer(1, 10**9)
+_DEATH: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 4}
+
+
+def tracks(run: Any, *, cells: int = 30, centred: bool = False, ax: Any = None) -> Any:
+    """The paths of single cells, each with a dot where it was last seen.
+
+    Args:
+        run: A result or a `CellModel` made with `tracks=True`, or a table like that of `tracks_of`.
+            Its first replicate is drawn. A path goes on across a periodic edge.
+        cells: The most to draw: an even sample of the cells that were seen most often.
+        centred: Whether to start every path at the origin, which shows any drift.
+        ax: The Axes to draw in.
+
+    Returns:
+        The Figure, or `ax` if it was given.
+    """
+    table = _table(run, tracks_of, ["cell", "time", "x", "y"])
+    table = table.dropna(subset=["time", "x", "y"]).sort_values("time", kind="stable")
+    seen = table.groupby("cell").size()
+    enough = seen[seen >= seen.nlargest(_COUNT("cells", cells)).min()]
+    shown = table[table["cell"].isin(style.even_sample(list(enough.index), cells))].groupby("cell")
+    paths = [track[["x", "y"]].to_numpy(float) for _, track in shown]
+    paths = [path - path[0] for path in paths] if centred else paths
+
+    sheet, p = style.Sheet(ax, 1, 1, (5.4, 5.2)), _parameters(run)
+    (panel,) = sheet.axes
+    colors, keys = style.clone_colors(range(len(paths))), list[Any]()
+    if p and p.types:
+        names, palette = list(p.types), style.type_colors(len(p.types))
+        types = shown["cell_type"].last().to_numpy() - 1
+        colors = palette[types]
+        keys = [style.key(style.shortened(names[i]), palette[i]) for i in np.unique(types)]
+    if p and p.mask is not None and not (centred or p.mask.all()):
+        draw_lattice(panel, np.zeros(p.mask.shape), 1, p.spacing, p.mask)
+        keys.append(Patch(label="Obstacle", color=style.OBSTACLE))
+    panel.add_collection(LineCollection(paths, colors=colors, linewidths=1.1))
+    ends = np.array([path[-1] for path in paths])
+    panel.scatter(ends[:, 0], ends[:, 1], s=12, color=colors, zorder=3)
+    panel.autoscale()
+    panel.set(aspect="equal", xlabel="x − start" if centred else "x")
+    panel.set(ylabel="y − start" if centred else "y")
+    panel.set_title(f"{len(paths):,} of {len(seen):,} cells")
+    sheet.legend(keys)
+    return sheet.result
+
+
+def lineage(run: Any, *, founders: int = 4, ax: Any = None) -> Any:
+    """Family trees over time. A line is one cell cycle, a fork a division, and a cross a death.
+
+    Args:
+        run: A result or a `CellModel` made with `lineage=True`, or a table like that of
+            `lineage_of`. Its first replicate is drawn.
+        founders: How many trees to draw, from the first. To choose others, filter the table.
+        ax: The Axes to draw in.
+
+    Returns:
+        The Figure, or `ax` if it was given.
+    """
+    table = _table(run, lineage_of, ["cycle", "parent", "born", "ended", "fate"])
+    table = table.set_index("cycle")
+    if not table.index.is_unique:
+        raise ValueError("the table has a cycle twice: tell runs apart by a replicate column")
+    roots = table.index[~table["parent"].isin(table.index)]
+    daughters = {mother: list(own) for mother, own in table.groupby("parent").groups.items()}
+    shown = roots[: _COUNT("founders", founders)]
+
+    sheet, top = style.Sheet(ax, 1, 1, (6.8, 4.6)), 0.0
+    (panel,) = sheet.axes
+    crosses = []
+    for root, color in zip(shown, style.clone_colors(shown.factorize()[0]), strict=True):
+        rows = _rows(root, daughters)
+        tree = table.loc[list(rows)].assign(y=top + np.array(list(rows.values())))
+        top = tree["y"].max() + 2
+        lives = np.stack([tree[["born", "y"]], tree[["ended", "y"]]], axis=1)
+        later = tree.drop(root)
+        mothers = np.column_stack([later["born"], tree.loc[later["parent"], "y"]])
+        forks = np.stack([mothers, later[["born", "y"]]], axis=1)
+        panel.add_collection(LineCollection([*lives, *forks], colors=color, linewidths=1))
+        crosses += tree.loc[tree["fate"] == "died", ["ended", "y"]].to_numpy().tolist()
+    if crosses:
+        panel.plot(*np.transpose(crosses), color=style.INK, **_DEATH)
+        sheet.legend([style.key("Death", style.INK, _DEATH)])
+    panel.autoscale()
+    panel.set(xlabel="Time", xmargin=0.01, yticks=[], ylim=(top - 1, -1))
+    panel.spines["left"].set_visible(False)
+    panel.set_title(f"{len(shown):,} of {len(roots):,} founders")
+    return sheet.result
+
+
+def _rows(root: Any, daughters: dict[Any, list[Any]]) -> dict[Any, float]:
+    """A row for each leaf, and each mother midway between her daughters. A tree may be deep."""
+    order, waiting = [], [root]
+    while waiting:
+        order.append(cycle := waiting.pop())
+        waiting += daughters.get(cycle, ())
+    leaves = (cycle for cycle in reversed(order) if cycle not in daughters)
+    rows = {cycle: float(row) for row, cycle in enumerate(leaves)}
+    for cycle in reversed(order):
+        if own := daughters.get(cycle):
+            rows[cycle] = sum(rows[each] for each in own) / len(own)
+    return rows
+
+
+def _table(run: Any, read: Any, columns: list[str]) -> pd.DataFrame:
+    """The rows of the first replicate."""
+    if isinstance(run, xr.Dataset) and "replicate" in run.dims:
+        run = run.isel(replicate=[0])
+    table = run if isinstance(run, pd.DataFrame) else read(run)
+    if not set(columns) <= set(table):
+        refuse(
+            "the table's columns", list(table), f"those of {read.__name__}: {', '.join(columns)}"
+        )
+    if table.empty:
+        raise ValueError("there is no cell to draw")
+    return table[table["replicate"].factorize()[0] == 0] if "replicate" in table else table
+
+
+def _parameters(run: Any) -> Parameters | None:
+    if isinstance(run, pd.DataFrame):
+        return None
+    return parameters_of(run) if isinstance(run, xr.Dataset) else run.parameters
