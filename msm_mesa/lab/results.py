@@ -21,7 +21,7 @@ from .reading.table import Reading
 from .report import Drawing, Report, how_read
 from .wording import listed
 
-FORMAT_VERSION = 1  # of fit.json; docs/lab-files.md describes it
+FORMAT_VERSION = 1  # of fit.json; docs/fitting-files.md describes it
 INTERVALS = f"In brackets: {LEVEL:.0%} intervals."
 _REPLICATES = 10  # in a config file, so that a first run is quick
 

@@ -98,9 +98,8 @@ def _times(
 def _recognise(table: Table, points: np.ndarray, clock: Column | None) -> list[Column]:
     """The columns that tell images apart, without any that adds nothing to the ones before."""
     named = [*filter(None, [clock]), *(c for c in table.free if key(c.name) == "frame")]
-    named += [
-        c for c in table.free if c.suggests("image", "time", "replicate", "condition", "frame")
-    ]
+    named += [c for c in table.free if c.suggests("image", "time", "replicate", "condition")]
+    named += [c for c in table.free if c.suggests("frame") and _is_coarse(c)]
     # ImageJ's Label is the image's name, unless it names each cell.
     named += [c for c in table.match("Label") if not c.is_numeric and _is_coarse(c)]
     groups: list[Column] = []

@@ -28,6 +28,7 @@ class Design:
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self._sheet, self._decimal = given.get("sheet"), given.get("decimal")
+        self._names = [given[name] for name in ("time_column", "x_column") if given.get(name)]
         self.where = dict(given.get("where") or {})
         self.by: list[str] = list(given.get("by") or ())
         self.conditions: dict[str, Condition] = {}
@@ -40,7 +41,7 @@ class Design:
 
     @contextmanager
     def open(self, data: Any, *wanted: str) -> Iterator[Table]:
-        with open_table(data, None, self._sheet, self._decimal, wanted) as table:
+        with open_table(data, None, self._sheet, self._decimal, [*wanted, *self._names]) as table:
             self.select(table)
             yield table
 
@@ -80,6 +81,9 @@ class Design:
                 f"it has {len(distinct):,} conditions, over the {MAX_CONDITIONS} allowed"
             )
         labels = [label_of(dict(row)) for _, row in distinct.iterrows()]
+        spelled = pd.Series(labels).groupby([re.sub(r"\s|\.$", "", n.casefold()) for n in labels])
+        for alike in (names for names in spelled.unique() if len(names) > 1):
+            table.notes.append(f"{listed(map(repr, alike))} look alike, but were fitted apart.")
         conditions, self.dose_unit = describe(distinct.set_axis(labels))
         self.conditions |= conditions
         by_factors = dict(zip(distinct.itertuples(False, None), labels, strict=True))
@@ -165,7 +169,7 @@ def _long_map(data: Any, rows: Any) -> pd.DataFrame:
             )
         rows = Layout([], rows[top : top + 1], rows[top + 1 :])
     table = Table(rows, "", None, "")
-    table.join_wells()
+    table.join_wells(repeated=False)
     if not (wells := table.surest("well")):
         raise ValueError(f"it is no plate map, since no column names wells; {table.offer()}")
     table.use("well", *wells)

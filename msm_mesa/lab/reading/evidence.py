@@ -26,7 +26,10 @@ def grows(values: np.ndarray, times: np.ndarray) -> bool:
     """Whether these could be amounts of cells that multiply."""
     means = course(values, times).to_numpy()
     end = max(1, len(means) // 8)
-    return len(means) > 1 and 0 < _RISE * means[:end].mean() < means[-end:].mean()
+    is_counter = len(means) > 3 and (np.diff(means) == 1).all()
+    return (
+        len(means) > 1 and not is_counter and 0 < _RISE * means[:end].mean() < means[-end:].mean()
+    )
 
 
 def is_sum_or_mean(values: np.ndarray, parts: np.ndarray) -> bool:

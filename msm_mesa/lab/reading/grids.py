@@ -4,6 +4,7 @@ import re
 from string import ascii_uppercase
 from typing import NamedTuple
 
+from .columns import as_label
 from .names import UNIT, is_known, standard_unit
 from .numbers import Cell, kind
 from .rows import Layout, Row
@@ -72,8 +73,9 @@ def grids_over_time(grids: list[Grid]) -> Layout:
     """A long table from a grid for each time, which the grid's title gives."""
     body = []
     for grid in grids:
-        title = " ".join(_text(cell) for row in grid.title[-2:] for cell in row.cells)
-        match = next(filter(None, (pattern.search(title) for pattern in _MOMENTS)), None)
+        titles = [" ".join(map(str, row.cells)) for row in grid.title[::-1][:6]]
+        found = (pattern.search(title) for title in titles for pattern in _MOMENTS)
+        match = next(filter(None, found), None)
         if not match:
             raise ValueError(
                 f"line {grid.lines[0]} starts a grid in the plate layout, with no time above it: "
@@ -91,8 +93,8 @@ def _numbering(row: Row) -> dict[int, int]:
     """The plate's column at each place in a row like `, 1, 2, 3`."""
     if len(row.cells) < 2 or len(row.cells) > 60:
         return {}
-    texts = list(map(_text, row.cells))
-    first = next((j for j, text in enumerate(texts[:4]) if text in ("1", "01", "2", "02")), None)
+    texts = list(map(as_label, row.cells))
+    first = next((j for j, text in enumerate(texts[:4]) if text in ("1", "2")), None)
     if first is None or any(
         is_known(t) or t in _ROWS or kind(t) == "number" for t in texts[:first]
     ):
@@ -100,11 +102,7 @@ def _numbering(row: Row) -> dict[int, int]:
     numbered = {j: text for j, text in enumerate(texts) if j >= first and text}
     expected = (str(int(texts[first]) + j - first) for j in numbered)
     if len(numbered) < 2 or any(
-        text.lstrip("0") != number for text, number in zip(numbered.values(), expected, strict=True)
+        text != number for text, number in zip(numbered.values(), expected, strict=True)
     ):
         return {}
     return {j: int(text) for j, text in numbered.items()}
-
-
-def _text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:g}"

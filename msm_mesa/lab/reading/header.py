@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from .grids import find_grids, grids_over_time, is_grid_heading
-from .names import is_known, rank
+from .names import is_known, key, rank
 from .numbers import Cell, kind
 from .rows import Layout, Row
 
@@ -16,7 +16,7 @@ _RUN = 3  # rows of numbers in a row are data. Metadata such as "Passage, 1" is 
 def find_layout(rows: list[Row], wanted: Sequence[str] = ()) -> Layout:
     """Part rows, none of them blank, into what is above the table, its header and its body.
 
-    Of several tables, it is the one that has a column with one of the `wanted` roles.
+    Of several tables, it is the one that has a column of one of the `wanted` roles or names.
     """
     grids = find_grids(rows)
     in_grids = {line for grid in grids for line in grid.lines}
@@ -34,7 +34,7 @@ def find_layout(rows: list[Row], wanted: Sequence[str] = ()) -> Layout:
 
 def _has_role(row: Row, roles: Sequence[str]) -> bool:
     names = (cell for cell in row.cells[:40] if isinstance(cell, str))
-    return any(rank(name, role) is not None for name in names for role in roles)
+    return any(rank(n, r) is not None or key(n) == key(r) for n in names for r in roles)
 
 
 def _is_numbers(row: Row) -> bool:

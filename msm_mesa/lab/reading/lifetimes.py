@@ -90,14 +90,19 @@ def _make_the_cycle(table: Table, phases: list[Column], others: list[Column]) ->
         if abs(gaps.median()) < _UNTIMED if len(gaps) else not fault:
             return True
         table.notes.append(f"The phases {named(phases)} do not add up to {wholes[0].name!r}.")
-        return False
+        return not fault and key(wholes[0].name).startswith("division")  # which may be a moment
     fault = fault if fault == "overlap" else ""  # a part of the cycle is fitted, with a warning
+    places = sorted(map(table.columns.index, phases))
     for column in others:
-        times = _hours(table, column)
-        timed = column.unit in SECONDS and len(set(column.sample)) > _FEWEST
-        moment = column.suggests("birth", "end", "time")
-        if timed and not moment and not is_sum_or_mean(times, parts):
-            fault = fault or f"may lack one, since {column.name!r} holds times too"
+        timed = (
+            not is_sum_or_mean(_hours(table, column), parts)
+            and column.unit in (*SECONDS, phases[0].unit)
+            and len(set(column.sample)) > _FEWEST
+        )
+        if timed and places[0] < table.columns.index(column) < places[-1]:
+            fault = fault or f"may lack one, since {column.name!r} stands among them"
+        elif timed and column.unit and not column.suggests("birth", "end", "time"):
+            table.notes.append(f"If {column.name!r} is a phase too, give {option('columns')}.")
     if fault:
         raise ValueError(
             f"the phases {named(phases)} {fault}: give {option('columns')} the whole cycle, or "

@@ -9,7 +9,7 @@ import numpy as np
 from ..wording import listed, named, option
 from . import evidence
 from .columns import Column
-from .names import DOSE, phase_fault, phase_parts, rank, split_unit, standard_unit, well_in
+from .names import DOSE, IMAGE, phase_fault, phase_parts, rank, split_unit, standard_unit, well_in
 from .table import Table
 
 _COUNTER = re.compile(r"[\W_]*(rep[a-z]*|(?<![a-z])[a-z](?![a-z])|\d+)", re.I)
@@ -57,72 +57,107 @@ def chosen(columns: list[Column]) -> Measured:
     return Measured(columns)
 
 
-def recognise(table: Table, times: np.ndarray, apart: bool) -> Measured:
-    """The measurements among the free columns. If they are fitted `apart`, they may differ."""
-    numeric = [c for c in table.free if c.is_numeric and not c.suggests(*_OTHER_ROLES)]
-    numeric = [column for column in numeric if column not in table.chosen]
-    if not numeric:
-        raise table.lacks("the measurement", "columns")
-    values = {column: table.peek(column) for column in numeric}
+class _Candidates:
+    """The free columns of numbers, sorted by what their names propose."""
 
-    def rivals(found: list[Column]) -> list[Column]:
+    def __init__(self, table: Table, times: np.ndarray) -> None:
+        numeric = [c for c in table.free if c.is_numeric and not c.suggests(*_OTHER_ROLES)]
+        self.values = {c: table.peek(c) for c in numeric if c not in table.chosen}
+        self.times = times
+        self.wells = [c for c in self.values if well_in(c.name)[0] or c.suggests("repeat")]
+        self.amounts = [c for c in self.values if c.suggests("amount") and c not in self.wells]
+        phases = [column for column in self.values if phase_parts(column.name)]
+        if not set(self.wells) <= set(phases):  # among other wells, G1 is one too
+            phases = []
+        self.shares = [c for c in phases if c.suggests("share") and phases != self.wells]
+        self.counts = [column for column in phases if column not in self.shares]
+
+    def rivals(self, found: list[Column]) -> list[Column]:
         """Other columns that grow like cells, and that neither name nor arithmetic explains."""
-        parts = np.column_stack([values[column] for column in found])
+        parts = np.column_stack([self.values[column] for column in found])
         return [
             column
-            for column in numeric
-            if column not in found
+            for column, values in self.values.items()
+            if column not in (*found, *self.shares)
             and not column.suggests("feature", "relative", "value")
-            and column not in shares
-            and evidence.grows(values[column], times)
-            and not evidence.is_sum_or_mean(values[column], parts)
+            and evidence.grows(values, self.times)
+            and not evidence.is_sum_or_mean(values, parts)
         ]
 
-    wells = [c for c in numeric if well_in(c.name)[0] or c.suggests("repeat")]
-    amounts = [c for c in numeric if c.suggests("amount") and c not in wells]
-    phases = [c for c in numeric if phase_parts(c.name)]
-    is_plate = not set(wells) <= set(phases)
-    phases = [] if is_plate else phases
-    shares = [c for c in phases if c.suggests("share") and not set(phases) <= set(wells)]
-    counts = [column for column in phases if column not in shares]
+    def true_wells(self) -> list[Column]:
+        """Beside a count, a name like G1 or p21 is a well only among others that grow."""
+        if not self.amounts and not self.shares:
+            return self.wells
+        wells = [column for column in self.wells if column not in (*self.counts, *self.shares)]
+        growing = any(evidence.grows(self.values[column], self.times) for column in wells)
+        outgrown = len(wells) > 1 and not growing and set(self.rivals(wells)) & set(self.amounts)
+        return [] if len(wells) < 2 or outgrown else wells
 
-    if len(counts) > 1 and not (set(counts) <= set(wells) and _are_wells(table, counts, values)):
-        fault = phase_fault(column.name for column in counts)
-        if not fault and not (others := rivals(counts)):
-            return Measured(_in_cycle_order(counts), by_phase=True)
-        if not set(amounts) - set(counts):
-            cause = fault or f"may not be all of them, since {named(others)} grows too"
-            raise ValueError(
-                f"the phases {named(counts)} {cause}: give {option('phase_columns')} counts that "
-                "hold each cell once"
-            )
-    if amounts or shares:  # beside which a name like G1 or p21 is no well
-        wells = [column for column in wells if column not in phases]
-        growing = [column for column in wells if evidence.grows(values[column], times)]
-        if len(wells) < 2 or (not growing and set(rivals(wells)) & set(amounts)):
-            wells = []
-    found = wells or _by_name(
-        [
-            c
-            for c in numeric
-            if c not in shares and c not in counts[len(counts) < 2 and not amounts :]
-        ],
-        values,
-        times,
-    )
-    if not found:
-        raise ValueError(f"{named(shares)} are shares of the cells: add a column of their number")
+    def by_name(self) -> list[Column]:
+        """The columns whose names are surest to be amounts; of those, the ones that change."""
+        parts = self.shares + self.counts * bool(self.amounts)
+        numeric = [column for column in self.values if column not in parts]
+        changing = [c for c in numeric if evidence.varies(self.values[c], self.times)]
+        plain = [column for column in numeric if not column.suggests("feature", "relative")]
+        tiers = (
+            [c for c in plain if c.rank("amount") in (0, 1, 2)],
+            [c for c in plain if c.suggests("amount")],
+            [c for c in numeric if c.rank("value") == 0],
+            [c for c in changing if c.suggests("value")],
+            [c for c in numeric if c.suggests("amount")],
+            plain if set(plain) & set(changing) else numeric,
+        )
+        found = next(filter(None, tiers), [])
+        # A well in which nothing changes is still a well, if it is named like the others.
+        stems = {_stem(column) for column in found if column in changing}
+        return [column for column in found if _stem(column) in stems] or found
 
-    others = rivals(found)
-    if wells and (len(others) >= len(wells) or set(others) & set(amounts) or apart):
-        found, others = [c for c in numeric if c in found or c in others], []
-    if others:
+
+def recognise(table: Table, times: np.ndarray, apart: bool, mapped: bool) -> Measured:
+    """The measurements among the free columns.
+
+    They may differ if each is fitted `apart`, or if they are wells that a plate map has `mapped`.
+    """
+    candidates = _Candidates(table, times)
+    if not candidates.values:
+        raise table.lacks("the measurement", "columns")
+    if phases := _whole_cycle(table, candidates):
+        return Measured(phases, by_phase=True)
+    wells = candidates.true_wells()
+    if not (found := wells or candidates.by_name()):
+        raise ValueError(
+            f"{named(candidates.values)} are shares of the cells: add a column of their number"
+        )
+
+    others = candidates.rivals(found)
+    # Small letters suggest a gene such as p21, and then a count beside it is no mere extra.
+    genes = any(well.name.islower() for well in wells) and set(others) & set(candidates.amounts)
+    if wells and (len(others) >= len(wells) or genes or apart):
+        found = [column for column in candidates.values if column in (*found, *others)]
+    elif others:
         table.notes.append(f"Left out, though growing: {named(others)}. See {option('columns')}.")
     if logged := [column for column in found if column.suggests("logarithm")]:
         raise ValueError(f"{named(logged)} seems to hold logarithms: fit the amounts themselves")
-    if not apart:
+    places = [well_in(c.name)[0] or c.name for c in found if not IMAGE.search(c.name)]
+    if not apart and not (mapped and len(set(places)) == len(places)):
         _refuse_unlike(found, wells)
     return Measured(found)
+
+
+def _whole_cycle(table: Table, candidates: _Candidates) -> list[Column]:
+    """The counts by phase, if they hold each cell once. If not, there must be another count."""
+    counts = candidates.counts
+    if len(counts) < 2 or (counts == candidates.wells and _are_wells(table, candidates)):
+        return []
+    fault = phase_fault(column.name for column in counts)
+    if not fault and (others := candidates.rivals(counts)):
+        fault = f"may not be all of them, since {named(others)} grows too"
+    if fault and set(candidates.amounts) <= set(counts):
+        raise ValueError(
+            f"the phases {named(counts)} {fault}: give {option('phase_columns')} counts that "
+            "hold each cell once"
+        )
+    return [] if fault else _in_cycle_order(counts)
 
 
 def phase_shares(table: Table) -> dict[str, np.ndarray]:
@@ -130,7 +165,8 @@ def phase_shares(table: Table) -> dict[str, np.ndarray]:
     found = [c for c in table.free if c.is_numeric and c.suggests("share") and phase_parts(c.name)]
     found = _in_cycle_order(found)
     shares = {_phase_name(column): table.peek(column) for column in found}
-    if not found or phase_fault(c.name for c in found) == "overlap":
+    is_plate = any(well_in(c.name)[0] for c in table.columns if c not in found)
+    if not found or is_plate or phase_fault(c.name for c in found) == "overlap":
         return {}
     total = sum(shares.values(), np.zeros(len(table.lines)))
     if not (total > 0).any():
@@ -158,9 +194,10 @@ def _in_cycle_order(phases: list[Column]) -> list[Column]:
     return sorted(phases, key=lambda column: phase_parts(column.name))
 
 
-def _are_wells(table: Table, columns: list[Column], values: dict[Column, np.ndarray]) -> bool:
+def _are_wells(table: Table, candidates: _Candidates) -> bool:
     """G1 and G2 are two wells or two phases. Refuse if that is both open and of consequence."""
-    first, second = (values[column] for column in columns[:2])
+    columns = candidates.counts
+    first, second = (candidates.values[column] for column in columns[:2])
     differ = (first > _ALIKE * second) | (second > _ALIKE * first)
     if differ.mean() > 0.25 and not metric_of(table) and columns[0].unit != "%":
         raise ValueError(
@@ -168,26 +205,6 @@ def _are_wells(table: Table, columns: list[Column], values: dict[Column, np.ndar
             f"{option('columns')} for wells, or {option('phase_columns')} for phases"
         )
     return True
-
-
-def _by_name(
-    numeric: list[Column], values: dict[Column, np.ndarray], times: np.ndarray
-) -> list[Column]:
-    """The columns whose names are surest to be amounts; of those, the ones that change."""
-    changing = [column for column in numeric if evidence.varies(values[column], times)]
-    plain = [column for column in numeric if not column.suggests("feature", "relative")]
-    tiers = (
-        [c for c in plain if c.rank("amount") in (0, 1, 2)],
-        [c for c in plain if c.suggests("amount")],
-        [c for c in numeric if c.rank("value") == 0],
-        [c for c in changing if c.suggests("value")],
-        [c for c in numeric if c.suggests("amount")],
-        plain if set(plain) & set(changing) else numeric,
-    )
-    found = next(filter(None, tiers), [])
-    # A well in which nothing changes is still a well, if it is named like the others.
-    stems = {_stem(column) for column in found if column in changing}
-    return [column for column in found if _stem(column) in stems] or found
 
 
 def _stem(column: Column, name: str | None = None) -> str:

@@ -1,6 +1,5 @@
 """Measurements over time, or over time and place, from a long or a wide table."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,22 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..wording import counted, listed, option
-from . import evidence, measurements
+from . import measurements
+from .axes import NOUNS, along_header, find_axes, lacks_axis, numbered
 from .columns import Column
 from .conditions import Design
 from .measurements import Measured
-from .names import IMAGE, UNIT, key, phase_fault, phase_parts, split_unit, standard_unit, well_in
-from .numbers import in_one_unit, kind, with_dates
+from .names import IMAGE, key, phase_fault, phase_parts, split_unit, standard_unit, well_in
+from .pooling import refuse_pooling, stacked_spread
 from .table import Table
-
-# A name such as 12, 12 h, t=12 or Day 3. D3 is a well, so a unit's symbol cannot lead.
-_NUMBERED = {
-    axis: re.compile(rf"(?:({words})[ _=:]*)?(-?\d+(?:[.,]\d+)?)[ _]?[(\[]?({UNIT})?[)\]]?", re.I)
-    for axis, words in (("time", "t|time|day|hour"), ("x", "x|pos|position"))
-}
-_NOUNS = {"time": "time", "x": "position"}
-_ROLES = {"time": ("time",), "x": ("x", "distance")}
-_UNLIKE = 2  # stacked blocks whose means differ by this factor are not repeats of each other
 
 
 class Series(NamedTuple):
@@ -39,7 +30,7 @@ def read_series(
 ) -> Series:
     """`axes` is "time", and perhaps "x". `given` has the options that name columns."""
     measurements.refuse_wound(measurements.metric_of(table))
-    along = _find_axes(table, axes, given)
+    along = find_axes(table, axes, given)
     across = next((axis for axis in axes if axis not in along), None)
     groups = table.grouping(given.get("group_column"))
     if groups is None:
@@ -49,7 +40,8 @@ def read_series(
         groups = [column for column in named if column not in table.chosen][:1]
     table.use("well or replicate", *groups)
     measured, by_phase = _find_measured(table, along, across, groups, given, design)
-    measurements.refuse_wound(*(column.name for column in measured))
+    if "x" not in axes:
+        measurements.refuse_wound(*(column.name for column in measured))
     table.use("count of a phase" if by_phase else "measurement", *measured)
     if table.form == "table":
         table.form = "wide table" if len(measured) > 1 else "long table"
@@ -60,41 +52,27 @@ def read_series(
     rows = pd.DataFrame({"series": _row_labels(table, [*design.columns, *groups]), **places})
     rows["phase"] = table.labels(phase) if phase else ""
     usable = rows.notna().all(axis=1).to_numpy() & np.isfinite(values).any(axis=1)
-    table.skip(~usable, f"without a {' or '.join(_NOUNS.get(n, n) for n in [*along, 'value'])}")
+    table.skip(~usable, f"without a {' or '.join(NOUNS.get(n, n) for n in [*along, 'value'])}")
     rows, values = rows[usable].reset_index(drop=True), values[usable]
     if not len(rows):
         raise ValueError(
-            f"no row has a {' and a '.join(_NOUNS[axis] for axis in along)} and a value"
+            f"no row has a {' and a '.join(NOUNS[axis] for axis in along)} and a value"
         )
 
     units = {axis: column.unit for axis, column in along.items()}
     if "time" in along and along["time"].rank("time") == 0 and table.match("Date Time"):
         units["time"] = units["time"] or "h"  # Incucyte's Elapsed
+    long = _melted(table, rows, values, measured, groups, by_phase, bool(across))
     if across:
-        heads, units[across] = _along_header(across, measured)
-    parts, names = [], _well_names(table, measured)
-    wells = table.surest("well") or groups[-1:]
-    for i, column in enumerate(measured):
-        part = rows.assign(value=values[:, i], row=rows.index)
-        part["well"] = table.labels(wells[0]) if wells else ""
-        if across:
-            part[across] = heads[i]
-        elif by_phase:
-            part["phase"] = names[column]
-        elif len(measured) > 1 or not groups:
-            part["well"] = names[column]
-            if len(measured) > 1 or not rows["series"].any():
-                part["series"] = (part["series"] + " " + names[column]).str.strip()
-        parts.append(part)
-    long = pd.concat(parts, ignore_index=True)
-    long["series"] = long["series"].replace("", "all cells" if by_phase else "")
+        heads, units[across] = along_header(across, measured)
+        long[across] = heads.repeat(len(rows))
     long["condition"] = design.assign(table, long["row"].to_numpy(), long["well"].to_numpy())
 
     rows["condition"] = long.groupby("row")["condition"].first()
-    _refuse_pooling(table, rows, across, given.get("group_column") is None)
+    refuse_pooling(table, rows, across, given.get("group_column") is None)
     if rows.duplicated().any():
         table.use("images, averaged", *table.surest("image"))
-    spread = _stacked_spread(table, rows, values)
+    spread = stacked_spread(table, rows, values)
     if gaps := int(np.isnan(values).sum()):
         table.notes.append(f"Skipped {counted(gaps, 'cell')} without a value in the other rows.")
     if len(measured) == 1 and not phase and "x" not in axes:
@@ -107,6 +85,31 @@ def read_series(
 
     quantity, units["value"] = ("Value", "") if across else _quantity(table, measured)
     return _gathered(table, long, axes, units, "Cells" if by_phase else quantity)
+
+
+def _melted(
+    table: Table,
+    rows: pd.DataFrame,
+    values: np.ndarray,
+    measured: list[Column],
+    groups: list[Column],
+    by_phase: bool,
+    across: bool,
+) -> pd.DataFrame:
+    """A row for each value. A column's name is its phase or its well, unless it is on an axis."""
+    parts, names = [], _well_names(table, measured)
+    wells = table.surest("well") or groups[-1:]
+    rows = rows.assign(row=rows.index, well=table.labels(wells[0]) if wells else "")
+    for column, own in zip(measured, values.T, strict=True):
+        part = rows.assign(value=own)
+        if by_phase:
+            part["phase"], part["series"] = names[column], part["series"].replace("", "all cells")
+        elif not across and (len(measured) > 1 or not groups):
+            part["well"] = names[column]
+            if len(measured) > 1 or not rows["series"].any():
+                part["series"] = (part["series"] + " " + names[column]).str.strip()
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True)
 
 
 def _gathered(
@@ -128,78 +131,6 @@ def _gathered(
     return Series(values, units, quantity, phases.reset_index(drop=True))
 
 
-def _find_axes(table: Table, axes: Sequence[str], given: Mapping[str, Any]) -> dict[str, Column]:
-    """The columns that are axes. A wide table has one more along its header: `x, 0 h, 12 h`."""
-    found = {a: table.find(given.get(f"{a}_column"), f"{a}_column", *_ROLES[a]) for a in axes}
-    along = {axis: column for axis, column in found.items() if column}
-    first = table.columns[0]
-    if len(axes) > 1 and not table.has_header and set(along.values()) <= {first}:
-        along = _unnamed_matrix(table, along)
-    elif not table.has_header and not along and "text" not in map(kind, first.sample[:1]):
-        along = {"time": first}
-        table.notes.append("There is no header, so the first column was taken as the time.")
-    if "time" in along:
-        _join_date_and_clock(table, along["time"])
-    for axis, column in along.items():
-        table.use(_NOUNS[axis], column)
-    absent = [axis for axis in axes if axis not in along]
-    if len(absent) > 1 or (absent and len(_numbered(table, absent[0])) < 2):
-        measurements.refuse_wound(*(column.name for column in table.columns), table.source)
-        raise _lacks(table, absent[0])
-    return along
-
-
-def _unnamed_matrix(table: Table, along: dict[str, Column]) -> dict[str, Column]:
-    """A table of bare numbers may have one axis in its first row and one in its first column."""
-    matrix = np.column_stack([table.peek(column) for column in table.columns])
-    if (
-        min(matrix.shape) < 3
-        or np.nan_to_num(matrix[0, 0])
-        or not (np.diff(matrix[0, 1:]) > 0).all()
-    ):
-        return along
-    inner = pd.DataFrame(matrix[1:, 1:]).groupby(matrix[1:, 0]).first()
-    rising = {
-        axis: bool((np.diff(inner.mean(axis=way)) > 0).all())
-        for axis, way in (("x", 0), ("time", 1))
-    }
-    if not along and sum(rising.values()) != 1:
-        raise ValueError(
-            "its first row and first column seem to be times and positions, in either order: give "
-            f"{option('x_column', 1)} or {option('time_column', 1)}"
-        )
-    side = next(iter(along)) if along else max(rising, key=rising.__getitem__)
-    table.promote_first_row()
-    top = "times" if side == "x" else "positions"
-    table.notes.append(
-        f"The first row was read as the {top}, and the first column as {_NOUNS[side]}s."
-    )
-    return {side: table.columns[0]}
-
-
-def _numbered(table: Table, axis: str) -> list[Column]:
-    return [
-        c
-        for c in table.columns
-        if not c.role and c.aliases and _NUMBERED[axis].fullmatch(c.aliases[0])
-    ]
-
-
-def _lacks(table: Table, axis: str) -> ValueError:
-    return table.lacks(f"the {_NOUNS[axis]}", f"{axis}_column")
-
-
-def _join_date_and_clock(table: Table, time: Column) -> None:
-    """If the day and the time of day stand in two columns, give `time` the whole moment."""
-    for other in table.columns:
-        if other is not time and other.suggests("time") and time.rank("time") != 0:
-            for clocks, dates in ((time, other), (other, time)):
-                if (moments := with_dates(clocks.cells, dates.cells)) is not None:
-                    time.cells = moments
-                    table.use("time", other)
-                    return
-
-
 def _find_measured(
     table: Table,
     along: dict[str, Column],
@@ -210,7 +141,7 @@ def _find_measured(
 ) -> Measured:
     if given.get("phase_columns"):
         if across:
-            raise _lacks(table, across)
+            raise lacks_axis(table, across)
         found = Measured([table.named(n, "phase_columns") for n in given["phase_columns"]], True)
         if given.get("columns") and _choose(table, given["columns"], groups):
             raise ValueError(f"give {option('columns')} or {option('phase_columns')}, not both")
@@ -220,16 +151,16 @@ def _find_measured(
         raise ValueError(
             f"{option('columns')} takes measurements, and {twice[0].name!r} is an axis"
         )
-    if across and not set(found.columns) <= set(_numbered(table, across)):
-        raise _lacks(table, across)
+    if across and not set(found.columns) <= set(numbered(table, across)):
+        raise lacks_axis(table, across)
     if found.columns:
         return found
     if across:
-        return Measured(_numbered(table, across))
+        return Measured(numbered(table, across))
     if not given.get("columns"):
         measurements.refuse_other_metric(table)
     apart = any(key(name) in ("well", "name") and not table.match(name) for name in design.by)
-    found = measurements.recognise(table, table.peek(along["time"]), apart or design.mapped)
+    found = measurements.recognise(table, table.peek(along["time"]), apart, design.mapped)
     # Some exports state what they measure only in the file's name.
     if (
         "x" not in along
@@ -294,75 +225,6 @@ def _row_labels(table: Table, groups: list[Column]) -> list[str]:
     labels = [table.labels(column) for column in dict.fromkeys([*table.chosen, *groups])]
     varying = [values for values in labels if len(set(values)) > 1] or labels[-1:] * bool(groups)
     return [" ".join(parts) for parts in zip(*varying, strict=True)] or [""] * len(table.lines)
-
-
-def _refuse_pooling(table: Table, rows: pd.DataFrame, across: str | None, hidden: bool) -> None:
-    """Rows are fitted together unless some other column tells them apart."""
-    others = [column for column in table.free if column not in table.chosen]
-    within = rows["condition"].to_numpy()
-    # With times along the header, each row may have a dose of its own.
-    table.refuse_mixture(
-        [c for c in others if (c.named_like_condition if across else c.suggests("condition"))],
-        within,
-    )
-    repeats = rows.duplicated().sum() if hidden else 0
-    if repeats and table.further_headers:
-        raise ValueError(
-            f"a second table starts at line {table.further_headers[0]}, with the same times: save "
-            f"each as its own file, or average them with {option('group_column', 'none')}"
-        )
-    for column in others:
-        labels = table.labels(column)
-        if repeats and _tells_repeats_apart(table, column, rows):
-            remedy = f"; if they are replicates, give {option('group_column', column.name)}"
-            table.refuse_mixture([column], within, remedy)
-        # A column that is the same all through each well may be a condition that we do not know.
-        by_row = pd.Series(labels)
-        differs = not column.suggests("feature") and (by_row.groupby(within).nunique() > 1).any()
-        if differs and (by_row.groupby(rows["series"]).nunique() == 1).all():
-            table.notes.append(
-                f"Wells of different {column.name!r} ({listed(by_row.unique())}) were fitted "
-                f"together. If they were treated differently, give {option('by', column.name)}."
-            )
-
-
-def _tells_repeats_apart(table: Table, column: Column, rows: pd.DataFrame) -> bool:
-    """Whether a column labels series, rather than measures something or describes each image."""
-    labels = pd.Series(table.labels(column))
-    if column.suggests("image", "spread", "time", "feature") or labels.nunique() > len(rows) / 3:
-        return False
-    if rows.assign(label=labels).duplicated().sum() == rows.duplicated().sum():
-        return False
-    if not column.is_numeric or not (axes := [axis for axis in _NOUNS if axis in rows]):
-        return True
-    for image in table.surest("image"):
-        by_image = labels.groupby([rows["series"], table.labels(image)])
-        if by_image.nunique().max() == 1 and labels.nunique() > max(2, len(by_image) / 2):
-            return False
-    return evidence.labels_series(labels.to_numpy(), rows.groupby(axes).ngroup())
-
-
-def _stacked_spread(table: Table, rows: pd.DataFrame, values: np.ndarray) -> np.ndarray:
-    """The rows of a second block with the same places and far smaller values."""
-    block = rows.groupby(list(rows), dropna=False).cumcount().to_numpy()
-    if block.max() and (np.diff(block) >= 0).all() and len(set(np.bincount(block))) == 1:
-        means = np.array([np.nanmean(values[block == b]) for b in range(block.max() + 1)])
-        if len(means) == 2 and 0 <= 1.5 * _UNLIKE * means[1] < means[0]:
-            return block == 1
-        if means.max() > _UNLIKE * means.min():
-            table.notes.append(
-                f"From line {table.lines[block == 1][0]} the table repeats itself with values that "
-                "plainly differ, yet they were averaged. Add a column that names each block."
-            )
-    return np.zeros(len(rows), dtype=bool)
-
-
-def _along_header(axis: str, columns: list[Column]) -> tuple[np.ndarray, str]:
-    """The times or positions that name the columns of a wide table, and their unit."""
-    names = list(filter(None, (_NUMBERED[axis].fullmatch(c.aliases[0]) for c in columns)))
-    numbers = np.array([float(name[2].replace(",", ".")) for name in names])
-    units = [standard_unit(name[3] or name[1] or "") for name in names]
-    return in_one_unit(numbers, units, "its columns mix the units")
 
 
 def _quantity(table: Table, measured: list[Column]) -> tuple[str, str]:

@@ -132,14 +132,17 @@ class Table:
             f"no column is recognised as {what}: name it with {flags}; {self.offer()}"
         )
 
-    def join_wells(self) -> None:
-        """Where a row and a column of the plate stand apart, add the well that they make."""
+    def join_wells(self, repeated: bool = True) -> None:
+        """Where a row and a column of the plate stand apart, add the well that they make.
+
+        In a table of measurements a well has `repeated` rows, which a row's own number has not.
+        """
         found = [self.surest(role) for role in ("plate row", "plate column")]
         if self.surest("well") or list(map(len, found)) != [1, 1]:
             return
         (rows,), (columns,) = found
         wells = list(map(well_name, self.labels(rows), self.labels(columns)))
-        if all(wells):
+        if wells.count("") <= len(wells) / 4 and len(set(wells)) <= len(wells) / (1 + repeated):
             self.use("well", rows, columns)
             self.columns.append(Column("well", ["well"], np.array(wells, dtype=object), ""))
             self._made = self.columns[-1:]
@@ -297,7 +300,7 @@ def blaming(data: Any) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        name = "DataFrame" if isinstance(data, pd.DataFrame) else str(data)
+        name = "DataFrame" if isinstance(data, pd.DataFrame | pd.Series) else str(data)
         raise ValueError(str(error) if name in str(error) else f"{name}: {error}") from None
 
 

@@ -71,6 +71,14 @@ def test_by_a_column_with_its_table_figure_and_configs(tmp_path):
         fit.keywords("exponential")
 
 
+def test_a_map_never_pools_two_metrics_and_points_out_a_slip_of_the_pen():
+    plate = pd.DataFrame({"well": ["B2", "C2"], "drug": ["DMSO", "dmso."]})
+    assert "'DMSO' and 'dmso.' look alike" in growth(PLATE, plate_map=plate).report
+    two = PLATE.rename(columns={"B2": "B2: Confluence", "C2": "B2: Count"})
+    with pytest.raises(ValueError, match="could each be the measurement"):
+        growth(two, plate_map=plate)
+
+
 def test_where_and_by_reach_into_the_map():
     plate = pd.DataFrame({"well": list(DOSES), "dose": list(DOSES.values()), "line": list("ababa")})
     fit = growth(PLATE, plate_map=plate, where={"line": "b"}, by="dose")

@@ -38,6 +38,8 @@ def read(data, axes=("time",), **given):
         ({"B2": CELLS, "B3": SLOW, "mean count": (CELLS + SLOW) / 2}, ["B2", "B3"]),
         ({"B2": CELLS, "B3": CELLS, "blank": 3, "T° 600": 37}, ["B2", "B3"]),
         ({"HeLa 1": CELLS, "HeLa 2": CELLS, "CO2": 5 + HOURS % 3}, ["HeLa 1", "HeLa 2"]),
+        ({"B2": CELLS, "step": np.arange(len(HOURS))}, ["B2"]),
+        ({"row": np.arange(len(HOURS)) + 1, "col": 1, "cells": CELLS}, ["cells"]),
         ({"Y (B2)": CELLS, "Y (B3)": CELLS}, ["Y (B2)", "Y (B3)"]),
         ({"Number of Objects": CELLS, "Mean Area": SLOW}, ["Number of Objects"]),
     ],
@@ -185,6 +187,17 @@ def test_phases_never_outrank_the_whole_cycle_that_they_fall_short_of(names, who
 def test_phases_that_are_not_one_cycle_are_refused(middle, message):
     with pytest.raises(ValueError, match=f"{message}.*columns="):
         lab.fit_durations(pd.DataFrame(TIMES, columns=["G1_h", f"{middle} (h)", "S/G2/M (h)"]))
+
+
+def test_a_moment_of_division_does_not_outrank_a_whole_set_of_phases():
+    table = pd.DataFrame(TIMES, columns=["G1", "S", "G2/M"])
+    fit = lab.fit_durations(table.assign(division_time=TIMES.sum(1) + np.arange(40)))
+    assert fit.fits[0]["cycle_time"] == pytest.approx(TIMES.sum(1).mean())
+
+
+def test_a_well_called_g1_is_no_share_of_another():
+    series, _ = read({"B2 (%)": CELLS / 10, "G1 (%)": SLOW / 10}, columns=["B2"])
+    assert series.phases.empty
 
 
 def test_part_of_a_cycle_is_called_so():
