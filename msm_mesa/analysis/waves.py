@@ -1,13 +1,13 @@
 """Measures of the column profile: the speed of a front, and the error against the continuum."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from ..parameters.kinds import POSITIVE
+from ..parameters import Parameters
+from ..parameters.kinds import POSITIVE, warn
 from ..results.dataset import parameters_of
 
 SPEED_SPAN = 1 / 3  # a single figure for a speed is taken over this last share of the run
@@ -19,7 +19,8 @@ def wave_speed(result: xr.Dataset, window: float = 5) -> xr.DataArray:
 
     It is in the length unit of `spacing`, and equals the front's speed where the density behind
     the front is 1. The window is centred, and cut short at either end of the run. It warns if the
-    front reaches the far wall, since the added mass then understates the speed.
+    front reaches the far wall, since the added mass then understates the speed. A result with a
+    mask is refused.
     """
     window = POSITIVE("window", window)
     mass = _mass(result)
@@ -44,7 +45,8 @@ def final_rate(time: np.ndarray, amount: np.ndarray, span: float | None = None) 
 def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
     """E(t): the mean over columns of |lattice profile − continuum profile|, for each replicate.
 
-    For the error of the ensemble's mean, pass `abm.mean("replicate")`.
+    For the error of the ensemble's mean, pass `abm.mean("replicate")`. A column with no site
+    inside the mask is left out.
     """
     _check_profile("abm", abm)
     _check_profile("continuum", continuum)
@@ -55,6 +57,10 @@ def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
                 f"the two results differ in their {axis} coordinate: "
                 "make them with the same width, spacing, t_end and dt"
             )
+    if "kind" in abm.attrs and "kind" in continuum.attrs:
+        masks = [parameters_of(each).mask for each in (abm, continuum)]
+        if not np.array_equal(*masks):  # type: ignore[arg-type]
+            raise ValueError("the two results differ in their mask: make them with the same one")
     limit = continuum["profile"]
     if "time" in limit.dims:  # a single time of `abm` would otherwise meet every one of these
         limit = limit.sel(time=abm["time"].to_numpy())
@@ -70,7 +76,13 @@ def _mass(result: xr.Dataset) -> xr.DataArray:
     spacing = x[1] - x[0] if x.size > 1 else 2 * x[0]
     if spacing <= 0 or not np.allclose(np.diff(x), spacing, rtol=1e-6, atol=0):
         raise ValueError("wave_speed needs columns that are evenly spaced, in rising order of x")
-    _warn_of_edges(result)
+    p = parameters_of(result) if "kind" in result.attrs else None
+    if "mask" in result.coords or (p and p.mask is not None):
+        raise ValueError(
+            "wave_speed does not cover a mask: columns differ in the cells that they hold, so the "
+            "added mass is not a speed; follow a level of `profile` instead"
+        )
+    _warn_of_edges(result, p)
     return (result["profile"].sum("x") * spacing).transpose(..., "time")
 
 
@@ -85,15 +97,14 @@ def _check_profile(name: str, result: xr.Dataset) -> None:
         raise ValueError(f"{name} must be a whole result, which has `profile`, not this {found}")
 
 
-def _warn_of_edges(result: xr.Dataset) -> None:
+def _warn_of_edges(result: xr.Dataset, p: Parameters | None) -> None:
     profile = result["profile"]
     mean = profile.mean(set(profile.dims) - {"time", "x"}).transpose("time", "x").to_numpy()
-    p = parameters_of(result) if "kind" in result.attrs else None
     arrived = result["time"].to_numpy()[mean[:, -1] > _ARRIVED]
     if not arrived.size:
         if mean[0, 0] <= _ARRIVED < mean[0].max() / 10 and not (p and p.initial_columns):
             message = "the cells start away from the left edge, so the added mass is of two fronts"
-            warnings.warn(message, stacklevel=4)
+            warn(message)
         return
     arrival = float(arrived[0])
     if p and p.periodic[0]:
@@ -108,4 +119,4 @@ def _warn_of_edges(result: xr.Dataset) -> None:
             f"the front has reached the far wall by t = {arrival:g}, and the added mass "
             "understates its speed from then on; raise width or lower t_end"
         )
-    warnings.warn(message, stacklevel=4)
+    warn(message)

@@ -1,22 +1,38 @@
 """The finite volumes that the PDEs are solved on, and averaging between them and the sites."""
 
 import math
-import warnings
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ..parameters import Parameters
-from ..parameters.kinds import POSITIVE, refuse
+from ..parameters.cycle import steady_stage_mix
+from ..parameters.kinds import POSITIVE, refuse, warn
 from ..parameters.limits import MAX_UNKNOWNS
+from ..parameters.settling import pace
 from ..parameters.start import start_varies
+from .bonds import Bonds, follows_signal
+from .periods import classes, movers
 
 _AT_MOST = f"at most {MAX_UNKNOWNS:,}"
 _DEFAULT_UNKNOWNS = 1_000_000  # the default dx is refined no further than this allows
 _MOST_PER_SITE = 64
 _TOO_COARSE = 3  # times the wanted dx, where the error is about 2%
 _VOLUMES_PER_FRONT = 4  # keeps the mass within 0.3% in both of the paper's regimes
+_FOR_THE_SLOWER = 8  # volumes to a site, at most, for slow cells if there are faster ones
+_STEEP = 0.5  # χ ΔS between neighbours, past which the signal is not smooth on the lattice
+
+
+def solution_varies(p: Parameters) -> tuple[bool, bool]:
+    """Whether the mean field varies along x, and along y."""
+    along_x, along_y = start_varies(p)
+    for each in _maps(p):
+        along_x |= bool((each != each[:1]).any())
+        along_y |= bool((each != each[:, :1]).any())
+    # A wall stops a drift, so cells pile up against it even from a uniform start.
+    drifts = any(own.movement.bias for _, own in movers(p))
+    return along_x or (drifts and p.boundary_x == "reflecting" and p.width > 1), along_y
 
 
 class Mesh:
@@ -24,50 +40,105 @@ class Mesh:
 
     def __init__(self, p: Parameters, dx: float | None = None) -> None:
         self.parameters = p
-        along_x, along_y = start_varies(p)
-        # A wall stops a drift, so cells pile up against it even from a uniform start.
-        piles_up = bool(p.drift) and p.boundary_x == "reflecting" and p.width > 1
-        varies = self.varies = (along_x or piles_up, along_y)
-        if any(varies) and p.diffusivity and p.adhesion > 5 / 9:
-            reason = "at most 5/9 in a PDE, whose diffusivity turns negative above that"
-            refuse("adhesion", p.adhesion, reason)
+        varies = self.varies = solution_varies(p)
+        if any(varies):
+            _check_movement(p)
         self.sites = (p.width if varies[0] else 1, p.height if varies[1] else 1)
-        if math.prod(self.sites) * p.stages > MAX_UNKNOWNS:
-            refuse("the PDE's sites × stages", math.prod(self.sites) * p.stages, _AT_MOST)
-        self.dx = _default_dx(p, self.sites, sum(varies)) if dx is None else POSITIVE("dx", dx)
+        if math.prod(self.sites) * classes(p) > MAX_UNKNOWNS:
+            refuse("the PDE's sites × stages", math.prod(self.sites) * classes(p), _AT_MOST)
+        self.bonds = Bonds(p, self.sites)
+        steep = any(
+            follows_signal(*each) and self.bonds.steepness(*each) > _STEEP for each in movers(p)
+        )
+        if dx is None:
+            self.dx = p.spacing if steep else _default_dx(p, self.sites, sum(varies))
+        else:
+            self.dx = POSITIVE("dx", dx)
         counts = [
             max(1, round(min(sites * p.spacing / self.dx, 1e18))) if varied else 1
             for sites, varied in zip(self.sites, varies, strict=True)
         ]
         self.shape = (counts[0], counts[1])
         self.volumes = math.prod(counts)
-        if self.volumes * p.stages > MAX_UNKNOWNS:
+        if self.volumes * classes(p) > MAX_UNKNOWNS:
             refuse("dx", dx, f"large enough to give the PDE {_AT_MOST} unknowns")
         self.sides = [s * p.spacing / n for s, n in zip(self.sites, counts, strict=True)]
-        if counts[0] > 1 and abs(p.drift) * self.sides[0] > 2 * p.diffusivity * (1 + 1e-9):
-            refuse("dx", dx, f"at most spacing / |bias| = {p.spacing / abs(p.bias):g}")
+        self._check_dx(steep)
         self._shared = [_shared_lengths(s, n) for s, n in zip(self.sites, counts, strict=True)]
+        self._hops: tuple[Parameters, np.ndarray] | None = None
+
+    def _check_dx(self, steep: bool) -> None:
+        p = self.parameters
+        bias = max((abs(own.movement.bias) for _, own in movers(p)), default=0)
+        if self.shape[0] > 1 and bias * self.sides[0] > p.spacing * (1 + 1e-9):
+            refuse("dx", self.dx, f"at most spacing / |bias| = {p.spacing / bias:g}")
+        if steep and self.shape != self.sites:
+            reason = f"chemotaxis × the signal's step between neighbours passes {_STEEP}"
+            refuse("dx", self.dx, f"the spacing, {p.spacing:g}, since {reason}")
+        if _maps(p) and np.remainder(self.shape, self.sites).any():
+            refuse("dx", self.dx, "the spacing over a whole number, with a mask or a signal")
 
     @cached_property
-    def faces(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each face, the two volumes on either side, and the rates of hopping across it."""
-        p = self.parameters
-        index = np.arange(self.volumes, dtype=np.uint32).reshape(self.shape)
-        faces, hops = [np.empty((0, 4), np.uint32)], [np.empty((0, 2))]
-        for axis, (count, side) in enumerate(zip(self.shape, self.sides, strict=True)):
+    def inside(self) -> np.ndarray:
+        """Whether cells may be in each volume."""
+        return self._of_sites(self.bonds.inside, True)
+
+    @cached_property
+    def neighbors(self) -> np.ndarray:
+        """How many neighbouring sites the mask leaves to a cell in each volume."""
+        return self._of_sites(self.bonds.neighbors(), np.uint8(4))
+
+    @cached_property
+    def faces(self) -> np.ndarray:
+        """For each face, the two volumes on either side: behind, left, right and ahead."""
+        return np.concatenate([np.empty((0, 4), np.uint32), *self._faces.values()])
+
+    def hops(self, p: Parameters) -> np.ndarray:
+        """The rates [face, type, forward or back] of crossing each face, for a motility of 1."""
+        if not (self._hops and self._hops[0] is p):
+            hops, first = np.empty((len(self.faces), len(p._types), 2)), 0
+            for axis, faces in self._faces.items():
+                fine, rows = p.spacing / self.sides[axis], slice(first, first := first + len(faces))
+                for number, own in enumerate(p._types):
+                    forward, back = (
+                        self._at_faces(chance, axis) for chance in self.bonds.chances(p, own, axis)
+                    )
+                    diffusion, drift = (forward + back) / 2 * fine**2, (forward - back) / 2 * fine
+                    hops[rows, number, 0] = diffusion + drift
+                    hops[rows, number, 1] = diffusion - drift
+            self._hops = p, hops
+        return self._hops[1]
+
+    @cached_property
+    def _faces(self) -> dict[int, np.ndarray]:
+        index, faces = np.arange(self.volumes, dtype=np.uint32).reshape(self.shape), {}
+        for axis, count in enumerate(self.shape):
             if count == 1:
                 continue
             # A wall has no face, and the volume beyond it mirrors the last one.
-            wraps = p.periodic[axis]
+            wraps = self.parameters.periodic[axis]
             left = np.arange(count if wraps else count - 1)
             around = [
                 index.take(left + step, axis, mode="wrap" if wraps else "clip").ravel()
                 for step in (-1, 0, 1, 2)
             ]
-            diffusion, drift = p.diffusivity / side**2, p.drift / (2 * side) * (axis == 0)
-            faces.append(np.column_stack(around))
-            hops.append(np.tile([diffusion + drift, diffusion - drift], (len(around[0]), 1)))
-        return np.concatenate(faces), np.concatenate(hops)
+            faces[axis] = np.column_stack(around)
+            if self.parameters.mask is not None:
+                faces[axis] = walled(faces[axis], self.inside[faces[axis]])[0]
+        return faces
+
+    def _at_faces(self, bonds: np.ndarray, axis: int) -> np.ndarray:
+        if not np.ndim(bonds):
+            return bonds
+        parts = np.floor_divide(self.shape, self.sites)
+        fine = self.bonds.refined(bonds, axis, parts[axis]).repeat(parts[1 - axis], 1 - axis)
+        return fine.ravel()[self._faces[axis][:, 1]]
+
+    def _of_sites(self, values: np.ndarray, unmasked: object) -> np.ndarray:
+        if self.parameters.mask is None:
+            return np.full(self.volumes, unmasked)
+        along_x, along_y = np.floor_divide(self.shape, self.sites)
+        return values.repeat(along_x, 0).repeat(along_y, 1).ravel()
 
     @cached_property
     def shares(self) -> sparse.csc_array:
@@ -84,24 +155,60 @@ class Mesh:
         return _average(values, self._shared)
 
 
+def walled(faces: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The faces that remain if only the volumes `within` [face, 4] do, and which those are."""
+    kept = within[:, 1] & within[:, 2]
+    return np.ascontiguousarray(np.where(within, faces, faces[:, [1, 1, 2, 2]])[kept]), kept
+
+
+def _maps(p: Parameters) -> list[np.ndarray]:
+    """The mask, and the signals that some cell follows."""
+    maps = [p.mask, *(then.signal for then, own in movers(p) if own.movement.chemotaxis)]
+    return list({id(each): each for each in maps if each is not None}.values())
+
+
+def _check_movement(p: Parameters) -> None:
+    for _, own in movers(p):
+        if own.movement.adhesion > 5 / 9:
+            reason = "at most 5/9 in a PDE, whose diffusivity turns negative above that"
+            refuse("adhesion", own.movement.adhesion, reason)
+        if own.movement.persistence:
+            reason = "persistent cells block each other and clump, which the mean field leaves out"
+            refuse("persistence", own.movement.persistence, f"0 in a PDE ({reason})")
+
+
+def _front_widths(p: Parameters) -> list[float]:
+    """In sites, for each type in each period: √(D/r_p), or 2D/v if that is less."""
+    widths = []
+    for _, own in movers(p):
+        motility = max(own.motility)
+        if min(own.motility) < motility:
+            motility = float(steady_stage_mix(own.leaving) @ own.motility) or motility
+        width = math.sqrt(motility / 4 / max(pace(own.leaving), 1 / p.t_end))
+        widths.append(min(width, 1 / (abs(own.movement.bias) or 1e-300)))
+    return widths
+
+
 def _default_dx(p: Parameters, sites: tuple[int, int], dimensions: int) -> float:
     """A whole fraction of a site that resolves the steepest thing the solution can form."""
-    if dimensions == 0 or p.diffusivity == 0 or p.t_end == 0:
+    if dimensions == 0 or p.t_end == 0 or not (widths := _front_widths(p)):
         return p.spacing
-    front = math.sqrt(p.diffusivity / max(p.proliferation_rate, 1 / p.t_end))
-    if p.drift:
-        front = min(front, 2 * p.diffusivity / abs(p.drift))
-    wanted = math.ceil(min(_VOLUMES_PER_FRONT * p.spacing / (front or 1e-300), 1e9) - 1e-6)
-    affordable = (_DEFAULT_UNKNOWNS / (math.prod(sites) * p.stages)) ** (1 / dimensions)
+    if _maps(p) and not any(start_varies(p)):  # there is no front, and the sites resolve the rest
+        return p.spacing
+    wanted, by_fastest = (
+        max(1, math.ceil(min(_VOLUMES_PER_FRONT / (width or 1e-300), 1e9) - 1e-6))
+        for width in (min(widths), max(widths))
+    )
+    affordable = (_DEFAULT_UNKNOWNS / (math.prod(sites) * classes(p))) ** (1 / dimensions)
     # In two dimensions the cost goes as the fourth power, so past 4 refine only as far as we must.
     enough = wanted if dimensions == 1 else max(4, math.ceil(wanted / _TOO_COARSE))
-    per_site = max(1, min(wanted, enough, int(affordable), _MOST_PER_SITE))
+    most = min(max(by_fastest, _FOR_THE_SLOWER), _MOST_PER_SITE)
+    per_site = max(1, min(wanted, enough, int(affordable), most))
     if wanted > _TOO_COARSE * per_site:
-        warnings.warn(
+        warn(
             f"the PDE is solved with dx={p.spacing / per_site:.3g} to save time, but its fronts "
-            f"are only {front:.2g} wide, so it may be off by several percent; "
-            f"dx={p.spacing / wanted:.3g} resolves them",
-            stacklevel=4,
+            f"are only {min(widths) * p.spacing:.2g} wide, so it may be off by several percent; "
+            f"dx={p.spacing / wanted:.3g} resolves them"
         )
     return p.spacing / per_site
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage, sparse
 
-from .mesh import Mesh
+from ..parameters import Parameters
+from .mesh import Mesh, walled
 
 _LEAST_MARGIN, _MOST_WIDENINGS = 4, 64  # volumes; and times, along the longer side
 
@@ -21,15 +22,19 @@ class Region:
         edges = ["wrap" if wraps else "nearest" for wraps in mesh.parameters.periodic]
         near = ndimage.maximum_filter(reached.reshape(mesh.shape), 2 * margin + 1, mode=edges)
         self.inside = near.ravel() if near.any() else ~near.ravel()
+        self.inside &= mesh.inside
+        self._mesh, self.neighbors = mesh, mesh.neighbors[self.inside]
         self.volumes = int(self.inside.sum())
         self._sites, self._shares = mesh.sites, sparse.csr_array(mesh.shares[:, self.inside])
 
-        faces, hops = mesh.faces
+        faces = mesh.faces
         within, faces = self.inside[faces], (self.inside.cumsum() - 1).astype(faces.dtype)[faces]
         left, right = within[:, 1], within[:, 2]
         self.rim = np.union1d(faces[left & ~right, 1], faces[right & ~left, 2])
-        faces = np.where(within, faces, faces[:, [1, 1, 2, 2]])  # mirrored, as at any wall
-        self.faces = np.ascontiguousarray(faces[left & right]), hops[left & right]
+        self.faces, self._kept = walled(faces, within)
+
+    def hops(self, p: Parameters) -> np.ndarray:
+        return self._mesh.hops(p)[self._kept]
 
     def to_sites(self, values: np.ndarray) -> np.ndarray:
         """Average an array [volume, …] onto all the sites [x, y, …]."""

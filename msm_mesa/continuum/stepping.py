@@ -12,6 +12,7 @@ from ..parameters import Parameters
 from .chebyshev import Chebyshev
 from .equations import Slope, right_hand_side
 from .mesh import Mesh
+from .periods import classes, periods
 
 VALUES_AT_ONCE = 10_000_000  # of records, that may be held before they are summarised
 
@@ -19,7 +20,7 @@ VALUES_AT_ONCE = 10_000_000  # of records, that may be held before they are summ
 class Stiffness(NamedTuple):
     """Bounds on the rates at which a disturbance decays."""
 
-    slow: float  # by the cycle, death and drift, which may also make it oscillate
+    slow: float  # by the cycle, death, switching and drift, which may also make it oscillate
     fast: float = 0  # by diffusion
 
     @property
@@ -38,28 +39,37 @@ class Stiffness(NamedTuple):
 
 def cycle_stiffness(p: Parameters) -> float:
     """Crowding gives the cycle a decay rate of up to 4 λ (myopic, at full density)."""
-    return (4 if p.myopic else 2) * max(p.rates) + p.death_rate
+    return max(
+        (4 if p.myopic else 2) * max(own.leaving) + max(own.death) + 2 * sum(own.switching)
+        for own in p._types
+    )
 
 
 def stiffness(p: Parameters, mesh: Mesh) -> Stiffness:
-    """Of the mean field on a mesh."""
-    sides = [side for side, count in zip(mesh.sides, mesh.shape, strict=True) if count > 1]
-    drift = abs(p.drift) / mesh.sides[0] if sides else 0
-    diffusion = sum(4 * p.diffusivity / side**2 for side in sides) * max(1, 2 * p.swap_probability)
-    return Stiffness(cycle_stiffness(p) + drift, diffusion)
+    """Of the mean field on a mesh, for the fastest class while `p` holds."""
+    drift, diffusion = np.zeros((2, len(p._types)))
+    for number, own in enumerate(p._types):
+        for axis in (0, 1) if any(own.motility) else ():
+            if mesh.shape[axis] > 1:
+                forward, back = mesh.bonds.chances(p, own, axis)
+                motility, fine = max(own.motility), p.spacing / mesh.sides[axis]
+                drift[number] += motility * fine * np.max(abs(forward - back))
+                diffusion[number] += 2 * motility * fine**2 * np.max(forward + back)
+    swapping = max(1, *(2 * own.movement.swap_probability for own in p._types))
+    return Stiffness(cycle_stiffness(p) + float(drift.max()), float(diffusion.max()) * swapping)
 
 
 def work(p: Parameters, mesh: Mesh) -> float:
     """Roughly the most that a solve of the mean field costs, in unknowns × evaluations."""
-    # A call costs as much as 4,000 unknowns.
-    return stiffness(p, mesh).evaluations(p.t_end) * (mesh.volumes * p.stages + 4_000)
+    calls = sum(stiffness(then, mesh).evaluations(end - start) for start, end, then in periods(p))
+    return calls * (mesh.volumes * classes(p) + 4_000)  # a call costs as much as 4,000 unknowns
 
 
 def cheapest_method(p: Parameters, mesh: Mesh) -> dict[str, Any]:
     """Options for `advance`: the cheapest of four methods for the mean field on a mesh."""
     rates = stiffness(p, mesh)
     if mesh.volumes == 1:
-        if rates.slow * p.t_end < 500 * max(10, p.stages):
+        if rates.slow * p.t_end < 500 * max(10, classes(p)):
             return {"method": DOP853, "rtol": 1e-10, "atol": 1e-14}
         jacobian = partial(_jacobian, right_hand_side(p, mesh))
         return {"method": LSODA, "rtol": 1e-10, "atol": 1e-13, "jac": jacobian}

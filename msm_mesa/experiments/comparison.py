@@ -1,5 +1,6 @@
 """Does the continuum limit hold for these cells?"""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,21 +9,26 @@ import xarray as xr
 from ..analysis.correlation import beyond_profile
 from ..analysis.waves import column_error
 from ..continuum import pairs
+from ..continuum.mesh import solution_varies
 from ..continuum.solver import solve_continuum
 from ..parameters import Parameters
+from ..parameters.dotted import undotted
 from ..parameters.kinds import Integer
 from ..parameters.limits import MAX_REPLICATES
 from ..parameters.options import TOLERANCE
 from ..parameters.seeds import as_seed
+from ..parameters.signatures import takes_parameters
 from ..parameters.start import empty_start_note, same_start, start_varies
 from ..results.dataset import make_result
 from .ensemble import simulate
+from .recipe import Recipe
 
 _REACHED = 0.01  # a region counts once it has this share of the densest one's density
 _BLOCK = 8  # the side of a region in two dimensions: enough sites to average, few enough to see
 _LEAP = 0.25  # a change of density between records that could hide the largest error
 
 
+@takes_parameters
 def compare(
     *,
     closure: str = "mean-field",
@@ -32,6 +38,7 @@ def compare(
     seed: Any = None,
     engine: str = "auto",
     cell_class: type | None = None,
+    rule: Mapping[str, Any] | None = None,
     dx: float | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -43,43 +50,51 @@ def compare(
     The error is the gap between the ensemble's mean density and the continuum's, at each record.
     If the solution varies in space, it is taken in each region that cells have reached, and
     averaged. The verdict is "yes" if the error is clearly under `tolerance` at every record, "no"
-    if it is ever clearly over, and otherwise "not resolved". Unless the mean field holds, the pair
-    closure is judged too, where it applies.
+    if it is ever clearly over, and otherwise "not resolved". With types, it must hold for the total
+    and for each type. Unless the mean field holds, the pair closure is judged too, if it applies.
 
     Args:
+        closure: As for `solve_continuum`, as is `dx`.
         tolerance: The greatest acceptable error, as a share of the sites.
-        closure, dx: As for `solve_continuum`. The other arguments are those of `simulate`.
+        replicates: As for `simulate`, as are `rng`, `seed`, `engine`, `workers`, `executor` and
+            `progress`.
+        cell_class: Rules of your own, with their settings in `rule`. Only the lattice follows them.
+        **keywords: Any keyword of `Parameters`.
 
     Returns:
         A Dataset with `error`, `error_noise`, `pcf_bias` and more over time; `docs/analysis.md`
         lists them. `attrs["verdict"]` is the verdict, and `attrs["report"]` explains it.
+
+    Example:
+        >>> result = msm.compare(motility_rate=10, t_end=5, rng=1)
+        >>> print(result.attrs["report"])
     """
+    keywords = undotted({"rule": rule} | keywords)
+    rule = keywords.pop("rule")
     p = Parameters(**keywords)
     tolerance = TOLERANCE("tolerance", tolerance)
     replicates = Integer(2, MAX_REPLICATES)("replicates", replicates)
     seed = as_seed(rng, seed)
-    along_y = start_varies(p)[1]
-    continuum = solve_continuum(closure=closure, dx=dx, fields=along_y, **same_start(p))
+    Recipe(engine, cell_class, None).check(p, rule)  # before the continuum, which may be slow
+    along_x, along_y = solution_varies(p)
+    fields = along_y or (along_x and bool(p.types))
+    continuum = solve_continuum(closure=closure, dx=dx, fields=fields, **same_start(p))
     abm = simulate(
         replicates=replicates,
         rng=seed,
         engine=engine,
         cell_class=cell_class,
+        rule=rule,
         lattices=along_y,
+        fields=fields and not along_y,
         pcf_distance=1,
         workers=workers,
         executor=executor,
         progress=progress,
-        **keywords,
+        **p.keywords(),
     )
 
-    if along_y:
-        side = _BLOCK if continuum.attrs["dimensions"] == 2 else 1
-        sides = {"x": side if side > 1 else p.width, "y": side}
-        runs, limit = (_regions(a, sides) for a in (abm["lattice"] > 0, continuum["field"]))
-    else:  # if nothing varies, every column is a sample of the same density
-        sides = {"x": 1 if continuum.attrs["dimensions"] else p.width}
-        runs, limit = (_regions(each["profile"], sides) for each in (abm, continuum))
+    runs, limit = _by_region(abm, continuum, p)
     pcf, pcf_noise = _mean_and_noise(
         beyond_profile(abm["pcf"].to_numpy()[..., 0], abm["profile"].to_numpy(), p)
     )
@@ -102,12 +117,27 @@ def compare(
         abm.attrs | solved | result.attrs | {"replicates": replicates, "tolerance": tolerance}
     )
     result.attrs["verdict"] = _verdict(over_time, tolerance)
+    if p.types:
+        _judge_types(result, abm, continuum, p)
     result.attrs["report"] = _report(result, p, limit)
     if closure == "pair":
         result["pair_pcf"] = continuum["pcf"].sel(distance=1, drop=True)
     elif result.attrs["verdict"] != "yes":
         _judge_pairs(result, p, runs)
     return result
+
+
+def _judge_types(result: xr.Dataset, abm: xr.Dataset, continuum: xr.Dataset, p: Parameters) -> None:
+    """Add each type's error and verdict. The worst of all is the comparison's."""
+    errors = [_error(*_by_region(abm, continuum, p, number)) for number in range(len(p._types))]
+    result["type_density"] = abm["type_density"].mean("replicate")
+    result["continuum_type_density"] = continuum["type_density"]
+    for name in errors[0]:
+        result[f"type_{name}"] = (("time", "type"), np.transpose([each[name] for each in errors]))
+    verdicts = [_verdict(each, result.attrs["tolerance"]) for each in errors]
+    result["type_verdict"] = ("type", verdicts)
+    ranks = ["no", "not resolved", "yes"]
+    result.attrs["verdict"] = min(result.attrs["verdict"], *verdicts, key=ranks.index)
 
 
 def _judge_pairs(result: xr.Dataset, p: Parameters, runs: np.ndarray) -> None:
@@ -123,20 +153,43 @@ def _judge_pairs(result: xr.Dataset, p: Parameters, runs: np.ndarray) -> None:
     verdict = result.attrs["pair_verdict"] = _verdict(errors, result.attrs["tolerance"])
     worst = errors["error"].argmax()
     result.attrs["report"] += (
-        f"\nThe pair closure, which allows for clustering, {_PAIR_MEANING[verdict]}: its largest "
+        f"\nThe pair closure, which allows for clustering, {_BRIEFLY[verdict]}: its largest "
         f"error is {errors['error'][worst]:.3f} ± {errors['error_noise'][worst]:.3f}, at "
         f"t = {p.times[worst]:g}."
     )
 
 
-def _regions(density: xr.DataArray, sides: dict[str, int]) -> np.ndarray:
-    """The mean density of each block of about `sides` sites, as the last axis."""
-    values = density.to_numpy()
-    for dim, side in sides.items():
-        axis, length = density.dims.index(dim), density.sizes[dim]
-        blocks = np.array_split(values, max(1, length // side), axis)
-        values = np.concatenate([block.mean(axis, keepdims=True) for block in blocks], axis)
-    return values.reshape(*values.shape[: -len(sides)], -1)
+def _by_region(
+    abm: xr.Dataset, continuum: xr.Dataset, p: Parameters, number: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The densities [replicate, time, region] and [time, region], of all cells or of one type."""
+
+    def pick(result: xr.Dataset, name: str) -> np.ndarray:
+        return (result[name] if number is None else result[f"type_{name}"].isel(type=number)).values
+
+    along_x, along_y = solution_varies(p)
+    inside = np.ones((p.width, p.height), bool) if p.mask is None else p.mask
+    if along_y:
+        cells = abm["lattice"] > 0 if number is None else abm["type_lattice"] == number + 1
+        sides = (_BLOCK, _BLOCK) if along_x else (p.width, 1)
+        sites = _block_sums(inside, sides)
+        runs = np.array([_block_sums(run, sides) for run in cells.to_numpy()])
+        limit = _block_sums(np.nan_to_num(pick(continuum, "field")), sides)
+        # A sliver of a block that the mask leaves is mostly noise, unless all are as small.
+        kept = sites >= max(1, np.median(sites[sites > 0]) / 4)
+        return runs[..., kept] / sites[kept], limit[..., kept] / sites[kept]
+    if along_x:
+        kept = inside.sum(axis=1) > 0
+        return pick(abm, "profile")[..., kept], pick(continuum, "profile")[..., kept]
+    return pick(abm, "density")[..., np.newaxis], pick(continuum, "density")[..., np.newaxis]
+
+
+def _block_sums(values: np.ndarray, sides: tuple[int, int]) -> np.ndarray:
+    """Over each block of about `sides` sites of [..., x, y], as the last axis."""
+    for axis, side in zip((-2, -1), sides, strict=True):
+        blocks = np.array_split(values, max(1, values.shape[axis] // side), axis)
+        values = np.stack([block.sum(axis) for block in blocks], axis)
+    return values.reshape(*values.shape[:-2], -1)
 
 
 def _error(runs: np.ndarray, limit: np.ndarray) -> dict[str, np.ndarray]:
@@ -171,7 +224,7 @@ _MEANING = {
     "no": "No: the {} does not hold for these cells",
     "not resolved": "Not resolved: the error is too close to call without more replicates",
 }
-_PAIR_MEANING = {"yes": "holds", "no": "does not hold", "not resolved": "is too close to call"}
+_BRIEFLY = {"yes": "holds", "no": "does not hold", "not resolved": "is too close to call"}
 
 
 def _report(result: xr.Dataset, p: Parameters, limit: np.ndarray) -> str:
@@ -190,8 +243,16 @@ def _report(result: xr.Dataset, p: Parameters, limit: np.ndarray) -> str:
     if np.isfinite(at["pcf_bias"]):
         bias = f"{at['pcf_bias']:.3f} ± {at['pcf_noise']:.3f}"
         lines.append(f"The PCF bias |f(1) - 1| is then {bias}; well-mixed cells give 0.")
-        if start_varies(p)[1]:
-            lines.append("The start varies along y, which raises the PCF even if they are.")
+        along_x, along_y = solution_varies(p)
+        if along_y or (along_x and not start_varies(p)[0]):
+            lines.append("The density varies in space, which raises the PCF even if they are.")
+    for name in p.types or ():
+        own = result.sel(type=name)
+        own = own.isel(time=int(np.argmax(own["type_error"].to_numpy())))
+        lines.append(
+            f"For the type {name}, it {_BRIEFLY[own['type_verdict'].item()]}: the largest error is "
+            f"{own['type_error']:.3f} ± {own['type_error_noise']:.3f}, at t = {own['time']:g}."
+        )
     leap = abs(np.diff(limit, axis=0)).max(initial=0)
     if leap > _LEAP and result.attrs["verdict"] != "no":
         lines.append(

@@ -74,3 +74,15 @@ def test_the_final_speed_is_the_mean_over_the_last_third():
     result = xr.Dataset({"profile": (("time", "x"), profile)}, {"time": time, "x": [1, 3, 5]})
     for span, since in ((None, 6), (1, 8), (100, 0)):
         assert final_speed(result, span) == pytest.approx(4 * (9 + since) / 100)
+
+
+def test_a_mask_has_no_wave_speed_and_its_empty_columns_have_no_error():
+    mask = np.ones((6, 4), bool)
+    mask[2] = False
+    still = {"mask": mask, "proliferation_rate": 0, "t_end": 1}
+    low, high = (msm.solve_continuum(initial_density=d, **still) for d in (0.2, 0.5))
+    np.testing.assert_allclose(msm.column_error(low, high), 0.3)
+    with pytest.raises(ValueError, match="does not cover a mask"):
+        msm.wave_speed(low)
+    with pytest.raises(ValueError, match="differ in their mask"):
+        msm.column_error(low, msm.solve_continuum(width=6, t_end=1))

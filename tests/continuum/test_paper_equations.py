@@ -7,7 +7,7 @@ from scipy import special
 from scipy.integrate import RK45, solve_ivp
 
 import msm_mesa as msm
-from msm_mesa.continuum import equations, region, solver
+from msm_mesa.continuum import region, solver
 from tests.support import ALL_BIOLOGY, DATA, HIGH_MOTILITY, LOW_MOTILITY, process
 
 
@@ -237,7 +237,6 @@ def test_a_long_time_at_confluence(variant, rate):
     short = msm.solve_continuum(variant=variant, t_end=20, dt=1)
     np.testing.assert_allclose(long.stage_density[:21], short.stage_density, atol=1e-7)
     assert long.density[-1] == pytest.approx(1)
-    assert len(equations._cycle.signatures) == 1  # or processes could mix up its cache
 
 
 def test_very_unequal_stage_rates():

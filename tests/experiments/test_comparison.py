@@ -89,3 +89,65 @@ def test_a_report_says_why_it_has_no_pair_closure_and_prints_on_windows():
     assert "pair_verdict" not in walled.attrs
     for result in (walled, msm.compare(replicates=3, **SLOW)):
         assert b"PCF bias" in result.attrs["report"].encode("cp1252")
+
+
+QUICK = {"stages": 2, "t_end": 1, "dt": 0.5, "rng": 1, "workers": 1, "progress": False}
+
+
+class Mortal(msm.Cell):
+    risk = 0.0
+
+    def progress(self):
+        if self.random.random() < self.risk:
+            self.die()
+        else:
+            super().progress()
+
+
+def test_a_compiled_rule_with_its_settings_and_dotted_names():
+    keywords = QUICK | {"cell_class": Mortal, "engine": "compiled", "initial_density": 0.2}
+    keywords |= {"motility_rate": 100, "width": 40, "height": 40, "replicates": 5}
+    harmless, deadly = (msm.compare(rule={"risk": risk}, **keywords) for risk in (0.0, 0.5))
+    assert (harmless.attrs["verdict"], deadly.attrs["verdict"]) == ("yes", "no")
+    assert msm.compare(**keywords, **{"rule.risk": 0.5}).density.equals(deadly.density)
+
+
+def test_each_type_is_judged_where_the_total_hides_its_error():
+    # In single file the types cannot pass each other, though the total is exactly the mean field's.
+    keywords = {"types": {"a": {}, "b": {}}, "initial_types": 1 + (np.arange(20)[:, None] > 9)}
+    keywords |= {"width": 20, "height": 1, "initial_density": 0.5, "proliferation_rate": 0}
+    keywords |= {"boundary_x": "reflecting"}
+    result = msm.compare(motility_rate=2000, replicates=150, tolerance=0.1, **keywords, **QUICK)
+    assert (result.error + 2 * result.error_noise).max() < 0.1
+    assert result.attrs["verdict"] == "no"
+    assert result.type_verdict.sel(type="a") == "no"
+    assert "For the type b, it does not hold" in result.attrs["report"]
+
+
+@pytest.mark.parametrize("shape", ["disc", "columns"])
+def test_only_sites_inside_a_mask_are_judged(shape):
+    x, y = np.mgrid[:40, :40]
+    mask = np.hypot(x - 19.5, y - 19.5) < 14 if shape == "disc" else (x > 5) & (x < 30)
+    keywords = {"mask": mask, "initial_density": 0.3, "types": {"a": {}, "b": {}}, **QUICK}
+    result = msm.compare(motility_rate=300, **keywords, **{"types.b.death_rate": 1})
+    assert result.attrs["verdict"] == "yes"
+    assert result.density[0] == pytest.approx(0.3, abs=0.002)
+    assert result.pcf.mean() == pytest.approx(1, abs=0.03)
+    assert result.column_error.notnull().all()
+    assert (result.continuum_profile.isnull() == ~mask.any(axis=1)).all()
+
+
+def test_a_warning_is_given_once():
+    keywords = {"initial": np.eye(4), "initial_density": 0.5, "timeline": {5: {"bias": 1}}}
+    with pytest.warns(UserWarning, match="no effect") as caught:
+        msm.compare(replicates=2, **keywords, **QUICK)
+    assert len(caught) == 2
+
+
+def test_a_sweep_has_the_continuum_of_each_point():
+    keywords = {"types": {"a": {}, "b": {}}, "mask": np.tri(12), "initial_density": 0.5, **QUICK}
+    table = msm.sweep({"types.b.death_rate": [0, 9]}, continuum_error=True, **keywords)
+    end = table.query("sim_time == 1")
+    assert end.column_error.notna().all()
+    np.testing.assert_allclose(end.density, end.continuum_density, atol=0.15)
+    assert np.diff(end.continuum_density) < -0.2

@@ -1,0 +1,21 @@
+"""The stretches of a run in which no rate changes, and the types that live through them."""
+
+from ..parameters import Parameters
+from ..parameters.biology import CellType
+
+
+def periods(p: Parameters) -> list[tuple[float, float, Parameters]]:
+    """The start and end of each, and the parameters then in force."""
+    begun = [(time, then) for time, then in p._periods if time < p.t_end or not time]
+    ends = [*(time for time, _ in begun[1:]), p.t_end]
+    return [(start, end, then) for (start, then), end in zip(begun, ends, strict=True)]
+
+
+def movers(p: Parameters) -> list[tuple[Parameters, CellType]]:
+    """Each type in each period, if it moves then."""
+    return [(then, own) for *_, then in periods(p) for own in then._types if any(own.motility)]
+
+
+def classes(p: Parameters) -> int:
+    """How many densities the mean field follows: one for each stage of each type."""
+    return p.stages * len(p._types)
