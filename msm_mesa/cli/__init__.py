@@ -5,17 +5,20 @@ is its help. It imports Mesa, Numba, Matplotlib and Solara only after its input 
 """
 
 import argparse
+import errno
 import gc
 import re
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any, NoReturn
 
 from .._version import __version__
 from ..engines.interrupts import never_swallowed
 from ..parameters.kinds import did_you_mean
 from . import app, batch, compare, fit, paper, pcf, run
+from .options import add_dotted_flags
 
 __all__ = ["main"]
 
@@ -28,6 +31,10 @@ _COMMANDS = {
     "pcf": pcf,
     "fit": fit,
 }
+# Any other error of the system's, such as a full disk, is no fault of the input.
+_BAD_PATH = {errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.EACCES, errno.EPERM}
+_BAD_PATH |= {errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL}
+_FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,9 +43,11 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **settings)
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
 
-    def parse_known_args(self, *arguments: Any, **keywords: Any) -> Any:
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """Refuse a stray word in the command that it follows, whose flags it may be a slip for."""
-        known, stray = super().parse_known_args(*arguments, **keywords)
+        if self.get_default("dotted"):
+            add_dotted_flags(self, args)
+        known, stray = super().parse_known_args(args, namespace)
         if stray:
             flag = stray[0].partition("=")[0]
             self.error(
@@ -51,7 +60,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status: 2 for bad input, 1 for a failure."""
+    """Run a command. Its exit status is 2 for bad input, 1 for a failure, 130 if stopped."""
     parser = _Parser(prog="msm-mesa", description="Multi-stage lattice models of dividing cells.")
     parser.add_argument("--version", action="version", version=f"msm-mesa {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
@@ -63,15 +72,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     try:
         with never_swallowed(), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            say_once = cache(partial(_say, "warning"))
+            warnings.showwarning = lambda message, *_, **__: say_once(str(message))
             arguments = parser.parse_args(argv)
             return _COMMANDS[arguments.command].execute(arguments) or 0
     except BrokenPipeError:  # the reader has seen enough, as `head` does
         return 141
-    except (ValueError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename
-        _say("error", f"{error.filename}: {error.strerror}" if named else error)  # type: ignore[union-attr]
-        return 2
+    except OSError as error:
+        bad_input = error.errno in _BAD_PATH
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error
+        _say("error" if bad_input else "failed", cause)
+        return 2 if bad_input else 1
+    except ValueError as error:
+        full = _is_full(error.__context__)
+        _say("failed" if full else "error", error)
+        return 1 if full else 2
     except (RuntimeError, MemoryError) as error:
         _say("failed", str(error) or "out of memory")
         return 1
@@ -79,6 +94,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("stopped", "finished work is kept")
         gc.freeze()  # or a million agents would be collected one by one on the way out
         return 130
+
+
+def _is_full(cause: BaseException | None) -> bool:
+    """Whether a folder, or a sweep's record, was refused because the disk could take no more."""
+    by_sqlite = getattr(cause, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR"))
+    return by_sqlite or getattr(cause, "errno", None) in _FULL
 
 
 def _say(kind: str, message: object) -> None:

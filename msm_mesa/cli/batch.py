@@ -13,34 +13,28 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..experiments.grid import Grid
-from ..experiments.parallel.journal import FILE_NAME
-from ..parameters.keywords import KEYWORDS, Keyword, as_texts
+from ..parameters.keywords import KEYWORDS, as_texts
 from ..parameters.variants import VARIANTS
 from ..results.files import writable_folder, write_csv
-from .options import SWITCH, TEXT, add_flags, assume_walls, check_effect, read_settings, run_options
+from .options import Options, check_effect, checking
 
-_OPTIONS = {
-    **run_options(replicates=20, out="sweep"),
-    "pcf_bias": Keyword(False, SWITCH, "add the pair correlation at distance 1, and its bias"),
-    "continuum_error": Keyword(False, SWITCH, "add the error against the continuum limit"),
-    "scheduler": Keyword(None, TEXT, "address of a Dask scheduler to run on"),
-}
+_OPTIONS = Options("pcf_bias", "continuum_error", "scheduler", several=KEYWORDS, out="sweep")
 _DEFAULT_GRID: dict[str, Any] = {"variant": VARIANTS, "motility_rate": [1, 10, 100]}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_flags(parser, _OPTIONS, several=KEYWORDS)
+add_arguments = _OPTIONS.add_flags
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    settings, given = read_settings(arguments, _OPTIONS, several=KEYWORDS)
-    assume_walls(given)
-    chosen = Grid(given, {}).size > 1 or given.keys() & _DEFAULT_GRID
-    grid = given if chosen else _DEFAULT_GRID | given
-    points = Grid(grid, {})
-    points.check(settings["replicates"])
-    for point in points:
-        check_effect(point.keywords, point.parameters)
+    with checking():
+        settings, given = _OPTIONS.read(arguments)
+        chosen = Grid(given, {}).size > 1 or given.keys() & _DEFAULT_GRID
+        grid = given if chosen else _DEFAULT_GRID | given
+        points = Grid(grid, {})
+        points.check(settings["replicates"])
+        for point in points:
+            check_effect(point.keywords, point.parameters)
+
+    from ..experiments.parallel.journal import FILE_NAME
+
     folder = writable_folder(settings["out"])
     if (folder / "sweep.csv").exists() and not (folder / FILE_NAME).exists():
         raise ValueError(f"{folder} holds a sweep.csv of unknown origin: choose another folder")

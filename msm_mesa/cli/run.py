@@ -15,20 +15,13 @@ import numpy as np
 
 from ..parameters import Parameters
 from ..parameters.seeds import as_seed
-from ..parameters.start import one_stage_start, same_start, start_varies
+from ..parameters.start import check_start, one_stage_start, same_start
 from ..parameters.variants import RULES, VARIANTS
 from ..results.files import unused_folder, write_csv
-from .options import (
-    MESH,
-    Settings,
-    add_flags,
-    assume_walls,
-    check_effect,
-    read_settings,
-    run_options,
-)
+from .options import Options, Settings, check_effect, checking
 
-_OPTIONS = run_options(replicates=100, out="results") | MESH
+_OPTIONS = Options("dx", several=["variant"], replicates=100, out="results")
+add_arguments = _OPTIONS.add_flags
 _PICTURES = ("growth.png", "lattices.png", "fronts.png")
 
 
@@ -40,16 +33,13 @@ class _Results(NamedTuple):
     pair: Any
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_flags(parser, _OPTIONS, several=["variant"])
-
-
 def execute(arguments: argparse.Namespace) -> None:
-    settings, keywords = read_settings(arguments, _OPTIONS, several=["variant"])
-    assume_walls(keywords)
-    models, dx = _models(keywords), settings.pop("dx")
-    for p in models:
-        check_effect(keywords, p)
+    with checking():
+        settings, keywords = _OPTIONS.read(arguments)
+        models, dx = _models(keywords), settings.pop("dx")
+        for p in models:
+            check_start(p)
+            check_effect(keywords, p)
     settings["seed"] = as_seed(seed=settings["seed"])
     saved = [f"{variant}{kind}.nc" for variant in VARIANTS for kind in ("", "-continuum", "-pair")]
     folder = unused_folder(settings.pop("out"), ["summary.csv", *_PICTURES, *saved])
@@ -84,9 +74,10 @@ def _run_and_save(p: Parameters, settings: Settings, dx: float | None, folder: P
     continuum = pair = None
     try:
         continuum = solve_continuum(dx=dx, **same_start(p))
-        save(continuum, folder / f"{p.variant}-continuum.nc")
     except ValueError as error:  # the lattice model still stands where the PDE does not
         warnings.warn(f"there is no continuum solution: {error}", stacklevel=1)
+    else:
+        save(continuum, folder / f"{p.variant}-continuum.nc")
     abm = simulate(lattices="example", **settings, **p.keywords())
     save(abm, folder / f"{p.variant}.nc")
     if not reason_to_skip(p):
@@ -98,6 +89,7 @@ def _run_and_save(p: Parameters, settings: Settings, dx: float | None, folder: P
 def _summary(p: Parameters, abm: Any, continuum: Any, pair: Any) -> dict[str, Any]:
     from .. import minimum_wave_speed
     from ..analysis.waves import final_speed
+    from ..continuum.fronts import refusal
 
     missing = float("nan")
     density = abm["density"].isel(time=-1).to_series()
@@ -112,29 +104,41 @@ def _summary(p: Parameters, abm: Any, continuum: Any, pair: Any) -> dict[str, An
     }
     if pair:
         row["pair_density"] = float(pair["density"][-1])
-    if p.initial_columns and p.initial is None and p.initial_profile is None and p.t_end:
+    for name in p.types or ():
+        own = abm["type_density"].sel(type=name).isel(time=-1).to_series()
+        limit = continuum["type_density"].sel(type=name)[-1] if continuum else missing
+        row[f"abm_density[{name}]"], row[f"abm_density_sd[{name}]"] = own.mean(), own.std()
+        row[f"continuum_density[{name}]"] = float(limit)
+    if _is_invasion(p) and p.mask is None:
         speed = final_speed(abm).to_series()
         row["abm_speed"], row["abm_speed_se"] = speed.mean(), speed.sem()
         row["continuum_speed"] = float(final_speed(continuum)) if continuum else missing
-        row["minimum_speed"] = minimum_wave_speed(**p.keywords())
+        row["minimum_speed"] = missing if refusal(p) else minimum_wave_speed(**p.keywords())
     return row
+
+
+def _is_invasion(p: Parameters) -> bool:
+    return bool(p.initial_columns and p.initial is None and p.initial_profile is None and p.t_end)
 
 
 def _write(models: list[Parameters], runs: list[_Results], rows: list[Any], folder: Path) -> None:
     import pandas as pd
 
     from .. import plots
+    from ..continuum.mesh import solution_varies
     from ..plots.style import save_figure
 
     write_csv(pd.DataFrame(rows), folder / "summary.csv")
     results = [result for run in runs for result in run if result is not None]
-    finals = {run.abm.attrs["variant"]: run.abm["example_lattice"] for run in runs}
+    # An exponential variant has no phases, so without types the stages are what all can show.
+    by = "type" if models[0].types else "stage"
+    finals = {run.abm.attrs["variant"]: run.abm for run in runs}
     figures = [
         plots.growth(results),
-        plots.lattices(finals, max(p.stages for p in models), models[0].spacing),
+        plots.lattices(finals, max(p.stages for p in models), by=by),
     ]
     figures[1].suptitle(f"One run of each model at t = {models[0].t_end:g}")
-    if start_varies(models[0])[0]:
+    if solution_varies(models[0])[0]:
         figures.append(plots.fronts(results))
     for figure, name in zip(figures, _PICTURES, strict=False):
         save_figure(figure, folder / name)
@@ -147,34 +151,45 @@ def _print(p: Parameters, settings: Settings, rows: list[dict[str, Any]]) -> Non
     if any("pair_density" in row for row in rows):
         columns = {"ABM (± SD)": "abm", "mean field": "continuum", "pair closure": "pair"}
     _print_table(rows, "density", columns)
+    for name in p.types or ():
+        print(f"\nOf which, {name}")
+        _print_table(rows, "density", {"ABM (± SD)": "abm", "continuum": "continuum"}, f"[{name}]")
+    if _is_invasion(p) and p.mask is not None:
+        print("\nUnder a mask the added mass is not a front's speed; fronts.png shows the front.")
     if "abm_speed" in rows[0]:
         from ..analysis.waves import SPEED_SPAN
+        from ..continuum.fronts import refusal
 
         start = (1 - SPEED_SPAN) * p.t_end
         print(f"\nFront speed from t = {start:.4g} to {p.t_end:g}, with x {p.boundary_x}")
         _print_table(rows, "speed", {"ABM (± SE)": "abm", "PDE": "continuum", "v*": "minimum"})
-        if p.death_rate:
+        if reason := refusal(p):
+            print(f"There is no v* with {reason}.")
+        if "death_rate" in p._in_use:
             print("These are added mass per unit time. Deaths thin the cells behind the front:")
             print("divide by the density there (fronts.png) to compare them with v*.")
 
 
 def _explain_missing_pairs(models: list[Parameters]) -> None:
+    from ..continuum.mesh import solution_varies
     from ..continuum.pairs import reason_to_skip
 
-    if not any(start_varies(models[0])):  # nobody expects it of a front
+    if not any(solution_varies(models[0])):  # nobody expects it of a front
         for reason in filter(None, dict.fromkeys(map(reason_to_skip, models))):
             print(f"\nNote that {reason}.")
 
 
-def _print_table(rows: list[dict[str, Any]], measure: str, columns: dict[str, str]) -> None:
+def _print_table(
+    rows: list[dict[str, Any]], measure: str, columns: dict[str, str], of: str = ""
+) -> None:
     """Three decimals, or more if the values are small."""
-    names = [f"{source}_{measure}" for source in columns.values()]
+    names = [f"{source}_{measure}{of}" for source in columns.values()]
     largest = np.nanmax([abs(row.get(name, math.nan)) for row in rows for name in names]) or 1
     digits = max(3, 2 - math.floor(math.log10(largest)))
     lines = [["variant", *columns]]
     for row in rows:
         cells = [f"{row.get(name, math.nan):.{digits}f}".replace("nan", "none") for name in names]
-        spread = row["abm_speed_se" if measure == "speed" else "abm_density_sd"]
+        spread = row["abm_speed_se" if measure == "speed" else f"abm_density_sd{of}"]
         cells[0] += f" ± {spread:.{digits}f}" if spread >= 0 else ""
         lines.append([row["variant"], *cells])
     widths = [max(map(len, column)) + 3 for column in zip(*lines, strict=True)]

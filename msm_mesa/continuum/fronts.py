@@ -46,7 +46,7 @@ def minimum_wave_speed(**keywords: Any) -> float:
 def refusal(p: Parameters) -> str | None:
     """The keyword that leaves these cells without a v*, and why, if there is one."""
     if p.timeline:
-        return "a timeline, under which a front has no one speed: ask for each period's own rates"
+        return "a timeline, under which a front has no one speed"
     if p.mask is not None:
         return "a mask, whose walls slow a front by an amount that depends on their shape"
     if any(own.movement.chemotaxis for own in p._types):

@@ -43,6 +43,11 @@ def to_text(value: Any) -> str:
 
 def from_text(name: str, kind: Any, text: str, read: Reader | None = None) -> Any:
     """The value that `text` stands for. What cannot be read is left for `kind` to refuse."""
+    if kind is None:  # a dotted name for a whole table, or for a setting of the user's own
+        table = text.lstrip().startswith("{")
+        return from_data(
+            name, kind, _structure(name, kind, text) if table else kinds.as_number(text), read
+        )
     if isinstance(kind, kinds.Choice) or text in getattr(kind, "names", ()):
         return text
     if text.lower() == "none":
@@ -66,11 +71,26 @@ def from_data(name: str, kind: Any, value: Any, read: Reader | None = None) -> A
     """A value from JSON or TOML. Text inside it means what it would after a flag."""
     if isinstance(value, str) and kind:
         return from_text(name, kind, value, read)
+    if (
+        isinstance(value, list)
+        and isinstance(kind, LISTS)
+        and all(isinstance(v, str) for v in value)
+    ):
+        return [from_text(name, kind, each, read) for each in value]
     if not isinstance(value, Mapping) or not (kind is None or isinstance(kind, TABLES)):
         return value
     entries = _times(name, value) if isinstance(kind, biology.Timeline) else value
-    inner = {key: f"{name}.{key}" for key in entries}
-    return {key: from_data(n, kind_of(n), entries[key], read) for key, n in inner.items()}
+    inner = _once(name, ((spelled(f"{name}.{key}"), each) for key, each in entries.items()))
+    return {n[len(name) + 1 :]: from_data(n, kind_of(n), each, read) for n, each in inner.items()}
+
+
+def spelled(name: str) -> str:
+    """With `Death-Rate` as `death_rate`, but the names of types and phases left as they are."""
+    parts = name.split(".")
+    first, last = (parts[i].lower().replace("-", "_") for i in (0, -1))
+    parts[0] = first
+    named = len(parts) > 2 and "switching" not in parts and "rule" not in parts
+    return ".".join([*parts[:-1], last] if named and last in biology.RATE_KINDS else parts)
 
 
 def kind_of(name: str) -> Any:
@@ -107,7 +127,7 @@ def _structure(name: str, kind: Any, text: str) -> Any:
         tree = ast.parse(text, mode="eval")
         value = ast.literal_eval(tree)
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
-        kinds.refuse(name, text, _EXAMPLES.get(type(kind), kind))
+        kinds.refuse(name, text, _EXAMPLES.get(type(kind), kind or "JSON or TOML"))
     for node in ast.walk(tree):
         if isinstance(node, ast.Dict):
             _once(name, ((ast.literal_eval(key), None) for key in node.keys if key))
