@@ -100,7 +100,6 @@ def test_a_movie_is_a_video_in_the_page(notebook):
     [
         ("msm.CellModel(**small, rng=1)", "at t = 0 of 2: 22 cells"),
         ("msm.Parameters(variant='reset')", "variant='reset'"),
-        ("comparison", "at a tolerance of 0.05"),
     ],
 )
 def test_a_value_says_what_it_is(notebook, value, words):

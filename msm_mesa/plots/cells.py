@@ -42,7 +42,7 @@ def tracks(run: Any, *, cells: int = 30, centred: bool = False, ax: Any = None) 
 
     sheet, p = style.Sheet(ax, 1, 1, (5.4, 5.2)), _parameters(run)
     (panel,) = sheet.axes
-    colors, keys = style.clone_colors(range(len(paths))), list[Any]()
+    colors, keys = _line_colors(len(paths)), list[Any]()
     if p and p.types:
         names, palette = list(p.types), style.type_colors(len(p.types))
         types = shown["cell_type"].last().to_numpy() - 1
@@ -55,8 +55,8 @@ def tracks(run: Any, *, cells: int = 30, centred: bool = False, ax: Any = None) 
     ends = np.array([path[-1] for path in paths])
     panel.scatter(ends[:, 0], ends[:, 1], s=12, color=colors, zorder=3)
     panel.autoscale()
-    panel.set(aspect="equal", xlabel="x − start" if centred else "x")
-    panel.set(ylabel="y − start" if centred else "y")
+    panel.set_aspect("equal", "box" if panel.images else "datalim")
+    panel.set(xlabel="x − start" if centred else "x", ylabel="y − start" if centred else "y")
     panel.set_title(f"{len(paths):,} of {len(seen):,} cells")
     sheet.legend(keys)
     return sheet.result
@@ -85,7 +85,7 @@ def lineage(run: Any, *, founders: int = 4, ax: Any = None) -> Any:
     sheet, top = style.Sheet(ax, 1, 1, (6.8, 4.6)), 0.0
     (panel,) = sheet.axes
     crosses = []
-    for root, color in zip(shown, style.clone_colors(shown.factorize()[0]), strict=True):
+    for root, color in zip(shown, _line_colors(len(shown)), strict=True):
         rows = _rows(root, daughters)
         tree = table.loc[list(rows)].assign(y=top + np.array(list(rows.values())))
         top = tree["y"].max() + 2
@@ -103,6 +103,10 @@ def lineage(run: Any, *, founders: int = 4, ax: Any = None) -> Any:
     panel.spines["left"].set_visible(False)
     panel.set_title(f"{len(shown):,} of {len(roots):,} founders")
     return sheet.result
+
+
+def _line_colors(count: int) -> np.ndarray:
+    return style.clone_colors(range(count))[:, :3] * 0.8  # a thin line needs a darker colour
 
 
 def _rows(root: Any, daughters: dict[Any, list[Any]]) -> dict[Any, float]:

@@ -81,7 +81,10 @@ def growth(results: Results, *, ax: Any = None) -> Any:
 
     keys = [key(shortened(name or "All cells"), color) for name, color in colors.items()]
     keys = keys or [key(label, color) for label, color, _ in groups]
-    sheet.legend([*keys, *_line_keys(groups, " ± SD"), *marks[:1]], _columns(keys))
+    lines = _line_keys(groups, " ± SD")
+    for line in lines if by_type else ():
+        line.set_color(FAINT)  # so as not to pass for all the cells
+    sheet.legend([*keys, *lines, *marks[:1]], _columns(keys))
     return sheet.result
 
 

@@ -14,6 +14,7 @@ from ..results.dataset import check_result, parameters_of
 from ..results.histories import lineage_of, tracks_of
 
 NUMBERED = ("stage", "phase", "type", "founder")  # from 1, with 0 for an empty site
+_BY_NAME = {"type_lattice": "type", "field": "density"}  # of a result's variable
 
 
 class Scene(NamedTuple):
@@ -76,7 +77,7 @@ def _of_array(lattice: Any, by: str | None) -> Scene:
     place: dict[str, Any] = {}
     if isinstance(lattice, xr.DataArray) and set(lattice.dims) == {"x", "y"}:
         lattice = lattice.transpose("x", "y")
-        by = by or ("type" if str(lattice.name).endswith("type_lattice") else None)
+        by = by or next((b for end, b in _BY_NAME.items() if str(lattice.name).endswith(end)), None)
         place = _place(lattice) | {
             "time": float(lattice.time) if "time" in lattice.coords else None
         }
@@ -187,7 +188,7 @@ def _of_result(run: xr.Dataset, by: str | None) -> list[Scene]:
             refuse("by", by, "left out for a continuum, which is drawn by its density")
         if "field" not in run:
             raise ValueError("this needs a result of solve_continuum made with fields=True")
-        return [_of_array(field, "density") for field in run["field"].transpose("time", ...)]
+        return [_of_array(field, None) for field in run["field"].transpose("time", ...)]
 
     by = by or _default(p)
     if by in ("stage", "phase", "type"):

@@ -152,7 +152,7 @@ def heatmap(
         places = range(0, len(order), -(-len(order) // _MOST_TICKS))
         side.set_ticks(places, [_tick(order[i]) for i in places], parse_math=False)
         side.set_label_text(name, parse_math=False)
-    if sum(len(tick.get_text()) + 2 for tick in panel.get_xticklabels()) > 55:
+    if sum(len(tick.get_text()) + 2 for tick in panel.get_xticklabels()) > 40:
         panel.tick_params("x", labelrotation=90)
     bar = sheet.figure.colorbar(image, ax=panel)
     bar.set_label(_MEASURES.get(measure, measure), parse_math=False)
