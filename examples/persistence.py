@@ -1,4 +1,4 @@
-"""A rule of your own: cells that keep their heading, in an ensemble and a sweep on two workers."""
+"""How much faster do cells invade if they keep their heading? A rule of your own, compiled."""
 
 import matplotlib.pyplot as plt
 
@@ -16,19 +16,16 @@ class PersistentCell(msm.Cell):
 
 
 if __name__ == "__main__":
-    invasion = {"width": 70, "height": 15, "boundary_x": "reflecting", "t_end": 8, "dt": 1}
-    invasion |= {"initial_columns": 4, "initial_density": 0.5, "replicates": 8, "rng": 1}
-    figure, (front, final) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
-    for label, rule in {"random walk": None, "persistent": PersistentCell}.items():
-        run = msm.simulate(cell_class=rule, motility_rate=4, workers=2, **invasion)
-        front.plot(run.x, run.profile.sel(time=8).mean("replicate"), label=label)
+    mine = {"cell_class": PersistentCell, "engine": "compiled", "rng": 1}
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 
-        table = msm.sweep({"motility_rate": [1, 2, 4]}, cell_class=rule, workers=2, **invasion)
-        cells = table.query("sim_time == 8").groupby("motility_rate").cells
-        final.errorbar(cells.mean().index, cells.mean(), cells.sem(), marker="o")
-        print(label, cells.mean().round().to_dict())
+    run = msm.simulate(**mine, proliferation_rate=0, motility_rate=4, tracks=True)
+    msm.plots.tracks(run, centred=True, ax=left)
 
-    front.set(xlabel="x", ylabel="Column density", title="The front at t = 8, motility rate 4")
-    final.set(xlabel="Motility rate", ylabel="Cells", title="At t = 8, mean ± SE")
-    front.legend()
+    invasion = {"width": 200, "height": 20, "boundary_x": "reflecting", "t_end": 15, "dt": 15}
+    invasion |= {"initial_columns": 4, "initial_density": 0.5, "replicates": 5}
+    grid = {"rule.persistence": [0, 0.3, 0.6, 0.9], "motility_rate": [1, 2, 4, 8]}
+    table = msm.sweep(grid, **mine, **invasion)
+    msm.plots.heatmap(table, "cells", ax=right)
+    print(table.query("sim_time == 15").pivot_table("cells", "motility_rate", "rule.persistence"))
     figure.savefig("persistence.png")

@@ -1,4 +1,4 @@
-"""A scratch assay: grow a monolayer, remove a strip of cells, and watch the gap close."""
+"""How soon does a scratch close? Grow a monolayer, remove a strip of cells, and watch the gap."""
 
 import msm_mesa as msm
 

@@ -1,0 +1,86 @@
+"""Remake the pictures of the manual: all of them, or those named, such as `dosing.png`.
+
+    python docs/make_pictures.py [NAME ...]
+
+A page shows a picture as `images/NAME.png`. It comes from `examples/NAME.py` if there is one, from
+the page's own Python blocks if they save it, and otherwise from its line in OTHERS.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from PIL import Image
+
+DOCS = Path(__file__).resolve().parent
+EXAMPLES = DOCS.parent / "examples"
+WIDEST = 900  # pixels
+
+SIX_MODELS = """
+import msm_mesa as msm
+runs = {name: msm.simulate(variant=name, lattices=True, dt=10, rng=1) for name in msm.VARIANTS}
+msm.plots.lattices(runs).savefig("lattices.png", dpi=72)
+"""
+PAPER = ("-m", "msm_mesa", "paper", "--seed", "1", "--figures", "7", "12", "14")
+
+# For each picture: Python's arguments, and the file that they write.
+OTHERS = {
+    "lattices.png": (("-c", SIX_MODELS), "lattices.png"),
+    "paper-07.png": (PAPER, "paper/figure-07.png"),
+    "paper-12.png": (PAPER, "paper/figure-12.png"),
+    "paper-14.png": (PAPER, "paper/figure-14.png"),
+}
+
+
+def sources():
+    """OTHERS, with the rest of the pictures that the pages show. One that nothing makes is None."""
+    found = dict(OTHERS)
+    for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]:
+        text = page.read_text(encoding="utf-8")
+        code = "".join(re.findall(r"^```python\n(.*?)^```$", text, re.DOTALL | re.MULTILINE))
+        for name in re.findall(r"images/([\w-]+\.(?:png|gif))", text):
+            example = (EXAMPLES / name).with_suffix(".py")
+            own = ("-c", code) if f'"{name}"' in code else None
+            arguments = (str(example),) if example.exists() else own
+            found[name] = found.get(name) or (arguments and (arguments, name))
+    return found
+
+
+def keep_small(made, kept):
+    if made.suffix == ".gif":
+        shutil.copy(made, kept)
+        return
+    with Image.open(made) as image:
+        small = image.convert("RGB")
+    small.thumbnail((WIDEST, WIDEST), Image.Resampling.LANCZOS)
+    small = small.quantize(method=Image.Quantize.FASTOCTREE)
+    small.putpalette([255 if level > 250 else level for level in small.getpalette()])  # white paper
+    small.save(kept, optimize=True)
+
+
+def main(names):
+    known, done = sources(), set()
+    with TemporaryDirectory() as folder:
+        shutil.copytree(EXAMPLES, Path(folder, "examples"))
+        for name in names or known:
+            if not known.get(name):
+                continue
+            arguments, made = known[name]
+            if arguments not in done:
+                environment = os.environ | {"MPLBACKEND": "agg"}
+                subprocess.run(
+                    [sys.executable, *arguments], cwd=folder, env=environment, check=True
+                )
+                done.add(arguments)
+            keep_small(Path(folder, made), DOCS / "images" / name)
+            print(f"Made {name}", flush=True)
+    if missing := [name for name in names or known if not known.get(name)]:
+        sys.exit(f"Nothing makes {', '.join(missing)}: add a line to OTHERS")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
