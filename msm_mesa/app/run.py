@@ -1,56 +1,84 @@
-"""One run as the page sees it: a `CellModel`, its continuum limit, and what is measured on it."""
+"""One run as the page sees it: a `CellModel`, its continuum limits, and its latest record."""
 
 import logging
 import math
 import threading
-import warnings
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from ..agents import Cell
-from ..analysis.correlation import Envelope, pair_correlation, random_envelope
-from ..continuum.mesh import Mesh
-from ..continuum.solver import solve_continuum
-from ..continuum.stepping import work
 from ..model import CellModel
 from ..parameters import Parameters
-from ..parameters.start import same_start
-from .form import Settings
+from ..parameters.text import to_text
+from ..results.cells import type_lattice
+from . import theory
+from .form import MOST_CHANGES, Form, Settings, differences
 
-NOISE = 1e-9  # a density below this is the continuum solver's rounding error
-_MAX_DISTANCE = 20
-_MOST_CONTINUUM_WORK = 1e9  # unknowns × evaluations: of the order of ten seconds
-_catching_warnings = threading.Lock()  # all tabs share Python's warning filters
+STILLS = "stills"  # the DataCollector's column of lattices for the movie
+_MOST_STILLS = 200
+_MOST_STILL_SITES = 20_000_000  # in all of them together
+
+
+class Rules(NamedTuple):
+    """The arguments of `CellModel` that are no parameters."""
+
+    cell_class: type[Cell] | None = None
+    engine: str = "auto"
+    rule: Mapping[str, Any] | None = None
+
+
+class Still(NamedTuple):
+    lattice: np.ndarray
+    types: np.ndarray | None
 
 
 class Frame(NamedTuple):
     """The run at one record. It never changes, so one thread can draw it as another steps."""
 
     record: int
-    time: float
-    lattice: np.ndarray
-    stage_counts: np.ndarray
-    densities: np.ndarray  # at every record so far
+    still: Still
+    profile: np.ndarray
 
 
 class Run:
-    def __init__(self, settings: Settings, cell_class: type[Cell] | None = None) -> None:
-        self.settings, self.cell_class = settings, cell_class
-        p = self.parameters = settings.parameters
-        self.model = CellModel(cell_class=cell_class, rng=settings.seed, **p.keywords())
-        self.distances = np.arange(1, min(_MAX_DISTANCE, max(p.width, p.height, 2) // 2) + 1)
-        self.continuum: xr.Dataset | None = None
-        self.continuum_note = "Solving the continuum…"
+    def __init__(self, settings: Settings, rules: Rules) -> None:
+        self.rules, self.start = rules, settings.form
+        self.settings = settings  # with every change since the start
+        self.parameters = settings.parameters  # at the start, with the changes as a timeline
+        self.model = CellModel(
+            **rules._asdict(),
+            rng=settings.values["seed"],
+            model_reporters={STILLS: _still_for_movie},
+            **self.parameters.keywords(),
+        )
         self.failure = ""
         self.frame = self._observe()
+        self._solved: tuple[Parameters | None, theory.Theory] = None, theory.UNSOLVED
         self._stepping = threading.Lock()
 
     @property
     def running(self) -> bool:
-        return not self.failure and self.frame.time < self.parameters.t_end
+        return not self.failure and self.frame.record + 1 < len(self.parameters.times)
+
+    @property
+    def form(self) -> Form:
+        """The form that repeats this run."""
+        timeline = self.parameters.timeline
+        return self.start | {
+            "timeline": to_text(timeline) if timeline else "",
+            "seed": str(self.model.seed),
+        }
+
+    @property
+    def theory(self) -> theory.Theory:
+        p, solution = self._solved
+        return solution if p is self.parameters else theory.UNSOLVED
+
+    def solve(self) -> None:
+        p = self.parameters
+        self._solved = p, theory.solve(p)
 
     def step(self) -> None:
         """Advance one record. If a user's rule raises, the run stops at the record before."""
@@ -62,30 +90,44 @@ class Run:
                 except Exception as error:
                     self.failure = report("The run stopped", error)
 
-    def solve(self) -> None:
-        """Find the continuum limit, or the reason that there is none."""
-        try:
-            self.continuum, self.continuum_note = _continuum(self.parameters)
-        except (ValueError, RuntimeError) as error:
-            self.continuum_note = f"No continuum is drawn: {error}."
+    def change(self, settings: Settings) -> str:
+        """Go on with these settings, if they differ only as a timeline may. Say what was done."""
+        with self._stepping:
+            changes, model = differences(self.settings, settings), self.model
+            crowded = len(self.parameters.timeline or ()) >= MOST_CHANGES
+            if not (changes and self.running) or crowded:
+                return ""
+            before = model.parameters._types
+            try:
+                model._change_now(changes)
+            except ValueError:
+                return ""
+            self.settings, self.parameters = settings, model.parameters._periods[0][1]
+            if model.parameters._types == before:
+                return "That changed no cell's rates. A type's own value outranks the general one."
+            return f"The change acts from time {model.sim_time:g}. Reset starts again with it."
 
-    def correlation(self, frame: Frame) -> tuple[np.ndarray, Envelope]:
-        """The PCF, and the band that holds 95% of random placements of as many cells."""
-        p, reach = self.parameters, len(self.distances)
-        envelope = _envelope(frame.lattice.shape, int(frame.stage_counts.sum()), reach, p.periodic)
-        return pair_correlation(frame.lattice, reach, p.periodic), envelope
+    def column(self, name: str, frame: Frame) -> list[Any]:
+        """One of the DataCollector's, up to that frame."""
+        return self.model.datacollector.model_vars[name][: frame.record + 1]
 
-    def table(self) -> str:
+    def value(self, name: str, frame: Frame) -> Any:
+        return self.model.datacollector.model_vars[name][frame.record]
+
+    def stage_counts(self, frame: Frame) -> np.ndarray:
+        stages = range(1, self.parameters.stages + 1)
+        return np.array([self.value(f"stage_{stage}", frame) for stage in stages])
+
+    def table(self) -> bytes:
         """The DataCollector's records so far, as CSV."""
         with self._stepping:
-            return self.model.datacollector.get_model_vars_dataframe().to_csv(index=False)
+            table = self.model.datacollector.get_model_vars_dataframe()
+        return table.drop(columns=STILLS).to_csv(index=False).encode()
 
     def _observe(self) -> Frame:
         model = self.model
-        densities = np.array(model.datacollector.model_vars["density"])
-        return Frame(
-            len(densities) - 1, model.sim_time, model.lattice, model.stage_counts, densities
-        )
+        record = len(model.datacollector.model_vars["sim_time"]) - 1
+        return Frame(record, _still(model), model.profile)
 
 
 def report(what: str, error: Exception) -> str:
@@ -94,21 +136,12 @@ def report(what: str, error: Exception) -> str:
     return f"{what} on {type(error).__name__}: {error}. The terminal has the traceback."
 
 
-@lru_cache(maxsize=16)
-def _envelope(
-    shape: tuple[int, int], cells: int, reach: int, periodic: tuple[bool, bool]
-) -> Envelope:
-    lattice = np.arange(math.prod(shape)).reshape(shape) < cells
-    # The fewest shuffles for 95%: a 40th is the lowest or the highest with chance 2/40.
-    return random_envelope(lattice, reach, periodic, samples=39, rng=0)
+def _still(model: CellModel) -> Still:
+    return Still(model.lattice, type_lattice(model) if model.parameters.types else None)
 
 
-@lru_cache(maxsize=4)  # a new seed needs no new solution
-def _continuum(p: Parameters) -> tuple[xr.Dataset, str]:
-    with _catching_warnings, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        mesh = Mesh(p)
-    if work(p, mesh) > _MOST_CONTINUUM_WORK:
-        raise ValueError("it would take too long to solve here, though msm-mesa run will try")
-    note = " ".join(f"Note that {w.message}." for w in caught if w.category is UserWarning)
-    return solve_continuum(dx=mesh.dx, **same_start(p)), note
+def _still_for_movie(model: CellModel) -> Still | None:
+    """Of evenly spaced records, so that a long run does not fill the memory."""
+    p = model.parameters
+    most = min(_MOST_STILLS, _MOST_STILL_SITES // (p.width * p.height))
+    return None if model._record % math.ceil((len(p.times) - 1) / most or 1) else _still(model)

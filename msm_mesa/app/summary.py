@@ -1,98 +1,122 @@
 """A run in words: its readings, and the command that repeats it."""
 
+import io
 import shlex
+from typing import Any
 
 import numpy as np
 
 from ..analysis.waves import final_rate
-from ..continuum.fronts import minimum_wave_speed
-from ..parameters import KEYWORDS, Parameters
-from .form import as_text
-from .run import NOISE, Frame, Run
+from ..parameters import Parameters
+from ..parameters.keywords import is_default
+from ..parameters.text import to_text
+from .run import Frame, Run
+from .theory import NOISE, is_invasion
 
-PROFILE_FILE = "scratch.csv"
+_SCRATCH = "scratch.csv"
 
 
-def readings(run: Run, frame: Frame) -> dict[str, str]:
+def readings(run: Run, frame: Frame) -> list[tuple[str, str]]:
     """Each measurement's name and value."""
-    p, cells = run.parameters, int(frame.stage_counts.sum())
-    shown = {
-        "Time": f"{frame.time:g} of {p.t_end:g}",
-        "Cells": f"{cells:,}",
-        "Confluence": f"{cells / p.sites:.1%}",
-    }
-    if p.initial_columns not in (None, p.width):
-        shown["Front speed"] = f"{front_speed(p, frame.densities):.3g}" if frame.record else "–"
-        if run.continuum is not None and frame.record:
-            densities = run.continuum["density"].to_numpy()[: frame.record + 1]
-            shown["PDE speed"] = f"{front_speed(p, densities):.3g}"
-        shown["v*"] = f"{minimum_wave_speed(**p.keywords()):.3g}"
-    if p.initial_profile is not None:
-        shown["Scratch filled"] = f"{(frame.lattice[p.initial_profile == 0] > 0).mean():.1%}"
-    first = 0
-    for name, (stages, _) in (p.phases or {}).items():
-        share = frame.stage_counts[first : first + stages].sum() / max(cells, 1)
-        shown[f"In {name}"] = f"{share:.0%}"
-        first += stages
+    p, theory, cells = run.parameters, run.theory, run.value("cells", frame)
+    shown = [
+        ("Time", f"{run.value('sim_time', frame):g} of {p.t_end:g}"),
+        ("Cells", f"{cells:,}"),
+        ("Confluence", f"{run.value('density', frame):.1%}"),
+    ]
+    if is_invasion(p) and p.mask is None and p.signal is None:
+        speed = f"{front_speed(p, run.column('density', frame)):.3g}" if frame.record else "–"
+        shown.append(("Front speed", speed))
+        if theory.mean_field is not None and frame.record:
+            densities = theory.mean_field["density"].to_numpy()[: frame.record + 1]
+            shown.append(("PDE speed", f"{front_speed(p, densities):.3g}"))
+        if theory.minimum_speed is not None:
+            shown.append(("v*", f"{theory.minimum_speed:.3g}"))
+    if run.settings.values["scratch_columns"]:
+        shown.append(("Scratch filled", f"{_filled(p, frame):.1%}"))
+    layouts = {own.phases for own in p._types}
+    if len(layouts) == 1:  # or the counts by stage do not tell the phases
+        counts, phases = run.stage_counts(frame), np.array(*layouts)
+        for name in dict.fromkeys(phases):
+            shown.append((f"In {name}", f"{counts[phases == name].sum() / max(cells, 1):.0%}"))
+    for name in p.types or ():
+        shown.append((name, f"{run.value(f'type_{name}', frame) / max(cells, 1):.0%}"))
     return shown
 
 
-def front_speed(p: Parameters, densities: np.ndarray) -> float:
+def _filled(p: Parameters, frame: Frame) -> float:
+    cleared = np.equal(p.initial_profile, 0)
+    sites = np.nansum(p._column_sites * cleared)
+    return np.count_nonzero(frame.still.lattice[cleared]) / max(sites, 1)
+
+
+def front_speed(p: Parameters, densities: Any) -> float:
     """Added mass per unit time over the last third of the run so far, as in `msm-mesa run`."""
     times = np.array(p.times[: len(densities)])
-    rate = float(final_rate(times, densities))
+    rate = float(final_rate(times, np.asarray(densities)))
     return 0 if abs(rate) * times[-1] < NOISE else rate * p.width * p.spacing
 
 
 def cautions(run: Run, frame: Frame) -> list[str]:
     """Whatever a reader should know before trusting the pictures and readings."""
-    p = run.parameters
-    notes = [run.continuum_note] if run.continuum_note else []
-    if p.initial_columns not in (None, p.width):
+    p, notes = run.parameters, [*run.settings.notes, *run.theory.notes]
+    if is_invasion(p) and p.mask is None and p.signal is None:
         if p.periodic[0]:
             notes.append("The left and right edges are joined, so the speed adds up two fronts.")
-        elif frame.lattice[-1].any():
+        elif frame.still.lattice[-1].any():
             notes.append("The front has reached the far wall, so its speed is understated.")
-        elif p.death_rate:
+        elif "death_rate" in p._in_use:
             notes.append("Deaths thin the cells behind the front, so its speed is understated.")
-    if p.adhesion and run.continuum is not None:
-        notes.append("With adhesion the continuum is only approximate, at any motility.")
-    if run.cell_class:
-        notes.append(f"The continuum follows the built-in rules, not {run.cell_class.__name__}.")
+    if run.theory.mean_field is not None:
+        if "adhesion" in p._in_use:
+            notes.append("With adhesion the continuum is only approximate, at any motility.")
+        if own := run.rules.cell_class:
+            notes.append(f"The continuum follows the built-in rules, not {own.__name__}.")
     return notes
 
 
 def command(run: Run) -> str:
     """The shell command that repeats the run, or the Python call if it has a user's own rules."""
-    p, seed = run.parameters, run.model.seed
-    keywords = {
-        name: value
-        for name, value in p.keywords().items()
-        if isinstance(value, np.ndarray) or value != KEYWORDS[name].default
-    }
-    keywords = {"variant": p.variant} | keywords
+    p, seed, files = run.parameters, run.model.seed, array_files(run)
+    cell_class, engine, rule = run.rules
+    keywords = {"variant": p.variant}
+    keywords |= {name: value for name, value in p.keywords().items() if not is_default(name, value)}
     if p.initial_columns is not None:  # or else the command would assume walls
         keywords["boundary_x"] = p.boundary_x
-    if p.initial_profile is not None:
-        del keywords["initial_profile"]
-        keywords.pop("initial_density", None)
+    if p.signal is not None:  # or else it would ask whether the signal is meant to do nothing
+        keywords["chemotaxis"] = p.chemotaxis
+    if engine != "auto":
+        keywords["engine"] = engine
 
-    if run.cell_class:
-        arguments = [f"{name}={value!r}" for name, value in keywords.items()]
-        if p.initial_profile is not None:
-            arguments.append(f"initial_profile=np.loadtxt({PROFILE_FILE!r}, ndmin=1)")
-        rules = run.cell_class.__name__
-        return f"msm.simulate(cell_class={rules}, {', '.join(arguments)}, rng={seed})"
+    if cell_class:
+        texts = {
+            n: repr(value) for n, value in (keywords | {"rule": rule}).items() if value is not None
+        }
+        for name, file in files.items():
+            texts[name] = (
+                f"np.loadtxt({file!r}, ndmin=1)" if file == _SCRATCH else f"np.load({file!r})"
+            )
+        arguments = ", ".join(f"{name}={text}" for name, text in texts.items())
+        return f"msm.simulate(cell_class={cell_class.__name__}, {arguments}, rng={seed})"
 
-    if p.initial_profile is not None:
-        keywords["initial_profile"] = PROFILE_FILE
     words = ["msm-mesa", "run"]
-    for name, value in (keywords | {"seed": seed, "replicates": 1}).items():
-        flag, text = "--" + name.replace("_", "-"), as_text(value)
+    for name, value in (keywords | files | {"seed": seed, "replicates": 1}).items():
+        flag, text = "--" + name.replace("_", "-"), to_text(value)
         words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     return shlex.join(words)
 
 
-def profile_file(run: Run) -> str:
-    """The contents of `PROFILE_FILE`: the starting density of each column."""
-    return as_text(run.parameters.initial_profile).replace(",", "\n") + "\n"
+def array_files(run: Run) -> dict[str, str]:
+    """The file from which the command reads each keyword that is an array."""
+    arrays = [n for n, value in run.parameters.keywords().items() if isinstance(value, np.ndarray)]
+    scratch = {"initial_profile": _SCRATCH} if run.settings.values["scratch_columns"] else {}
+    return {name: f"{name}.npy" for name in arrays} | scratch
+
+
+def array_file(run: Run, name: str) -> bytes:
+    """What that keyword's file holds."""
+    array, file = getattr(run.parameters, name), io.BytesIO()
+    if array_files(run)[name] == _SCRATCH:
+        return "".join(f"{to_text(density)}\n" for density in array).encode()
+    np.save(file, array)
+    return file.getvalue()

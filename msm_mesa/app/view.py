@@ -1,8 +1,10 @@
 """The page: Mesa's SolaraViz for the buttons, the form beside it, and the run."""
 
+import base64
+import json
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -11,13 +13,20 @@ import solara
 
 from ..agents import Cell
 from ..engines.choice import check_engine
+from ..engines.classes import check_rule
+from ..parameters import Parameters
+from ..parameters.dotted import undotted
+from ..parameters.keywords import checked
+from ..parameters.text import to_text
+from .address import from_query, to_query
+from .charts import Charts
 from .controls import Controls
-from .form import Form, Settings, explain, fill_form, overridden, read_form
-from .pictures import Painter, is_wide
+from .form import ARRAYS, Arrays, Form, fill_form, overridden
+from .lattice import colorings, movie, picture
 from .player import Bench, Player
 from .presets import PRESETS, Preset
-from .run import Run
-from .summary import PROFILE_FILE, cautions, command, profile_file, readings
+from .run import Rules, Run, report
+from .summary import array_file, array_files, cautions, command, readings
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "(?s).*ComponentsView: `use_state`")  # on Mesa 3.3's own code
@@ -25,141 +34,197 @@ with warnings.catch_warnings():
     from mesa.visualization.utils import update_counter
 
 TITLE = "msm-mesa"
+_INTRODUCTION = (
+    "Each square is a cell that wanders over a dish, goes through the stages of its cycle, and "
+    "then tries to put a daughter on a site beside it. If that site is taken, a cell of the Reset "
+    "model starts its cycle again, and one of the Remain model waits in its last stage for another "
+    "try; a myopic cell looks first, and picks an empty site if there is one."
+)
 _CSS = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
 
 
 # Not named Page: Solara would serve that name from a user's imports, and ignore their own page.
-def make_page(*, cell_class: type[Cell] | None = None, **keywords: Any) -> solara.Element:
+def make_page(
+    *,
+    cell_class: type[Cell] | None = None,
+    engine: str = "auto",
+    rule: Mapping[str, Any] | None = None,
+    **keywords: Any,
+) -> solara.Element:
     """The live page, for a file to name `page`. Each browser tab gets a model of its own.
 
     Args:
         cell_class: A subclass of `Cell` with rules of your own.
-        **keywords: What the controls hold at first: `seed`, `scratch_columns`, and any keyword of
-            `Parameters` but `initial` and `initial_profile`. Without any, the first preset.
+        engine: "compiled", "agents", or "auto", which is compiled unless `cell_class` is given.
+        rule: Other values for that class's settings.
+        **keywords: What the controls hold at first: any keyword of `Parameters`, `seed`,
+            `scratch_columns`, `pillar_radius` and `gradient`. Without any, the first preset.
+
+    Example:
+        >>> page = make_page(variant="reset", motility_rate=10, seed=1)
     """
-    opening = fill_form(**keywords) if keywords else next(iter(PRESETS.values())).form
-    check_engine("auto", cell_class)
-    return Window(opening, cell_class)
+    keywords = undotted({"rule": rule} | keywords)
+    check_engine(engine, cell_class)
+    rule = check_rule(cell_class, keywords.pop("rule"), Parameters())
+    presets = dict(PRESETS)
+    if keywords:
+        presets = {"Your settings": Preset("", fill_form(**keywords))} | presets
+    arrays = {n: checked(n, keywords[n]) for n in ARRAYS if keywords.get(n) is not None}
+    return Window(presets, Rules(cell_class, engine, rule or None), arrays)
 
 
 @solara.component
-def Window(opening: Form, cell_class: type[Cell] | None) -> None:
-    form = solara.use_reactive(opening)
-    # A preset needs a new SolaraViz, or Play would stay off after a run that had ended. Its part
-    # of the sidebar is made anew only if one render goes by without it.
-    present, set_present = solara.use_state(True)
-    solara.use_effect(lambda: set_present(True), [present])
+def Window(presets: dict[str, Preset], rules: Rules, arrays: Arrays) -> None:
+    opening, query = next(iter(presets.values())).form, solara.use_router().search or ""
 
-    def choose(preset: Preset) -> None:
-        form.set(preset.form)
-        set_present(False)
+    def first_bench() -> Bench:
+        form, remark = from_query(query, opening)
+        return Bench(form, rules, arrays, remark)
 
-    problem, faulty, settings = "", set[str](), None
-    try:
-        settings = read_form(form.value, check_engine("auto", cell_class))
-    except ValueError as error:
-        problem, faulty = explain(error)
-    caption = next((text for text, offered in PRESETS.values() if offered == form.value), "")
+    bench = solara.use_memo(first_bench, [])
+    arguments = solara.use_memo(lambda: {"bench": bench}, [])
+    player = solara.use_reactive(solara.use_memo(lambda: Player(bench), []))
+    solara.use_effect(lambda: bench.close, [])
+    refresh = _use_refresh()
+
+    def on_edit(name: str, text: str) -> None:
+        bench.edit(name, text)
+        refresh()
+
+    edit, run = solara.use_memo(lambda: on_edit, []), bench.run
+    chosen = next((name for name, preset in presets.items() if preset.form == bench.form), None)
 
     with solara.Div(classes=["msm-page"]):
         solara.Title(TITLE)
         solara.Style(_CSS)
-        with solara.AppBar():
-            for name, preset in PRESETS.items():
-                solara.Button(name, text=True, on_click=partial(choose, preset))
-        Controls(form, overridden(form.value), faulty)
-        if present:
-            Experiment(form, cell_class, settings, problem, caption)
-
-
-@solara.component
-def Experiment(
-    form: solara.Reactive,
-    cell_class: type[Cell] | None,
-    settings: Settings | None,
-    problem: str,
-    caption: str,
-) -> None:
-    """Mesa's buttons, and the run that they drive."""
-    bench = solara.use_memo(lambda: Bench(cell_class), [])
-    arguments = solara.use_memo(lambda: {"bench": bench, "read": form.peek}, [])
-    player = solara.use_reactive(solara.use_memo(lambda: Player(**arguments), []))
-    solara.use_effect(lambda: bench.close, [])
-    run = player.value.run
-
-    with solara.Div():
+        unread = overridden(bench.form)
+        Controls(bench.form | _in_use(bench, unread), edit, unread, bench.faulty, list(arrays))
         with solara.Div(style="display: none"):  # all that it shows is in the sidebar
-            SolaraViz(player, model_params=arguments, name=TITLE, play_interval=30)
+            SolaraViz(player, model_params=arguments, name=TITLE, play_interval=11)
+        solara.Text(_INTRODUCTION, classes=["msm-introduction"])
+        Presets(
+            names=list(presets),
+            chosen=chosen,
+            query=to_query(run.form, opening) if run else None,
+            player=str(id(player.value)),
+            event_choose=lambda name: bench.fill(presets[name].form),
+        )
         with solara.Div(classes=["msm-message"]):
-            if problem or bench.failure:
-                solara.Error(problem or bench.failure, dense=True)
-            elif run and settings != run.settings:
+            if bench.problem or bench.failure:
+                solara.Error(bench.problem or bench.failure, dense=True)
+            elif bench.waiting:
                 solara.Info("Press Reset to start a run with these settings.", dense=True)
+            elif bench.remark:
+                solara.Info(bench.remark, dense=True)
             else:
-                solara.Text(caption)
+                solara.Text(presets[chosen].caption if chosen else "")
         if run:
-            Live(run)
-            Takeaway(run)
+            Live(bench, run, run.parameters)
+
+
+def _in_use(bench: Bench, unread: set[str]) -> Form:
+    """What the greyed fields show: the value that a run would use, or nothing."""
+    shown = dict.fromkeys(unread, "")
+    for name in unread & {"stages", "proliferation_rate", "width", "height"}:
+        if bench.settings:
+            shown[name] = to_text(float(f"{getattr(bench.settings.parameters, name):.4g}"))
+    return shown
+
+
+def _use_refresh() -> Callable[..., None]:
+    """A function that has this component rendered again."""
+    _, set_count = solara.use_state(0)
+    return lambda *_: set_count(lambda count: count + 1)
+
+
+@solara.component_vue("presets.vue")
+def Presets(
+    names: list[str],
+    chosen: str | None,
+    query: str | None,
+    player: str,
+    event_choose: Callable[[str], None],
+) -> None:
+    """It keeps `query` in the address, and shows a preset as loading until `player` changes."""
 
 
 @solara.component
-def Live(run: Run) -> None:
+def Live(bench: Bench, run: Run, p: Parameters) -> None:
+    """The run, and what can be taken away from it."""
+    picked, pick = solara.use_state(((), ""))
+    offered = colorings(p)
+    color_by = picked[1] if picked[0] == offered else offered[0]
+    with solara.Div():
+        Frames(bench, run, p, color_by, lambda choice: pick((offered, choice)))
+        name = f"{p.variant}-seed-{run.model.seed}"
+        with solara.Div(classes=["msm-takeaway"]):
+            with solara.Div(classes=["msm-downloads"]):
+                Download("Download table", run.table, f"{name}.csv")
+                for label, suffix in (("Movie", ".mp4"), ("GIF", ".gif")):
+                    Download(label, partial(movie, run, color_by, suffix), name + suffix)
+                for keyword, file in array_files(run).items():
+                    Download(file, partial(array_file, run, keyword), file)
+            with solara.Div(classes=["msm-command"]):
+                for flag in re.split(r"(?<= )(?=--|\w+=)", command(run)):  # where lines may break
+                    solara.Text(flag)
+
+
+@solara.component
+def Frames(
+    bench: Bench, run: Run, p: Parameters, color_by: str, on_color_by: Callable[[str], None]
+) -> None:
     """All that changes from one step to the next."""
-    painter = solara.use_memo(lambda: Painter(run), [run])
-    _, set_paintings = solara.use_state(0)
+    charts, refresh = solara.use_memo(lambda: Charts(run), [run]), _use_refresh()
+
+    def describe() -> str:
+        frame = run.frame
+        scene = charts.at(frame) | {
+            "dish": picture(p, frame.still, color_by),
+            "readings": readings(run, frame),
+            "cautions": " ".join(cautions(run, frame)),
+            "failure": run.failure,
+        }
+        return json.dumps(scene)
 
     def repaint(*_: object) -> None:
         # In the thread that steps, and not while rendering. Solara leaves a render to whichever
         # thread is in one, so a click during play would let the run race ahead of its pictures.
-        painter.paint()
-        set_paintings(lambda count: count + 1)
+        latest[0] = describe()
+        refresh()
 
     def solve() -> None:
-        run.solve()
-        repaint()
+        bench.solve()
+        update_counter.value += 1
 
-    solara.use_effect(lambda: update_counter.subscribe(repaint), [run])
-    solara.use_thread(solve, [run], intrusive_cancel=False)
-    frame, lattice_png, charts_png = painter.latest
+    latest = solara.use_memo(lambda: [describe()], [run, p, color_by])
+    solara.use_effect(lambda: update_counter.subscribe(repaint), [run, p, color_by])
+    solara.use_thread(solve, [run, p], intrusive_cancel=False)
+    Screen(scene=latest[0], colorings=colorings(p), color_by=color_by, on_color_by=on_color_by)
 
-    with solara.Div():
-        with solara.Div(classes=["msm-readings"]):
-            for name, value in readings(run, frame).items():
-                with solara.Div(classes=["msm-reading"]):
-                    solara.Text(name)
-                    solara.Text(value, classes=["msm-value"])
-        with solara.Div(classes=["msm-pictures", *["msm-wide"] * is_wide(run.parameters)]):
-            solara.Image(lattice_png, classes=["msm-lattice"])
-            solara.Image(charts_png, classes=["msm-charts"])
-        solara.Text(" ".join(cautions(run, frame)), classes=["msm-cautions"])
-        if run.failure:
-            solara.Error(run.failure, dense=True)
+
+@solara.component_vue("screen.vue")
+def Screen(
+    scene: str, colorings: tuple[str, ...], color_by: str, on_color_by: Callable[[str], None]
+) -> None:
+    """Draws a scene. That is JSON, since widgets and Vue would each walk through every list."""
 
 
 @solara.component
-def Takeaway(run: Run) -> None:
-    """The run's table, and how to repeat the run."""
-    table = f"{run.parameters.variant}-seed-{run.model.seed}.csv"
-    with solara.Div(classes=["msm-takeaway"]):
-        with solara.Div(classes=["msm-downloads"]):
-            Download("Download table", run.table, table)
-            if run.parameters.initial_profile is not None:
-                Download(PROFILE_FILE, partial(profile_file, run), PROFILE_FILE)
-        with solara.Div(classes=["msm-command"]):
-            for flag in re.split(r"(?<= )(?=--|\w+=)", command(run)):  # lines break between flags
-                solara.Text(flag)
-
-
-@solara.component
-def Download(label: str, contents: Callable[[], str], name: str) -> None:
+def Download(label: str, contents: Callable[[], bytes], name: str) -> None:
     """Solara's own FileDownload saves the word "null" if two clicks come close together."""
     file, set_file = solara.use_state({"clicks": 0})
 
     def send(_: object) -> None:
-        text = contents()
-        set_file(lambda last: {"clicks": last["clicks"] + 1, "name": name, "text": text})
+        try:
+            made = {"name": name, "base64": base64.b64encode(contents()).decode()}
+        except Exception as error:
+            made = {"failure": report("Saving stopped", error)}
+        set_file(lambda last: {"clicks": last["clicks"] + 1, **made})
 
-    DownloadButton(label=label, file=file, event_request=send)
+    with solara.Div():
+        DownloadButton(label=label, file=file, event_request=send)
+        if "failure" in file:
+            solara.Error(file["failure"], dense=True)
 
 
 @solara.component_vue("download.vue")

@@ -1,0 +1,57 @@
+"""What the continuum limits predict for a run, where they can be had quickly."""
+
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import xarray as xr
+
+from ..continuum.fronts import minimum_wave_speed
+from ..continuum.mesh import Mesh
+from ..continuum.pairs import reason_to_skip
+from ..continuum.solver import solve_continuum
+from ..continuum.stepping import work
+from ..parameters import Parameters
+from ..parameters.start import same_start, start_varies
+from .form import noted, sentence
+
+NOISE = 1e-9  # a density below this is the solver's rounding error
+_MOST_WORK = 1e9  # unknowns × evaluations: of the order of ten seconds
+_MOST_START = 20_000_000  # densities in a start that varies along both axes
+_TOO_SLOW = "it would take too long to solve here, though msm-mesa run will try"
+
+
+class Theory(NamedTuple):
+    mean_field: xr.Dataset | None = None
+    pair: xr.Dataset | None = None
+    minimum_speed: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+UNSOLVED = Theory(notes=("Solving the continuum…",))
+
+
+@lru_cache(maxsize=8)  # a new seed needs no new solution
+def solve(p: Parameters) -> Theory:
+    mean_field = pair = speed = None
+    with suppress(ValueError):
+        speed = minimum_wave_speed(**p.keywords()) if is_invasion(p) else None
+    try:
+        if all(start_varies(p)) and p.sites * p.stages * len(p._types) > _MOST_START:
+            raise ValueError(_TOO_SLOW)
+        with noted() as notes:
+            mesh = Mesh(p)
+        if work(p, mesh) > _MOST_WORK:
+            raise ValueError(_TOO_SLOW)
+        mean_field = solve_continuum(dx=mesh.dx, **same_start(p))
+        if not (reason := reason_to_skip(p)):
+            pair = solve_continuum(closure="pair", **same_start(p))
+        elif not any(start_varies(p)):  # nobody expects it of a front
+            notes.append(sentence(reason))
+    except (ValueError, RuntimeError) as error:
+        notes = [f"No {'continuum' if mean_field is None else 'pair closure'} is drawn: {error}."]
+    return Theory(mean_field, pair, speed, tuple(notes))
+
+
+def is_invasion(p: Parameters) -> bool:
+    return p.initial_columns not in (None, p.width)
