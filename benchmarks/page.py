@@ -1,88 +1,95 @@
-"""A step and a redraw of the whole page, against Mesa's stock renderer for the lattice alone.
+"""Frames a second in a browser, as the page plays a 100 × 100 lattice.
 
     python benchmarks/page.py
+    python benchmarks/page.py --picture docs/images/page.png    # the manual's picture instead
 
-Both are rendered by Solara in this process, up to the finished PNGs, and take turns frame by frame
-on the same run. The browser's share is not measured. The stock renderer is not charged for the
-step, nor for bringing the agents up to date, and draws no grid lines.
+It needs Playwright, and Chromium on the PATH. A frame counts once the browser has drawn it. The
+server and the browser share this computer, and Mesa's sliders are as the page opens with them.
 """
 
-import contextlib
-import statistics
-import threading
+import argparse
+import shutil
+import socket
+import subprocess
+import sys
 import time
-import warnings
+from contextlib import contextmanager, suppress
 
-import ipyvuetify
-import mesa
-import solara
-from matplotlib.colors import to_hex
+from playwright.sync_api import expect, sync_playwright
 
-import msm_mesa as msm
-from msm_mesa.app import make_page
-from msm_mesa.plots.style import sequence_colors
-
-with warnings.catch_warnings(action="ignore"):  # Solara finds fault with Mesa 3.3
-    from mesa.visualization import SpaceRenderer
-    from mesa.visualization.components import AgentPortrayalStyle
-    from mesa.visualization.solara_viz import SpaceRendererComponent
-
-FRAMES = 20
-# About 8,000 cells throughout. The count changes at every step, so no random envelope is reused.
-RUN = {
-    "initial_density": 0.78,
-    "initial_stages": "asynchronous",
-    "proliferation_rate": 0.05,
-    "seed": 1,
-}
+PRESETS = ("Growth to confluence", "FUCCI colony", "Two types and a drug")
+# Resolves with the time at which each frame was drawn, once the run has reached its end.
+COUNT_FRAMES = """() => {
+    const clock = document.querySelector(".msm-value"), times = [];
+    window.drawn = new Promise(done => new MutationObserver(() => {
+        const [now, end] = clock.textContent.split(" of ");
+        times.push(performance.now());
+        if (now === end) done(times);
+    }).observe(clock, {characterData: true, childList: true, subtree: true}));
+}"""
 
 
-def page_frames():
-    """Yield the time that each click on Step takes."""
-    with contextlib.redirect_stdout(None):  # without a server, Solara prints the app bar
-        _, context = solara.render(
-            solara.AppLayout(children=[make_page(**RUN)]), handle_error=False
-        )
-    for thread in set(threading.enumerate()) - {threading.current_thread()}:
-        thread.join(30)  # the continuum, which is solved once
-    step = context.find(ipyvuetify.Btn, children=["Step"]).widget
-    while True:
-        start = time.perf_counter()
-        step.click()
-        yield time.perf_counter() - start
+@contextmanager
+def opened_page():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "msm_mesa", "app", "--no-browser", "--port", str(port)]
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server:
+        try:
+            while server.poll() is None:
+                with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                    break
+                time.sleep(0.2)
+            with sync_playwright() as playwright:
+                browser = playwright.chromium.launch(executable_path=chromium)
+                page = browser.new_page(viewport={"width": 1366, "height": 768})
+                page.set_default_timeout(120_000)
+                expect.set_options(timeout=120_000)
+                page.goto(f"http://127.0.0.1:{port}")
+                yield page
+        finally:
+            server.kill()
 
 
-def stock_frames(model):
-    """Yield the time that each drawing of the lattice takes."""
-    colors = [to_hex(color) for color in sequence_colors(model.parameters.stages)]
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
 
-    def portrayal(cell):
-        return AgentPortrayalStyle(color=colors[cell.stage - 1], marker="s", size=8)
 
-    renderer = SpaceRenderer(model, backend="matplotlib")
-    with warnings.catch_warnings(action="ignore"):  # Mesa 3.5 prefers a call that 3.3 lacks
-        renderer.draw_agents(portrayal)
-    while True:
-        model.step()
-        len(model.agents)
-        start = time.perf_counter()
-        _, context = solara.render(SpaceRendererComponent(model, renderer), handle_error=False)
-        seconds = time.perf_counter() - start
-        context.close()
-        yield seconds
+def load(page, preset):
+    button(page, preset).click()
+    expect(button(page, preset)).to_have_attribute("aria-pressed", "true")
+    expect(page.locator(".v-btn--loading")).to_have_count(0)
+    expect(page.locator(".msm-value").first).to_contain_text("0 of")
+    expect(page.locator(".msm-charts")).to_contain_text("Mean field")
+
+
+def frame_rate(page, preset):
+    load(page, preset)
+    page.evaluate(COUNT_FRAMES)
+    button(page, "▶").click()
+    times = page.evaluate("window.drawn")
+    return len(times), 1000 * (len(times) - 1) / (times[-1] - times[0])
+
+
+def save_picture(page, path, preset="Two types and a drug", steps=110):
+    load(page, preset)
+    button(page, "Step").evaluate(f"step => {{ for (let i = 0; i < {steps}; i++) step.click() }}")
+    expect(page.locator(".msm-value").first).to_contain_text(f"{steps / 10:g} of")
+    page.screenshot(path=path, animations="disabled")
 
 
 def main():
-    model = msm.CellModel(**RUN)
-    turns = zip(page_frames(), stock_frames(model), strict=True)
-    next(turns)  # the first step compiles the kernel
-    page, stock = zip(*(next(turns) for _ in range(FRAMES)), strict=True)
-    cells = model.datacollector.model_vars["cells"][-FRAMES:]
-    print(f"Mesa {mesa.__version__}, {min(cells):,} to {max(cells):,} cells, {FRAMES} frames")
-    for name, seconds in (("step and whole page", page), ("stock renderer, lattice only", stock)):
-        mean, median = statistics.mean(seconds), statistics.median(seconds)
-        print(f"{name:<30}mean {1000 * mean:5.0f} ms   median {1000 * median:5.0f} ms")
-    print(f"page / stock renderer: {sum(page) / sum(stock):.2f} (target: at most 1)")
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--picture", metavar="FILE.png", help="save a picture of the page instead")
+    picture = parser.parse_args().picture
+    with opened_page() as page:
+        if picture:
+            save_picture(page, picture)
+            return
+        for preset in PRESETS:
+            frames, rate = frame_rate(page, preset)
+            print(f"{preset:<24}{frames:4} frames, {rate:5.1f} a second (target: at least 20)")
 
 
 if __name__ == "__main__":

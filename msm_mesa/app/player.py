@@ -39,7 +39,9 @@ class Bench:
     def edit(self, name: str, text: str) -> None:
         """Act on a field's new text at once, unless that would lose a run that has begun."""
         self.fill(self.form | {name: text})
-        if self.run and self.run.running and self.settings and self.waiting:
+        if not self.run:
+            self.reset()
+        elif self.run.running and self.settings and self.waiting:
             if self.run.frame.record:
                 self.remark = self.run.change(self.settings)
             else:
@@ -48,7 +50,7 @@ class Bench:
     def reset(self) -> None:
         """Start the run that the form asks for. If there can be none, keep the last."""
         self.failure = ""
-        if self.run:
+        if self.run:  # the first run keeps the remark on the address
             self.remark = ""
         if self.settings:
             try:

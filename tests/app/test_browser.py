@@ -83,7 +83,7 @@ class Server:
 
 
 class Tab:
-    def __init__(self, context, server):
+    def __init__(self, context, server, address, width):
         from playwright.sync_api import expect
 
         expect.set_options(timeout=1000 * PATIENCE)
@@ -92,8 +92,9 @@ class Tab:
         self.page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
         self.page.on("request", lambda request: self._check_host(request.url, server))
         server.wait()
-        self.page.goto(server.url)
-        self.shows(".msm-readings", re.compile(r"Time\s*0 of"))
+        self.page.set_viewport_size({"width": width, "height": 768})
+        self.page.goto(address or server.url)
+        self.shows(".msm-page", re.compile(r"Time\s*0 of| must be "))
 
     def _check_host(self, url, server):
         if not url.removeprefix("blob:").startswith((server.url, "data:")):
@@ -113,12 +114,10 @@ class Tab:
     def lattice(self, unlike=()):
         """A checksum of the lattice's pixels, once it is drawn and is none of `unlike`."""
         script = """unlike => {
-            const image = document.querySelector("img.msm-lattice");
-            if (!image?.complete || !image.naturalWidth) return false;
-            const [width, height] = [image.naturalWidth, image.naturalHeight];
-            const canvas = new OffscreenCanvas(width, height).getContext("2d");
-            canvas.drawImage(image, 0, 0);
-            const pixels = new Int32Array(canvas.getImageData(0, 0, width, height).data.buffer);
+            const canvas = document.querySelector("canvas.msm-lattice");
+            if (!canvas) return false;
+            const image = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+            const pixels = new Int32Array(image.data.buffer);
             const sum = "#" + pixels.reduce((sum, pixel) => (31 * sum + pixel) | 0);
             return !unlike.includes(sum) && sum;
         }"""
@@ -145,9 +144,14 @@ def serve(browser, free_port, tmp_path):
 def visit(browser):
     """Opens tabs in one window, and afterwards checks that nothing threw in any."""
     tabs = []
-    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+    with browser.new_context() as context:
         context.set_default_timeout(1000 * PATIENCE)
-        yield lambda server: tabs.append(Tab(context, server)) or tabs[-1]
+
+        def open_tab(server, address=None, width=1366):
+            tabs.append(Tab(context, server, address, width))
+            return tabs[-1]
+
+        yield open_tab
         for tab in tabs:
             assert tab.faults == []
             assert tab.page.get_by_text("Traceback (most recent call last)").count() == 0
@@ -229,6 +233,39 @@ def test_bad_values_and_presets_under_solara_run(serve, visit):
     )
     for part in (".msm-lattice", ".msm-charts", ".msm-takeaway"):
         tab.expect(tab.page.locator(part)).to_be_in_viewport(ratio=0.99)
+    assert "Traceback" not in app.log.read_text()
+
+
+def test_a_changed_rate_a_shared_address_and_a_movie_on_a_phone(serve, visit):
+    app = serve("msm_mesa", "app", "--no-browser")
+    tab = visit(app, f"{app.url}/?width=30&height=20&initial_density=0.5&t_end=0.3&seed=")
+    tab.button("Step").click()
+    tab.shows(".msm-readings", "0.1 of 0.3")
+    tab.type("Death rate", "4")
+    tab.shows(".msm-command", """--timeline '{"0.1": {"death_rate": 4}}'""")
+    tab.button("▶").click()
+    tab.shows(".msm-readings", "0.3 of 0.3")
+
+    phone = visit(app, tab.page.url, width=390)
+    phone.button("▶").click()
+    phone.shows(".msm-readings", "0.3 of 0.3")
+    assert phone.lattice() == tab.lattice()
+    phone.expect(phone.page.locator(".msm-lattice")).to_be_in_viewport(ratio=0.99)
+    assert phone.page.evaluate("document.querySelector('.msm-page').scrollWidth") <= 390
+    assert phone.download("Movie").read_bytes()[4:8] == b"ftyp"
+
+    # Clicks that come while a preset loads are all acted on, in their order.
+    tab.page.evaluate(
+        """names => names.forEach(name => [...document.querySelectorAll("button")]
+            .find(button => button.textContent.trim() === name).click())""",
+        ["Invasion", "Reset", "Step"],
+    )
+    tab.shows(".msm-readings", "0.5 of 70")
+
+    bad = visit(app, f"{app.url}/?width=5000&variant=reset&phases=<img src=x>:1:1")
+    bad.shows(".msm-message", "“Width” must be at most 1,000 on this page")
+    bad.type("Width", "20")
+    bad.shows(".msm-readings", "In <img src=x>")
     assert "Traceback" not in app.log.read_text()
 
 

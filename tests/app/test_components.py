@@ -1,17 +1,20 @@
 """Our page and Mesa's stock components, rendered by Solara without a browser."""
 
+import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import ipyvuetify as v
 import ipywidgets
+import numpy as np
 import pytest
 import solara
 
 import msm_mesa as msm
-from msm_mesa.app import make_page, run
-from msm_mesa.app.form import FIELDS, fill_form, label
+from msm_mesa.app import make_page, theory
+from msm_mesa.app.form import ARRAYS, FIELDS, fill_form, label
 from msm_mesa.app.player import Bench, Player
+from msm_mesa.app.run import Rules
 
 SMALL = {"width": 12, "height": 10, "initial_density": 0.3, "seed": 1}
 
@@ -36,6 +39,12 @@ class Screen:
     def pictures(self):
         return [bytes(image.value) for image in self.all(ipywidgets.Image)]
 
+    def having(self, trait):
+        return [widget for widget in self.all(v.VuetifyTemplate) if widget.has_trait(trait)]
+
+    def field(self, name):
+        return next(field for field in self.having("placeholder") if field.label == label(name))
+
     def alerts(self):
         return [alert.children[0] for alert in self.all(v.Alert)]
 
@@ -48,34 +57,54 @@ def show():
         screen.context.close()
 
 
-def test_make_page_refuses_a_class_that_is_no_cell():
-    with pytest.raises(ValueError, match="cell_class must be a subclass"):
-        make_page(cell_class=int)
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"cell_class": int}, "cell_class must be a subclass"),
+        ({"engine": "fast"}, "engine must be one of"),
+        ({"rule": {"keep": 1}}, "rule.keep needs a cell_class"),
+        ({"mask": np.ones(3)}, "mask must be"),
+    ],
+)
+def test_make_page_refuses_what_no_field_could_mend(keywords, words):
+    with pytest.raises(ValueError, match=words):
+        make_page(**keywords)
 
 
 def test_every_field_has_a_control_and_steps_do_not_solve_the_continuum(show, monkeypatch):
     solved = []
 
     def solve_continuum(**keywords):
-        solved.append(keywords["motility_rate"])
+        solved.append((keywords["motility_rate"], keywords["timeline"]))
         return msm.solve_continuum(**keywords)
 
-    monkeypatch.setattr(run, "solve_continuum", solve_continuum)
-    run._continuum.cache_clear()
-    screen = show(make_page(**SMALL, motility_rate=1.234))
-    typed = [field for field in screen.all(v.VuetifyTemplate) if field.has_trait("placeholder")]
-    labels = [field.label for field in (*typed, *screen.all(v.Select))]
-    assert sorted(labels) == sorted(map(label, FIELDS))
+    monkeypatch.setattr(theory, "solve_continuum", solve_continuum)
+    theory.solve.cache_clear()
+    screen = show(
+        make_page(**SMALL, motility_rate=1.234, initial_columns=3, mask=np.ones((12, 10), bool))
+    )
+    labels = [field.label for field in (*screen.having("placeholder"), *screen.all(v.Select))]
+    assert sorted(labels) == sorted(map(label, FIELDS.keys() - ARRAYS | {"mask"}))
 
-    slider = screen.context.find(v.Slider, label="Motility").widget
-    slider.v_model = slider.max
     screen.click("Step")
     screen.click("Step")
-    assert solved == [1.234]
+    assert solved == [(1.234, None)]
+    screen.context.find(v.Slider, label="Motility").widget.v_model = 0
+    screen.settle()
     screen.click("Reset")
-    slider.v_model = slider.min
-    screen.click("Reset")
-    assert solved == [1.234, 1000, 0]
+    assert solved[1:] == [(1.234, {0.2: {"motility_rate": 0}}), (0, None)]
+    assert "Mean field" in screen.having("scene")[0].scene
+
+
+def test_a_greyed_field_shows_the_value_in_use_and_then_its_own_again(show):
+    screen = show(make_page(**SMALL, stages=7))
+    stages, rate, phases = map(screen.field, ("stages", "proliferation_rate", "phases"))
+    phases.text = "G1:2:3, S:1:5"
+    assert (stages.unread, stages.text, rate.unread, rate.text) == (True, "3", True, "0.125")
+    phases.text = ""
+    assert (stages.unread, stages.text, rate.unread, rate.text) == (False, "7", False, "1")
+    screen.settle()
+    assert len(json.loads(screen.having("scene")[0].scene)["charts"][1]["bars"]) == 7
 
 
 def test_a_page_that_cannot_start_says_why_and_can_be_mended(show):
@@ -88,20 +117,21 @@ def test_a_page_that_cannot_start_says_why_and_can_be_mended(show):
     screen = show(make_page(cell_class=Picky, **SMALL))
     screen.click("Step")
     assert screen.alerts()[0].startswith("The run could not start on KeyError: 'speed'.")
-    assert screen.pictures() == []
+    assert screen.having("scene") == []
     screen.context.find(v.Slider, label="Motility").widget.v_model = 0
     screen.click("Reset")
-    assert (screen.alerts(), len(screen.pictures())) == ([], 2)
+    assert (screen.alerts(), len(screen.having("scene"))) == ([], 1)
 
 
 def test_a_play_thread_cannot_step_past_a_reset_or_a_closed_tab():
-    bench, read = Bench(None), lambda: fill_form(**SMALL)
+    bench = Bench(fill_form(**SMALL), Rules(), {})
     with ThreadPoolExecutor(1) as play:
-        first = Player(bench, read)
+        first = Player(bench)
         play.submit(first.step).result()
-        second = Player(bench, read)
+        assert first.time == 0.1
+        second = Player(bench)
         play.submit(second.step).result()
-    assert (first.time, second.time) == (0.1, 0)
+    assert second.time == 0
     second.step()
     bench.close()
     second.step()

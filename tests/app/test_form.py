@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import msm_mesa as msm
+from msm_mesa.app.address import from_query, to_query
 from msm_mesa.app.form import FIELDS, explain, fill_form, overridden, read_form
 from msm_mesa.parameters import KEYWORDS
 
@@ -13,8 +14,8 @@ def typed(**texts):
 
 
 def test_an_untouched_form_holds_the_defaults_of_parameters():
-    assert read_form(fill_form()) == (msm.Parameters(), None)
-    assert KEYWORDS.keys() - FIELDS.keys() == {"initial", "initial_profile"}
+    assert read_form(fill_form()).parameters == msm.Parameters()
+    assert KEYWORDS.keys() <= FIELDS.keys()
 
 
 @pytest.mark.parametrize(
@@ -28,6 +29,15 @@ def test_an_untouched_form_holds_the_defaults_of_parameters():
         ({"death_rate": "1e-2", "bias": "-.5"}, {"death_rate": 0.01, "bias": -0.5}),
         ({"swap_probability": "1", "adhesion": "0.3"}, {"swap_probability": 1, "adhesion": 0.3}),
         ({"motility_rate": "0", "checkpoint": "none"}, {"motility_rate": 0}),
+        ({"persistence": "0.5", "initial_radius": "4"}, {"persistence": 0.5, "initial_radius": 4}),
+        (
+            {"variant": "exponential", "stages": "2", "stage_motility": "1, 0"},
+            {"variant": "exponential", "stages": 2, "stage_motility": [1, 0]},
+        ),
+        (
+            {"types": "{a = {stage_rates = [1, 2]}, b = {}}", "timeline": "{2.5 = {bias = 1}}"},
+            {"types": {"a": {"stage_rates": [1, 2]}, "b": {}}, "timeline": {2.5: {"bias": 1}}},
+        ),
     ],
 )
 def test_typed_text_becomes_the_keyword(texts, keywords):
@@ -67,6 +77,20 @@ def test_a_scratch_clears_the_middle_columns():
             "“Seeded columns” must be left empty",
             {"initial_columns"},
         ),
+        ({"pillar_radius": "20"}, "“Pillar radius” must be at most 12.5", {"pillar_radius"}),
+        ({"gradient": "1"}, "“Left and right edges” must be Walls", {"boundary_x"}),
+        ({"mask": "given"}, "“Mask” must be left out", {"mask"}),
+        ({"mask": "mask.npy"}, "“Mask” must be", {"mask"}),
+        ({"timeline": "{1 = {signal = 'a.npy'}}"}, "Signal in timeline[1] must be", {"timeline"}),
+        ({"types": "{dt = {bias = 2}}"}, "Types.dt.bias must be", {"types"}),
+        (
+            {"timeline": str({t / 100: {"bias": 0} for t in range(201)})},
+            "The entries in timeline must be at most 200",
+            {"timeline"},
+        ),
+        ({"timeline": "{1 = {motility_rate = 1e9}}"}, "“Time per step” must be below", {"dt"}),
+        ({"types": "{a = {motility_rate = 1e9}}"}, "“Time per step” must be below", {"dt"}),
+        ({"width": "9e7", "gradient": "1"}, "“Width” must be at most 1,000", {"width"}),
         ({"width": "5000"}, "“Width” must be at most 1,000 on this page", {"width"}),
         ({"width": "900", "height": "900"}, "“Width” × “Height” must be", {"width", "height"}),
         ({"dt": "1e-4"}, "“End time” / “Time per step” must be at most 10,000", {"t_end", "dt"}),
@@ -90,8 +114,46 @@ def test_a_step_may_hold_fewer_events_with_a_users_own_rules():
         read_form(form, "agents")
 
 
-def test_opening_keywords_without_a_field_are_refused():
+def test_an_opening_keyword_without_a_field_is_refused():
     with pytest.raises(TypeError, match="did you mean 'motility_rate'"):
         fill_form(motility=3)
-    with pytest.raises(TypeError, match="the page takes no initial:"):
-        fill_form(initial=np.ones((3, 3)))
+
+
+def test_a_given_array_settles_the_lattice_until_it_is_put_aside():
+    given = {"initial": np.eye(3, 4, dtype=int)}
+    form = fill_form(**given)
+    assert overridden(form) >= {"width", "height", "initial_density"}
+    assert read_form(form, given=given).parameters == msm.Parameters(**given)
+    assert read_form(form | {"initial": ""}, given=given).parameters == msm.Parameters()
+
+
+def test_pillars_are_discs_and_the_signal_rises_to_the_right():
+    values = {"width": 60, "height": 20, "boundary_x": "reflecting"}
+    p = read_form(fill_form(**values, pillar_radius=5, gradient=0.5)).parameters
+    x, y = np.ogrid[0.5:60, 0.5:20]
+    discs = [np.hypot(x - a, y - b) <= 5 for a, b in [(20, 0), (20, 20), (40, 10)]]
+    np.testing.assert_array_equal(p.mask, ~np.any(discs, axis=0))
+    assert (np.diff(p.signal, axis=0) == 0.5).all()
+    assert not np.diff(p.signal, axis=1).any()
+
+
+def test_a_value_with_no_effect_is_noted_on_the_page():
+    (note,) = read_form(typed(timeline="{11 = {bias = 1}}")).notes
+    assert "the timeline has no effect from 11 on" in note
+
+
+def test_the_address_holds_any_text_and_only_what_differs():
+    opening = fill_form(seed=1)
+    form = opening | {"seed": "", "phases": "<b>é & #1=+%20:2:1"}
+    assert to_query(opening, opening) == ""
+    assert from_query(to_query(form, opening), opening) == (form, "")
+
+
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [("widht=5&dt=2", "did you mean 'width'?"), ("dt=1&dt=2", "gives dt twice")],
+)
+def test_what_an_address_gives_in_vain_is_named(query, words):
+    form, remark = from_query(query, fill_form())
+    assert form == typed(dt="2")
+    assert words in remark

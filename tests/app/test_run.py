@@ -1,37 +1,77 @@
 """What the page draws and says about a run, and that its command repeats the run."""
 
+import base64
 import io
+import json
 import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.image import imread
+from PIL import Image
 
 import msm_mesa as msm
-from msm_mesa.app.form import fill_form, read_form
-from msm_mesa.app.pictures import Painter
+from msm_mesa.app.address import from_query, to_query
+from msm_mesa.app.charts import Charts
+from msm_mesa.app.form import ARRAYS, fill_form
+from msm_mesa.app.lattice import colorings, movie, picture
+from msm_mesa.app.player import Bench
 from msm_mesa.app.presets import PRESETS
-from msm_mesa.app.run import Run
-from msm_mesa.app.summary import PROFILE_FILE, cautions, command, profile_file, readings
+from msm_mesa.app.run import STILLS, Rules
+from msm_mesa.app.summary import array_file, array_files, cautions, command, readings
 from msm_mesa.cli import main
-from msm_mesa.plots.style import sequence_colors
+from msm_mesa.plots import style
 
 SMALL = {"width": 24, "height": 14, "initial_density": 0.3, "t_end": 1.25, "dt": 0.5, "seed": 3}
 INVASION = SMALL | {"width": 40, "initial_columns": 4, "initial_density": 1, "spacing": 2.5}
 
 
-class Still(msm.Cell):
+TYPES = {"it's": {"switching": {"<b>": 1}}, "<b>": {"share": 0.3, "motility_rate": 5}}
+PLACES = {"pillar_radius": 2, "gradient": 0.5, "boundary_x": "reflecting"}
+BUILT_IN = Rules()
+
+
+class Lazy(msm.Cell):
+    keenness = 1.0
+
     def move(self):
-        pass
+        if self.random.random() < self.keenness:
+            super().move()
 
 
-def finished(cell_class=None, **values):
-    run = Run(read_form(fill_form(**SMALL | values)), cell_class)
-    run.solve()
+def bench_for(rules=BUILT_IN, **values):
+    arrays = {name: values[name] for name in ARRAYS if isinstance(values.get(name), np.ndarray)}
+    bench = Bench(fill_form(**SMALL) | {n: fill_form(**values)[n] for n in values}, rules, arrays)
+    bench.reset()
+    assert (bench.problem, bench.failure) == ("", "")
+    return bench
+
+
+def finished(rules=BUILT_IN, edits=(), **values):
+    """Each of `edits` is made after the first step."""
+    bench = bench_for(rules, **values)
+    run = bench.run
+    run.step()
+    for name, text in dict(edits).items():
+        bench.edit(name, text)
+        assert bench.remark.startswith("The change acts from time 0.5")
     while run.running:
         run.step()
+    run.solve()
     return run
+
+
+def read(run):
+    return dict(readings(run, run.frame))
+
+
+def lines(chart):
+    return {line["name"]: [line["x"], line["y"]] for line in chart["lines"]}
+
+
+def save_arrays(run, folder):
+    for name, file in array_files(run).items():
+        (folder / file).write_bytes(array_file(run, name))
 
 
 @pytest.mark.parametrize(
@@ -50,79 +90,161 @@ def finished(cell_class=None, **values):
             "adhesion": 0.2,
             "bias": -1e-5,
         },
+        {"edits": {"motility_rate": "20", "death_rate": "0.7"}, "timeline": {1: {"bias": 1}}},
+        {"edits": {"proliferation_rate": "3"}, "variant": "exponential"},
+        {"edits": {"chemotaxis": "2"}, **PLACES},
+        {"edits": {"types": str(TYPES).replace("1}", "4}").replace(": 5", ": 0")}, "types": TYPES},
+        {"initial": np.eye(6, 5, dtype=int), "rules": Rules(engine="agents")},
     ],
-    ids=["drawn seed", "invasion", "scratch", "further biology"],
+    ids=[
+        "drawn seed",
+        "invasion",
+        "scratch",
+        "further biology",
+        "changed rates",
+        "changed pace",
+        "places",
+        "changed type",
+        "an array",
+    ],
 )
 def test_the_command_repeats_the_run_exactly(values, tmp_path, monkeypatch):
     run = finished(**values)
     monkeypatch.chdir(tmp_path)
-    if "scratch_columns" in values:
-        (tmp_path / PROFILE_FILE).write_text(profile_file(run))
+    save_arrays(run, tmp_path)
     program, *arguments = shlex.split(command(run))
     assert (program, main(arguments)) == ("msm-mesa", 0)
 
     saved = msm.load(tmp_path / "results" / f"{run.parameters.variant}.nc").isel(replicate=0)
-    table = np.genfromtxt(io.StringIO(run.table()), delimiter=",", names=True)
-    np.testing.assert_array_equal(saved["example_lattice"], run.frame.lattice)
+    table = np.genfromtxt(io.BytesIO(run.table()), delimiter=",", names=True)
+    np.testing.assert_array_equal(saved["example_lattice"], run.frame.still.lattice)
     np.testing.assert_array_equal(saved["time"], table["sim_time"])
     for column in ("density", "events", "failures"):
         np.testing.assert_array_equal(saved[column], table[column])
     if values is INVASION:
-        summary, shown = pd.read_csv("results/summary.csv").iloc[0], readings(run, run.frame)
+        summary, shown = pd.read_csv("results/summary.csv").iloc[0], read(run)
         columns = {"Front speed": "abm", "PDE speed": "continuum", "v*": "minimum"}
         for name, column in columns.items():
             assert float(shown[name]) == pytest.approx(summary[f"{column}_speed"], rel=5e-3)
 
 
-def test_own_rules_are_repeated_by_a_python_call(tmp_path, monkeypatch):
-    run = finished(Still, scratch_columns=6, stage_rates=(3, 4))
+@pytest.mark.parametrize("engine", ["auto", "compiled"])
+def test_own_rules_are_repeated_by_a_python_call(engine, tmp_path, monkeypatch):
+    rules, edits = Rules(Lazy, engine, {"keenness": 0.5}), {"motility_rate": "9"}
+    run = finished(rules, edits, scratch_columns=6, stage_rates=(3, 4))
+    assert run.model.engine == engine.replace("auto", "agents")
     monkeypatch.chdir(tmp_path)
-    (tmp_path / PROFILE_FILE).write_text(profile_file(run))
-    result = eval(command(run), {"msm": msm, "np": np, "Still": Still})
+    save_arrays(run, tmp_path)
+    result = eval(command(run), {"msm": msm, "np": np, "Lazy": Lazy})
     np.testing.assert_array_equal(result["profile"][0, -1], run.model.profile)
     assert result["events"][0, -1] == run.model.datacollector.model_vars["events"][-1]
-    assert cautions(run, run.frame) == ["The continuum follows the built-in rules, not Still."]
+    assert cautions(run, run.frame) == ["The continuum follows the built-in rules, not Lazy."]
+
+
+def test_a_changed_rate_acts_from_then_on_and_the_address_repeats_it():
+    run = finished(seed=None, proliferation_rate=0, edits={"death_rate": "100"})
+    assert run.column("cells", run.frame) == [101, 101, 0, 0]
+    np.testing.assert_allclose(
+        run.theory.mean_field["density"], [101 / 336] * 2 + [0, 0], atol=1e-6
+    )
+    again = finished(**from_query(to_query(run.form, fill_form()), fill_form())[0])
+    assert again.table() == run.table()
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("width", "30"),
+        ("seed", "4"),
+        ("phases", "G1:4:1,S:6:1"),
+        ("timeline", "{1 = {bias = 1}}"),
+        ("persistence", "0.5"),
+        ("types", str(TYPES).replace("0.3", "0.4")),
+        ("types", str(TYPES).replace(", 'motility_rate': 5", "")),
+        ("types", str(dict(reversed(TYPES.items())))),
+    ],
+)
+def test_any_other_change_restarts_a_run_only_if_it_has_not_begun(name, text):
+    fresh, begun = bench_for(types=TYPES), bench_for(types=TYPES)
+    run = begun.run
+    run.step()
+    for bench in (fresh, begun):
+        bench.edit(name, text)
+    assert (fresh.waiting, fresh.run.start[name]) == (False, text)
+    assert (begun.waiting, begun.run, run.parameters.timeline) == (True, run, None)
+
+
+def test_a_rate_that_every_type_outranks_is_said_to_change_nothing():
+    bench = bench_for(types={"a": {"bias": 1}})
+    bench.run.step()
+    bench.edit("bias", "0.5")
+    assert bench.remark.startswith("That changed no cell's rates")
 
 
 def test_the_charts_hold_the_packages_own_numbers():
     run = finished(**INVASION, boundary_x="reflecting")
-    p, lattice, charts = run.parameters, run.model.lattice, Painter(run).charts
+    p, lattice = run.parameters, run.model.lattice
+    density, stages, pcf, profile = Charts(run).at(run.frame)["charts"]
     pde = msm.solve_continuum(**p.keywords())
     table = run.model.datacollector.get_model_vars_dataframe()
     shares = 100 * pde["stage_density"][-1] / pde["density"][-1]
     for line, x, y in [
-        (charts.measured["density"], [0, 0.5, 1, 1.25], table["density"]),
-        (charts.measured["profile"], pde["x"], run.model.profile),
-        (charts.measured["pcf"], range(1, 21), msm.pair_correlation(lattice, 20, (False, True))),
-        (charts.predicted["density"], pde["time"], pde["density"]),
-        (charts.predicted["profile"], pde["x"], pde["profile"][-1]),
+        (lines(density)["Cells"], [0, 0.5, 1, 1.25], table["density"]),
+        (lines(profile)["Cells"], pde["x"], run.model.profile),
+        (lines(pcf)["Cells"], range(1, 21), msm.pair_correlation(lattice, 20, (False, True))),
+        (lines(density)["Mean field"], pde["time"], pde["density"]),
+        (lines(profile)["Mean field"], pde["x"], pde["profile"][-1]),
     ]:
-        np.testing.assert_allclose(line.get_xydata().T, [x, y])
-    np.testing.assert_allclose(charts.predicted["stages"].get_ydata()[::2], shares)
-    heights = [bar.vertices[:, 1].max() for bar in charts.bars.get_paths()]
-    np.testing.assert_allclose(heights, 100 * run.model.stage_counts / (lattice > 0).sum())
+        np.testing.assert_allclose(line, [x, y], atol=1e-6)
+    np.testing.assert_allclose(lines(stages)["Mean field"][1][::2], shares, atol=1e-6)
+    heights = 100 * run.model.stage_counts / (lattice > 0).sum()
+    np.testing.assert_allclose(stages["bars"], heights, atol=1e-6)
 
 
-def test_each_site_is_painted_in_the_colour_of_its_stage():
-    run = Run(read_form(fill_form(**SMALL)))
-    painter = Painter(run)
-    run.step()
-    painter.paint()
-    pixels = imread(io.BytesIO(painter.latest.lattice))[::-1]
-    sites = np.argwhere(np.ones_like(run.model.lattice)) + 0.5
-    x, y = painter.lattice.image.axes.transData.transform(sites).astype(int).T
-    palette = np.vstack([np.ones(4), sequence_colors(10)])
-    np.testing.assert_allclose(pixels[y, x], palette[run.model.lattice.ravel()], atol=0.01)
+def test_the_pair_closure_is_drawn_and_named_only_where_it_applies():
+    run, front = finished(initial_density=0.25), finished(**INVASION)
+    drawn, pair = (
+        Charts(run).at(run.frame),
+        msm.solve_continuum(closure="pair", **run.parameters.keywords()),
+    )
+    density, _, pcf, _ = map(lines, drawn["charts"])
+    np.testing.assert_allclose(density["Pair closure"][1], pair["density"], atol=1e-6)
+    np.testing.assert_allclose(pcf["Pair closure"][1][:5], pair["pcf"][-1, :5], atol=1e-6)
+    assert "Pair closure" in str(drawn["key"])
+    assert "Pair closure" not in str(Charts(front).at(front.frame))
+
+
+def test_each_site_has_the_colour_of_its_type_phase_or_stage():
+    run = finished(types=TYPES, phases={"G1": (2, 1), "S": (3, 1)}, pillar_radius=2)
+    p, stages = run.parameters, run.model.lattice
+    expected = {
+        "type": style.type_colors(2)[run.model.type_lattice - 1],
+        "phase": style.phase_colors(2)[(stages > 2) * 1],
+        "stage": style.sequence_colors(5)[stages - 1],
+    }
+    assert colorings(p) == tuple(expected)
+    for by, colors in expected.items():
+        colors[stages == 0], colors[~p.mask] = 1, [0x77 / 255] * 3 + [1]
+        drawn = picture(p, run.frame.still, by)
+        rows = np.frombuffer(base64.b64decode(drawn["sites"]), "<u2").reshape(p.height, p.width)
+        np.testing.assert_allclose(
+            np.array(drawn["palette"])[rows[::-1].T], 255 * colors, atol=0.51
+        )
+
+
+def test_a_movie_has_every_record_of_a_short_run_and_200_of_a_long_one():
+    assert Image.open(io.BytesIO(movie(finished(), "stage", ".gif"))).n_frames == 4
+    run = finished(t_end=10, dt=0.01)
+    assert [bool(still) for still in run.column(STILLS, run.frame)] == [1, 0, 0, 0, 0] * 200 + [1]
 
 
 def test_the_envelope_holds_95_percent_of_random_seedings():
     outside = []
     for seed in range(30):  # each count of cells has its own shuffles
-        run = Run(
-            read_form(fill_form(width=50, height=40, initial_density=0.2 + seed / 50, seed=seed))
-        )
-        pcf, (low, high) = run.correlation(run.frame)
-        outside.extend((pcf < low) | (pcf > high))
+        run = bench_for(width=50, height=40, initial_density=0.2 + seed / 50, seed=seed).run
+        drawn = lines(Charts(run).at(run.frame)["charts"][2])
+        pcf, band = np.array(drawn["Cells"][1]), drawn["band"][1]
+        outside.extend((pcf < band[:20]) | (pcf > band[:19:-1]))
     assert 0.02 < np.mean(outside) < 0.08  # 600 trials: 0.05 ± 0.009
 
 
@@ -139,9 +261,9 @@ def test_the_envelope_holds_95_percent_of_random_seedings():
 )
 def test_a_degenerate_run_is_still_drawn(values, cells):
     run = finished(**values)
-    frame, *pictures = Painter(run).latest
-    assert readings(run, frame)["Cells"] == cells
-    assert all(imread(io.BytesIO(png)).std() > 0 for png in pictures)
+    assert read(run)["Cells"] == cells
+    json.dumps(Charts(run).at(run.frame), allow_nan=False)  # which a browser would refuse
+    assert base64.b64decode(picture(run.parameters, run.frame.still, "stage")["sites"])
 
 
 @pytest.mark.parametrize(
@@ -157,7 +279,7 @@ def test_a_degenerate_run_is_still_drawn(values, cells):
 )
 def test_a_reading_that_would_mislead_comes_with_a_caution(values, words):
     run = finished(**INVASION | {"boundary_x": "reflecting"} | values)
-    assert run.frame.time == 1.25
+    assert run.model.sim_time == 1.25
     assert words in " ".join(cautions(run, run.frame))
 
 
@@ -167,9 +289,19 @@ def test_a_reading_that_would_mislead_comes_with_a_caution(values, words):
         ("Growth to confluence", "Confluence", 99),
         ("Invasion", "Confluence", 70),
         ("Scratch assay", "Scratch filled", 99),
+        ("FUCCI colony", "In G1", 80),
+        ("Two types and a drug", "resistant", 60),
     ],
 )
 def test_each_preset_shows_what_it_promises(name, reading, least):
     run = finished(**PRESETS[name].form)
-    assert float(readings(run, run.frame)[reading].rstrip("%")) > least
-    assert cautions(run, run.frame) == []
+    assert float(read(run)[reading].rstrip("%")) > least
+    assert run.theory.mean_field is not None
+    assert [note for note in cautions(run, run.frame) if "pair closure" not in note] == []
+
+
+def test_the_last_presets_cells_cross_the_dish_between_the_pillars():
+    run = finished(**PRESETS["Obstacles and a gradient"].form)
+    x, _ = run.model.lattice.nonzero()
+    assert np.median(x) > run.parameters.width / 2
+    assert run.theory.mean_field is not None
