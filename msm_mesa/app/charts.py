@@ -28,7 +28,7 @@ class Charts:
     def __init__(self, run: Run) -> None:
         p, self.run = run.parameters, run
         self.distances = np.arange(1, min(_MAX_DISTANCE, max(p.width, p.height, 2) // 2) + 1)
-        self._color = style.COLORS[p.variant]
+        self._color = style.INK if p.types else style.COLORS[p.variant]
         self._stage_colors = [to_hex(color) for color in style.sequence_colors(p.stages)]
         self._reach = {"stages": math.inf, "pcf": math.inf}
 
@@ -145,9 +145,23 @@ def _percent(amounts: np.ndarray) -> np.ndarray:
     return 100 * amounts / (amounts.sum() if amounts.sum() > NOISE else math.inf)
 
 
-@lru_cache(maxsize=16)
-def _envelope(p: Parameters, cells: int, reach: int) -> Envelope:
-    """The band that holds 95% of random placements of as many cells."""
+def _envelope(p: Parameters, cells: int, reach: int) -> np.ndarray:
+    """The band [low or high, distance] that holds 95% of random placements of as many cells.
+
+    Shuffling would take half of each frame's time. The band's width goes nearly as the odds that a
+    site is empty, so it is found at each doubling of those, and is a straight line in between.
+    """
+    counts = np.unique(np.rint(p.sites / (1 + 2.0 ** np.arange(-20, 21))).astype(int))
+    if cells in counts or cells < 8:
+        return np.array(_shuffled(p, cells, reach))
+    fewer, more = counts[counts < cells][-1], counts[counts > cells][0]
+    weight = (1 / cells - 1 / more) / (1 / fewer - 1 / more)
+    bands = [_shuffled(p, count, reach) for count in (fewer, more)]
+    return np.average(bands, axis=0, weights=[weight, 1 - weight])
+
+
+@lru_cache(maxsize=128)
+def _shuffled(p: Parameters, cells: int, reach: int) -> Envelope:
     lattice = np.zeros((p.width, p.height), bool)
     lattice.flat[slice(cells) if p.mask is None else np.flatnonzero(p.mask)[:cells]] = True
     # The fewest shuffles for 95%: a 40th is the lowest or the highest with chance 2/40.

@@ -1,14 +1,17 @@
 """The sidebar: a control for each field of the form."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from typing import Any
 
 import solara
 
 from ..parameters.kinds import Choice, Number
+from ..parameters.settling import SETS
 from ..parameters.text import TABLES, to_text
 from ..plots.style import LABELS
-from .form import ARRAYS, FIELDS, GIVEN, Form, label
+from .form import ARRAYS, FIELDS, GIVEN, label, overridden
+from .player import Bench
 
 # A row of fields, under each heading. Any other keyword of `Parameters` follows the last.
 _SECTIONS = {
@@ -51,92 +54,53 @@ _WHEN_EMPTY = {
 _MOTILITIES = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
-Edit = Callable[[str, str], None]
+@solara.component_vue("controls.vue")
+def Controls(sections: list[Any], event_edit: Callable[[list[str]], None]) -> None:
+    """One widget for the whole form, since Solara walks through every element at every frame."""
 
 
-@solara.component
-def Controls(
-    texts: Form, edit: Edit, unread: Collection[str], faulty: Collection[str], arrays: list[str]
-) -> None:
-    with solara.Sidebar(), solara.Div(classes=["msm-form"]):
-        for heading, rows in _layout(arrays).items():
-            solara.Text(heading, classes=["msm-heading"])
-            for row in rows:
-                with solara.Div(classes=["msm-row"]):
-                    for name in row:
-                        Field(edit, name, texts[name], name in unread, name in faulty)
-                if "motility_rate" in row:
-                    MotilitySlider(edit, texts["motility_rate"])
+def sections(bench: Bench) -> list[Any]:
+    """Each heading, with its rows of fields."""
+    unread = overridden(bench.form)
+    return [
+        [heading, [[_field(bench, name, name in unread) for name in row] for row in rows]]
+        for heading, rows in _layout(list(bench.arrays)).items()
+    ]
 
 
-@solara.component
-def Field(edit: Edit, name: str, text: str, unread: bool, faulty: bool) -> None:
-    def on_text(new: str) -> None:
-        if new != text and not unread:  # or the page itself has just set it
-            edit(name, new)
-
+def _field(bench: Bench, name: str, unread: bool) -> dict[str, Any]:
     _, kind, help_text = FIELDS[name]
+    text = _in_use(bench, name) if unread else bench.form[name]
     options = kind.options if isinstance(kind, Choice) else getattr(kind, "names", ())
-    tooltip = {"title": f"{name}: {help_text}"}
-    with solara.v.Html(tag="div", attributes=tooltip, class_=f"msm-field msm-{name}"):
-        if options:
-            keys = dict.fromkeys([*options, text])
-            solara.v.Select(
-                label=label(name),
-                items=[{"text": _OPTIONS.get(key, key), "value": key} for key in keys],
-                v_model=text,
-                on_v_model=on_text,
-                disabled=unread,
-                error=faulty,
-                dense=True,
-                hide_details=True,
-            )
-        else:
-            TextField(
-                label=label(name),
-                text=text,
-                on_text=on_text,
-                placeholder="" if unread else _WHEN_EMPTY.get(name, ""),
-                tall=isinstance(kind, TABLES),
-                unread=unread,
-                faulty=faulty,
-            )
+    keys = dict.fromkeys([*options, text] if options else ())
+    return {
+        "name": name,
+        "help": f"{name}: {help_text}",
+        "items": [{"text": _OPTIONS.get(key, key), "value": key} for key in keys],
+        "tall": isinstance(kind, TABLES),
+        "slider": _slider(text) if name == "motility_rate" else None,
+        "props": {
+            "label": label(name),
+            "value": text,
+            "placeholder": "not used" if unread else _WHEN_EMPTY.get(name, ""),
+            "disabled": unread,
+            "error": name in bench.faulty,
+        },
+    }
 
 
-@solara.component_vue("field.vue")
-def TextField(
-    label: str,
-    text: str,
-    on_text: Callable[[str], None],
-    placeholder: str,
-    tall: bool,
-    unread: bool,
-    faulty: bool,
-) -> None:
-    """It keeps half-typed text in the browser. Solara's InputText loses that at every frame."""
+def _in_use(bench: Bench, name: str) -> str:
+    """What a greyed field shows: the value that another field gives it, or nothing."""
+    if bench.settings and any(name in names for names in SETS.values()):
+        return f"{getattr(bench.settings.parameters, name):.4g}"
+    return ""
 
 
-@solara.component
-def MotilitySlider(edit: Edit, text: str) -> None:
+def _slider(text: str) -> dict[str, Any]:
     """It follows the field above it, which also takes any rate between its stops."""
-    nearest = _nearest_stop(text)
-
-    def slide(stop: float) -> None:
-        if stop != nearest:
-            edit("motility_rate", to_text(_MOTILITIES[round(stop)]))
-
-    solara.v.Slider(
-        label="Motility",
-        v_model=nearest,
-        on_v_model=slide,
-        min=0,
-        max=len(_MOTILITIES) - 1,
-        ticks="always",
-        tick_labels=[to_text(m) if m in (0, 0.1, 1, 10, 100, 1000) else "" for m in _MOTILITIES],
-        dense=True,
-        hide_details=True,
-        class_="msm-slider",
-    )
+    stops = list(map(to_text, _MOTILITIES))
+    labels = [stop if stop in ("0", "0.1", "1", "10", "100", "1000") else "" for stop in stops]
+    return {"nearest": _nearest_stop(text), "stops": stops, "labels": labels}
 
 
 def _nearest_stop(text: str) -> int:

@@ -67,7 +67,7 @@ PRESETS = {
             initial_stages="asynchronous",
             types={"sensitive": {}, "resistant": {"share": 0.05, "proliferation_rate": 0.6}},
             timeline={
-                6: {"types.sensitive.death_rate": 0.9},
+                6: {"types.sensitive.death_rate": 1.2},
                 14: {"types.sensitive.death_rate": 0},
             },
             t_end=20,
@@ -75,7 +75,7 @@ PRESETS = {
         ),
     ),
     "Obstacles and a gradient": Preset(
-        "Cells climb a signal that rises to the right, and queue behind the pillars in their way.",
+        "Cells climb a signal that rises to the right, and queue at the pillars in their way.",
         fill_form(
             stages=4,
             proliferation_rate=0.02,
@@ -88,8 +88,8 @@ PRESETS = {
             initial_stages="asynchronous",
             pillar_radius=6,
             gradient=1,
-            chemotaxis=0.8,
-            t_end=100,
+            chemotaxis=1,
+            t_end=140,
             dt=0.5,
             seed=1,
         ),

@@ -17,11 +17,10 @@ from ..engines.classes import check_rule
 from ..parameters import Parameters
 from ..parameters.dotted import undotted
 from ..parameters.keywords import checked
-from ..parameters.text import to_text
 from .address import from_query, to_query
 from .charts import Charts
-from .controls import Controls
-from .form import ARRAYS, Arrays, Form, fill_form, overridden
+from .controls import Controls, sections
+from .form import ARRAYS, Arrays, fill_form
 from .lattice import colorings, movie, picture
 from .player import Bench, Player
 from .presets import PRESETS, Preset
@@ -87,18 +86,18 @@ def Window(presets: dict[str, Preset], rules: Rules, arrays: Arrays) -> None:
     solara.use_effect(lambda: bench.close, [])
     refresh = _use_refresh()
 
-    def on_edit(name: str, text: str) -> None:
-        bench.edit(name, text)
+    def edit(change: list[str]) -> None:
+        bench.edit(*change)
         refresh()
 
-    edit, run = solara.use_memo(lambda: on_edit, []), bench.run
+    run = bench.run
     chosen = next((name for name, preset in presets.items() if preset.form == bench.form), None)
 
     with solara.Div(classes=["msm-page"]):
         solara.Title(TITLE)
         solara.Style(_CSS)
-        unread = overridden(bench.form)
-        Controls(bench.form | _in_use(bench, unread), edit, unread, bench.faulty, list(arrays))
+        with solara.Sidebar():
+            Controls(sections=sections(bench), event_edit=edit)
         with solara.Div(style="display: none"):  # all that it shows is in the sidebar
             SolaraViz(player, model_params=arguments, name=TITLE, play_interval=11)
         solara.Text(_INTRODUCTION, classes=["msm-introduction"])
@@ -120,15 +119,6 @@ def Window(presets: dict[str, Preset], rules: Rules, arrays: Arrays) -> None:
                 solara.Text(presets[chosen].caption if chosen else "")
         if run:
             Live(bench, run, run.parameters)
-
-
-def _in_use(bench: Bench, unread: set[str]) -> Form:
-    """What the greyed fields show: the value that a run would use, or nothing."""
-    shown = dict.fromkeys(unread, "")
-    for name in unread & {"stages", "proliferation_rate", "width", "height"}:
-        if bench.settings:
-            shown[name] = to_text(float(f"{getattr(bench.settings.parameters, name):.4g}"))
-    return shown
 
 
 def _use_refresh() -> Callable[..., None]:

@@ -218,7 +218,8 @@ def test_bad_values_and_presets_under_solara_run(serve, visit):
     tab.button("Step").click()
     tab.shows(".msm-readings", "0.1 of 15")
 
-    tab.type("Motility rate", "1000")
+    tab.page.get_by_role("slider", name="Motility").press("End")
+    tab.shows(".msm-command", '"motility_rate": 1000')
     tab.type("Phases", "<b>{{1+1}}</b>:2:1, $M^$:1:1")
     tab.button("Reset").click()
     tab.shows(".msm-readings", re.compile(r"In <b>\{\{1\+1}}</b>\s*100%\s*In \$M\^\$\s*0%"))

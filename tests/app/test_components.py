@@ -12,7 +12,7 @@ import solara
 
 import msm_mesa as msm
 from msm_mesa.app import make_page, theory
-from msm_mesa.app.form import ARRAYS, FIELDS, fill_form, label
+from msm_mesa.app.form import ARRAYS, FIELDS, fill_form
 from msm_mesa.app.player import Bench, Player
 from msm_mesa.app.run import Rules
 
@@ -42,8 +42,13 @@ class Screen:
     def having(self, trait):
         return [widget for widget in self.all(v.VuetifyTemplate) if widget.has_trait(trait)]
 
-    def field(self, name):
-        return next(field for field in self.having("placeholder") if field.label == label(name))
+    def fields(self):
+        (form,) = self.having("sections")
+        return {f["name"]: f["props"] for _, rows in form.sections for row in rows for f in row}
+
+    def edit(self, name, text):
+        self.having("sections")[0].vue_edit([name, text])
+        self.settle()
 
     def alerts(self):
         return [alert.children[0] for alert in self.all(v.Alert)]
@@ -83,14 +88,12 @@ def test_every_field_has_a_control_and_steps_do_not_solve_the_continuum(show, mo
     screen = show(
         make_page(**SMALL, motility_rate=1.234, initial_columns=3, mask=np.ones((12, 10), bool))
     )
-    labels = [field.label for field in (*screen.having("placeholder"), *screen.all(v.Select))]
-    assert sorted(labels) == sorted(map(label, FIELDS.keys() - ARRAYS | {"mask"}))
+    assert screen.fields().keys() == FIELDS.keys() - ARRAYS | {"mask"}
 
     screen.click("Step")
     screen.click("Step")
     assert solved == [(1.234, None)]
-    screen.context.find(v.Slider, label="Motility").widget.v_model = 0
-    screen.settle()
+    screen.edit("motility_rate", "0")
     screen.click("Reset")
     assert solved[1:] == [(1.234, {0.2: {"motility_rate": 0}}), (0, None)]
     assert "Mean field" in screen.having("scene")[0].scene
@@ -98,12 +101,13 @@ def test_every_field_has_a_control_and_steps_do_not_solve_the_continuum(show, mo
 
 def test_a_greyed_field_shows_the_value_in_use_and_then_its_own_again(show):
     screen = show(make_page(**SMALL, stages=7))
-    stages, rate, phases = map(screen.field, ("stages", "proliferation_rate", "phases"))
-    phases.text = "G1:2:3, S:1:5"
-    assert (stages.unread, stages.text, rate.unread, rate.text) == (True, "3", True, "0.125")
-    phases.text = ""
-    assert (stages.unread, stages.text, rate.unread, rate.text) == (False, "7", False, "1")
-    screen.settle()
+    for phases, expected in [
+        ("G1:2:3, S:1:5", [(True, "3"), (True, "0.125")]),
+        ("", [(False, "7"), (False, "1")]),
+    ]:
+        screen.edit("phases", phases)
+        fields = [screen.fields()[name] for name in ("stages", "proliferation_rate")]
+        assert [(field["disabled"], field["value"]) for field in fields] == expected
     assert len(json.loads(screen.having("scene")[0].scene)["charts"][1]["bars"]) == 7
 
 
@@ -118,7 +122,7 @@ def test_a_page_that_cannot_start_says_why_and_can_be_mended(show):
     screen.click("Step")
     assert screen.alerts()[0].startswith("The run could not start on KeyError: 'speed'.")
     assert screen.having("scene") == []
-    screen.context.find(v.Slider, label="Motility").widget.v_model = 0
+    screen.edit("motility_rate", "0")
     screen.click("Reset")
     assert (screen.alerts(), len(screen.having("scene"))) == ([], 1)
 
