@@ -49,6 +49,11 @@
 
 <script>
 module.exports = {
+  // Solara opens the sidebar even on a phone, where it would cover the page.
+  mounted() {
+    const covering = ".v-navigation-drawer--is-mobile.v-navigation-drawer--open";
+    setTimeout(() => this.$el.closest(covering) && document.querySelector(".v-app-bar .v-btn").click());
+  },
   methods: {
     send({ name, props }, text) {
       if (text !== props.value && !props.disabled) this.edit([name, text]);
