@@ -85,7 +85,7 @@ def fill_form(**values: Any) -> Form:
     """A form that holds these values, and the default in every other field."""
     check_names(values.keys() - FIELDS.keys())
     values = undotted(values)
-    values |= {name: GIVEN for name in ARRAYS if values.get(name) is not None}
+    values |= {name: GIVEN for name in ARRAYS if not isinstance(values.get(name), str | None)}
     filled = {name: values.get(name, field.default) for name, field in FIELDS.items()}
     return {name: "" if value is None else to_text(value) for name, value in filled.items()}
 
@@ -117,7 +117,8 @@ def read_form(form: Form, engine: str = "compiled", given: Arrays | None = None)
         if name not in given:
             refuse(name, GIVEN, "left out, as this page was given no such array")
         keywords[name] = given[name]
-
+    if "timeline" in keywords:  # a checked one would be taken to have had its warnings
+        keywords["timeline"] = dict(keywords["timeline"])
     if values["gradient"] is not None or values["signal"]:  # it can be turned up during the run
         keywords["chemotaxis"] = values["chemotaxis"]
     with noted() as notes:
