@@ -133,7 +133,7 @@ def _thinned(p: Parameters, values: Any) -> tuple[list[float], np.ndarray]:
 @lru_cache(maxsize=64)
 def _axis(low: float, high: float, whole: bool = False) -> dict[str, Any]:
     ticks = MaxNLocator(5, steps=[1, 2, 5], integer=whole, min_n_ticks=1).tick_values(low, high)
-    shown = [(tick, f"{tick + 0:g}") for tick in ticks.tolist() if low <= tick <= high]
+    shown = [(tick, f"{tick + 0:g}") for tick in map(float, ticks) if low <= tick <= high]
     return {"low": low, "high": high, "ticks": shown}
 
 

@@ -36,7 +36,7 @@ def readings(run: Run, frame: Frame) -> list[tuple[str, str]]:
         shown.append(("Scratch filled", f"{_filled(p, frame):.1%}"))
     layouts = {own.phases for own in p._types}
     if len(layouts) == 1:  # or the counts by stage do not tell the phases
-        counts, phases = run.stage_counts(frame), np.array(*layouts)
+        counts, phases = run.stage_counts(frame), np.array(layouts.pop())
         for name in dict.fromkeys(phases):
             shown.append((f"In {name}", f"{counts[phases == name].sum() / max(cells, 1):.0%}"))
     for name in p.types or ():
@@ -45,7 +45,7 @@ def readings(run: Run, frame: Frame) -> list[tuple[str, str]]:
 
 
 def _filled(p: Parameters, frame: Frame) -> float:
-    cleared = np.equal(p.initial_profile, 0)
+    cleared = np.asarray(p.initial_profile) == 0
     sites = np.nansum(p._column_sites * cleared)
     return np.count_nonzero(frame.still.lattice[cleared]) / max(sites, 1)
 
@@ -79,7 +79,7 @@ def command(run: Run) -> str:
     """The shell command that repeats the run, or the Python call if it has a user's own rules."""
     p, seed, files = run.parameters, run.model.seed, array_files(run)
     cell_class, engine, rule = run.rules
-    keywords = {"variant": p.variant}
+    keywords: dict[str, Any] = {"variant": p.variant}
     keywords |= {name: value for name, value in p.keywords().items() if not is_default(name, value)}
     if p.initial_columns is not None:  # or else the command would assume walls
         keywords["boundary_x"] = p.boundary_x

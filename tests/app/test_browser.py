@@ -140,6 +140,13 @@ def serve(browser, free_port, tmp_path):
         yield start
 
 
+@pytest.fixture(scope="module")
+def app(browser, free_port, tmp_path_factory):
+    arguments, folder = ["msm_mesa", "app", "--no-browser"], tmp_path_factory.mktemp("app")
+    with contextlib.closing(Server(arguments, free_port(), folder)) as server:
+        yield server
+
+
 @pytest.fixture
 def visit(browser):
     """Opens tabs in one window, and afterwards checks that nothing threw in any."""
@@ -157,8 +164,7 @@ def visit(browser):
             assert tab.page.get_by_text("Traceback (most recent call last)").count() == 0
 
 
-def test_step_play_change_and_reset_in_one_of_two_tabs(serve, visit):
-    app = serve("msm_mesa", "app", "--no-browser")
+def test_step_play_change_and_reset_in_one_of_two_tabs(app, visit):
     other, tab = visit(app), visit(app)
     start = tab.lattice()
     tab.button("Step").click()
@@ -237,8 +243,7 @@ def test_bad_values_and_presets_under_solara_run(serve, visit):
     assert "Traceback" not in app.log.read_text()
 
 
-def test_a_changed_rate_a_shared_address_and_a_movie_on_a_phone(serve, visit):
-    app = serve("msm_mesa", "app", "--no-browser")
+def test_a_changed_rate_a_shared_address_and_a_movie_on_a_phone(app, visit):
     tab = visit(app, f"{app.url}/?width=30&height=20&initial_density=0.5&t_end=0.3&seed=")
     tab.button("Step").click()
     tab.shows(".msm-readings", "0.1 of 0.3")
@@ -255,18 +260,18 @@ def test_a_changed_rate_a_shared_address_and_a_movie_on_a_phone(serve, visit):
     assert phone.page.evaluate("document.querySelector('.msm-page').scrollWidth") <= 390
     assert phone.download("Movie").read_bytes()[4:8] == b"ftyp"
 
-    # Clicks that come while a preset loads are all acted on, in their order.
-    tab.page.evaluate(
-        """names => names.forEach(name => [...document.querySelectorAll("button")]
-            .find(button => button.textContent.trim() === name).click())""",
-        ["Invasion", "Reset", "Step"],
-    )
-    tab.shows(".msm-readings", "0.5 of 70")
-
     bad = visit(app, f"{app.url}/?width=5000&variant=reset&phases=<img src=x>:1:1")
     bad.shows(".msm-message", "“Width” must be at most 1,000 on this page")
     bad.type("Width", "20")
     bad.shows(".msm-readings", "In <img src=x>")
+
+    # Clicks that come while a preset loads are all acted on, in their order.
+    bad.page.evaluate(
+        """names => names.forEach(name => [...document.querySelectorAll("button")]
+            .find(button => button.textContent.trim() === name).click())""",
+        ["Invasion", "Reset", "Step"],
+    )
+    bad.shows(".msm-readings", "0.5 of 70")
     assert "Traceback" not in app.log.read_text()
 
 
