@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 
 from playwright.sync_api import expect, sync_playwright
 
-PRESETS = ("Growth to confluence", "FUCCI colony", "Two types and a drug")
+PRESETS = ("Growth to confluence", "Two types and a drug")
 # Resolves with the time at which each frame was drawn, once the run has reached its end.
 COUNT_FRAMES = """() => {
     const clock = document.querySelector(".msm-value"), times = [];

@@ -17,8 +17,6 @@ from .form import noted, sentence
 
 NOISE = 1e-9  # a density below this is the solver's rounding error
 _MOST_WORK = 1e9  # unknowns × evaluations: of the order of ten seconds
-_MOST_START = 20_000_000  # densities in a start that varies along both axes
-_TOO_SLOW = "it would take too long to solve here, though msm-mesa run will try"
 
 
 class Theory(NamedTuple):
@@ -37,12 +35,10 @@ def solve(p: Parameters) -> Theory:
     with suppress(ValueError):
         speed = minimum_wave_speed(**p.keywords()) if is_invasion(p) else None
     try:
-        if all(start_varies(p)) and p.sites * p.stages * len(p._types) > _MOST_START:
-            raise ValueError(_TOO_SLOW)
         with noted() as notes:
             mesh = Mesh(p)
         if work(p, mesh) > _MOST_WORK:
-            raise ValueError(_TOO_SLOW)
+            raise ValueError("it would take too long to solve here, though msm-mesa run will try")
         mean_field = solve_continuum(dx=mesh.dx, **same_start(p))
         if not (reason := reason_to_skip(p)):
             pair = solve_continuum(closure="pair", **same_start(p))

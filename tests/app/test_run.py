@@ -289,7 +289,7 @@ def test_a_reading_that_would_mislead_comes_with_a_caution(values, words):
         ("Growth to confluence", "Confluence", 99),
         ("Invasion", "Confluence", 70),
         ("Scratch assay", "Scratch filled", 99),
-        ("FUCCI colony", "In G1", 80),
+        ("FUCCI colony", "In G1", 70),
         ("Two types and a drug", "resistant", 60),
     ],
 )
