@@ -62,7 +62,7 @@ PRESETS = {
         ),
     ),
     "Two types and a drug": Preset(
-        "A drug given from time 6 to 14 kills the sensitive cells, and frees room for the slower, "
+        "A drug given from time 6 to 16 kills the sensitive cells, and frees room for the slower, "
         "resistant ones.",
         fill_form(
             initial_density=0.05,
@@ -70,7 +70,7 @@ PRESETS = {
             types={"sensitive": {}, "resistant": {"share": 0.05, "proliferation_rate": 0.6}},
             timeline={
                 6: {"types.sensitive.death_rate": 1.2},
-                14: {"types.sensitive.death_rate": 0},
+                16: {"types.sensitive.death_rate": 0},
             },
             t_end=20,
             seed=1,
