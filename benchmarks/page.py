@@ -72,7 +72,7 @@ def frame_rate(page, preset):
     return len(times), 1000 * (len(times) - 1) / (times[-1] - times[0])
 
 
-def save_picture(page, path, preset="Two types and a drug", steps=110):
+def save_picture(page, path, preset="Two types and a drug", steps=130):
     load(page, preset)
     button(page, "Step").evaluate(f"step => {{ for (let i = 0; i < {steps}; i++) step.click() }}")
     expect(page.locator(".msm-value").first).to_contain_text(f"{steps / 10:g} of")

@@ -15,7 +15,7 @@ from .player import Bench
 
 # A row of fields, under each heading. Any other keyword of `Parameters` follows the last.
 _SECTIONS = {
-    "Cells": [["variant", "stages"], ["proliferation_rate", "motility_rate"]],
+    "Cells": [["variant", "stages"], ["proliferation_rate", "death_rate", "motility_rate"]],
     "Dish": [["width", "height", "spacing"], ["boundary_x", "boundary_y"]],
     "Seeding": [
         ["initial_density", "initial_stages"],

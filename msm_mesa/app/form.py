@@ -112,6 +112,8 @@ def read_form(form: Form, engine: str = "compiled", given: Arrays | None = None)
     for name, most in (("types", _MOST_TYPES), ("timeline", MOST_CHANGES)):
         if len(values[name] or ()) > most:
             refuse(f"the entries in {name}", len(values[name]), f"at most {most} on this page")
+    if any("signal" in changes for changes in (values["timeline"] or {}).values()):
+        refuse("what timeline changes", "signal", "a rate on this page")
     keywords = {n: v for n, v in values.items() if n in KEYWORDS and not is_default(n, v)}
     for name in keywords.keys() & ARRAYS:
         if name not in given:

@@ -87,7 +87,8 @@ class Player:
 
     @property
     def running(self) -> bool:
-        return self.bench.open and self.bench.run is not None and self.bench.run.running
+        """With no run the buttons stay on, as mending a field will start one."""
+        return self.bench.open and (self.bench.run is None or self.bench.run.running)
 
     @property
     def steps(self) -> int:

@@ -14,7 +14,7 @@ from ..parameters import Parameters
 from ..parameters.text import to_text
 from ..results.cells import type_lattice
 from . import theory
-from .form import MOST_CHANGES, Form, Settings, differences
+from .form import MOST_CHANGES, Settings, differences
 
 STILLS = "stills"  # the DataCollector's column of lattices for the movie
 _MOST_STILLS = 200
@@ -44,7 +44,7 @@ class Frame(NamedTuple):
 
 class Run:
     def __init__(self, settings: Settings, rules: Rules) -> None:
-        self.rules, self.start = rules, settings.form
+        self.rules = rules
         self.settings = settings  # with every change since the start
         self.parameters = settings.parameters  # at the start, with the changes as a timeline
         self.model = CellModel(
@@ -53,6 +53,7 @@ class Run:
             model_reporters={STILLS: _still_for_movie},
             **self.parameters.keywords(),
         )
+        self.form = settings.form | {"seed": str(self.model.seed)}  # which repeats this run
         self.failure = ""
         self.frame = self._observe()
         self._solved: tuple[Parameters | None, theory.Theory] = None, theory.UNSOLVED
@@ -61,15 +62,6 @@ class Run:
     @property
     def running(self) -> bool:
         return not self.failure and self.frame.record + 1 < len(self.parameters.times)
-
-    @property
-    def form(self) -> Form:
-        """The form that repeats this run."""
-        timeline = self.parameters.timeline
-        return self.start | {
-            "timeline": to_text(timeline) if timeline else "",
-            "seed": str(self.model.seed),
-        }
 
     @property
     def theory(self) -> theory.Theory:
@@ -103,6 +95,7 @@ class Run:
             except ValueError:
                 return ""
             self.settings, self.parameters = settings, model.parameters._periods[0][1]
+            self.form = self.form | {"timeline": to_text(self.parameters.timeline)}
             if model.parameters._types == before:
                 return "That changed no cell's rates. A type's own value outranks the general one."
             return f"The change acts from time {model.sim_time:g}. Reset starts again with it."

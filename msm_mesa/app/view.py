@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from importlib.resources import files
+from threading import Lock
 from typing import Any
 
 import solara
@@ -179,13 +180,15 @@ def Frames(
     def repaint(*_: object) -> None:
         # In the thread that steps, and not while rendering. Solara leaves a render to whichever
         # thread is in one, so a click during play would let the run race ahead of its pictures.
-        latest[0] = describe()
+        with describing:  # or the solver's thread could leave an older frame up
+            latest[0] = describe()
         refresh()
 
     def solve() -> None:
         bench.solve()
         update_counter.value += 1
 
+    describing = solara.use_memo(Lock, [])
     latest = solara.use_memo(lambda: [describe()], [run, p, color_by])
     solara.use_effect(lambda: update_counter.subscribe(repaint), [run, p, color_by])
     solara.use_thread(solve, [run, p], intrusive_cancel=False)

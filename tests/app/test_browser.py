@@ -262,6 +262,7 @@ def test_a_changed_rate_a_shared_address_and_a_movie_on_a_phone(app, visit):
 
     bad = visit(app, f"{app.url}/?width=5000&variant=reset&phases=<img src=x>:1:1")
     bad.shows(".msm-message", "“Width” must be at most 1,000 on this page")
+    bad.button("Step").click()
     bad.type("Width", "20")
     bad.shows(".msm-readings", "In <img src=x>")
 

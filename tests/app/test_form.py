@@ -82,6 +82,7 @@ def test_a_scratch_clears_the_middle_columns():
         ({"mask": "given"}, "“Mask” must be left out", {"mask"}),
         ({"mask": "mask.npy"}, "“Mask” must be", {"mask"}),
         ({"timeline": "{1 = {signal = 'a.npy'}}"}, "Signal in timeline[1] must be", {"timeline"}),
+        ({"timeline": "{1 = {signal = [[1]]}}"}, "What timeline changes must be", {"timeline"}),
         ({"types": "{dt = {bias = 2}}"}, "Types.dt.bias must be", {"types"}),
         (
             {"timeline": str({t / 100: {"bias": 0} for t in range(201)})},

@@ -170,7 +170,7 @@ def test_any_other_change_restarts_a_run_only_if_it_has_not_begun(name, text):
     run.step()
     for bench in (fresh, begun):
         bench.edit(name, text)
-    assert (fresh.waiting, fresh.run.start[name]) == (False, text)
+    assert (fresh.waiting, fresh.run.form[name]) == (False, text)
     assert (begun.waiting, begun.run, run.parameters.timeline) == (True, run, None)
 
 
