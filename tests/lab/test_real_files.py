@@ -138,6 +138,12 @@ def test_a_high_content_table(real):
     assert list(fit.fits[0]["phases"]) == ["G1", "S/G2/M"]
 
 
+def test_the_sparsest_scratch_still_gives_a_config(real):
+    file, where = real / "jin2016-scratch/profiles_replicates.csv", {"seeded_cells": 10000}
+    fit = lab.fit_scratch(file, where=where, variant="exponential", capacity=0.0017)
+    assert fit.keywords("exponential")["motility_rate"] > 0
+
+
 def test_deviations_under_the_means(real):
     file = real / "tracks-and-plates/scratch_pc3_wide.csv"
     (fit,) = lab.fit_scratch(file, variant="exponential").fits

@@ -182,11 +182,12 @@ def _fit(cells: _Cells, read: Tracks, given: dict[str, Any]) -> Part:
             "diffusivity": headed("D", length and time and f"{length}²/{per}"),
             "motility_rate": headed("motility rate", time and f"1/{per}"),
             "persistence": "persistence",
+            "position_error": headed("error of a position", length),
         }
         notes += _add_motion(fits, walk, cells, given["spacing"] or read.cell_size, length)
         shown = {name: text for name, text in shown.items() if name in fits[0].estimates}
-        row = [*(str(fits[0].estimates[name]) for name in shown), figure(walk.position_error, 2)]
-        lines += ["", *tabulate([[*shown.values(), headed("error of a position", length)], row])]
+        row = [str(fits[0].estimates[name]) for name in shown]
+        lines += ["", *tabulate([list(shown.values()), row])]
         headings |= shown
         grid = np.linspace(0, walk.lags[-1], 200)
         points = pd.DataFrame({"lag": walk.lags, "msd": walk.msd, "margin": walk.margin})
@@ -212,7 +213,7 @@ def _add_motion(
     spacing = size or motion.closest_approach(cells.tracks) or math.sqrt(walk.msd[0])
     spacing = float(np.clip(spacing, 1e-12, 1e12))
     rate, persistence = walk.on_lattice(spacing)
-    estimates = {"diffusivity": diffusivity}
+    estimates = {"diffusivity": diffusivity, "position_error": walk.position_error}
     sized = f"{figure(spacing, 3)} {unit}".strip()
     if size:
         estimates |= {"motility_rate": rate, "persistence": persistence}
@@ -238,11 +239,7 @@ def _add_motion(
     still = {"proliferation_rate": 0.0, "t_end": span, "dt": span / 100}
     for fit in fits:
         fit.estimates |= estimates
-        fit.details |= {
-            "spacing": size,
-            "position_error": walk.position_error,
-            "crowding": crowding,
-        }
+        fit.details |= {"spacing": size, "crowding": crowding}
         fit.warnings += doubts
         if diffusivity.value and (fit.keywords or fit.stages is None):
             fit.keywords = (fit.keywords or still) | moving

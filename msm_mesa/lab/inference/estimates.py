@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 from ..wording import figure
 
 LEVEL = 0.95
-_WIDEST = 10  # an interval whose ends differ by a greater factor fixes nothing
 
 
 class Estimate(NamedTuple):
@@ -20,11 +19,12 @@ class Estimate(NamedTuple):
     low: float | None = None
     high: float | None = None
     exact: bool = False  # it was given, or has no interval by nature
+    widest: float = 10  # an interval whose ends differ by a greater factor fixes nothing
 
     @property
     def value(self) -> float | None:
         """The best value, or None if the data do not fix it."""
-        fixed = self.exact or (self.low and self.high and self.high <= _WIDEST * self.low)
+        fixed = self.exact or (self.low and self.high and self.high <= self.widest * self.low)
         return self.best if fixed else None
 
     def withheld(self) -> Self:
@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
 
     def mapped(self, rising: Callable[[float], float]) -> Self:
         low, high = (None if end is None else float(rising(end)) for end in (self.low, self.high))
-        return type(self)(float(rising(self.best)), low, high, self.exact)
+        return type(self)(float(rising(self.best)), low, high, self.exact, self.widest)
 
     def __str__(self) -> str:
         if self.exact:

@@ -67,9 +67,9 @@ class Motion:
         return self._estimate(self._slopes / 4)
 
     @property
-    def position_error(self) -> float:
+    def position_error(self) -> Estimate:
         """The standard deviation of the error in one coordinate."""
-        return math.sqrt(max(self._constants[0], 0) / 4)
+        return self._estimate(self._constants.clip(0) / 4).mapped(math.sqrt)
 
     def on_lattice(self, spacing: float) -> tuple[Estimate, Estimate]:
         """The motility rate and the persistence that give this D and B on sites of this size."""

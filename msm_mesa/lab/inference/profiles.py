@@ -19,6 +19,7 @@ from .regression import Problem, Regression
 _VOLUMES = 100  # at least, across the field
 _MOST_COLUMNS = 1000
 _BLOCKS = 20  # of columns, by which the start's noise is traced to the estimates
+_WIDEST = 30  # a factor between an interval's ends. D is seldom known well, yet is still of use
 
 
 class Profiles:
@@ -125,7 +126,11 @@ class Profiles:
             return start + max(float(np.sum(by_time * (lasting @ by_time))), 0)
 
         def estimate(index: int) -> Estimate:
-            return fit.estimate(index, shares / len(shares), further_variance).mapped(math.exp)
+            return (
+                fit.estimate(index, shares / len(shares), further_variance)
+                .mapped(math.exp)
+                ._replace(widest=_WIDEST)
+            )
 
         return {
             "cycle_time": estimate(0),

@@ -8,7 +8,7 @@ from tests.lab import movies
 
 TRIALS = {
     "cycles": (movies.dividing, 40, {"cycle_time": 40, "stages": 8}),
-    "diffusion with error": (movies.diffusing, 30, {"diffusivity": 50}),
+    "diffusion with error": (movies.diffusing, 30, {"diffusivity": 50, "position_error": 4}),
     "persistence": (
         lambda rng: movies.hopping(rng, 40, 80),
         10,
