@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 MAX_WELLS, MAX_VALUES = 100, 50_000
 _FEWEST_TIMES = 5
 _REPLICATES = 20
-_PLATEAU = 0.75  # a curve that stays below this share of the capacity has not shown it
 _BLANK = 0.1  # a well that stays below this share of the usual peak may be a blank
 _WELL_MIXED = 100  # moves per cycle in a config file, which bring the lattice near the ODE
 _UNCLEAR = "The wells disagree, or rise too little, too noisily or too suddenly"
@@ -163,6 +162,10 @@ def _unlike_wells(values: pd.DataFrame, fastest: str, slowest: str) -> str:
     )
 
 
+def _as_json(durations: dict[str, Estimate]) -> dict[str, Any]:
+    return {name: estimates_to_json({"duration": each}) for name, each in durations.items()}
+
+
 def _phase_table(outcomes: list[_Outcome], unit: str) -> list[str]:
     rows = [[o.result.variant, *map(str, o.phases.values())] for o in outcomes if o.phases]
     names = next((o.phases for o in outcomes if o.phases), {})
@@ -197,6 +200,7 @@ def _check_size(values: pd.DataFrame) -> None:
 def _fit(
     cultures: "Cultures", phases: pd.DataFrame, rules: dict[str, Any], given: dict[str, Any]
 ) -> _Outcome:
+    from ..inference.cultures import PLATEAU
     from ..inference.curves import LONGEST_SIDE, continuum_curves, lattice_side
     from ..inference.phases import phase_durations
 
@@ -228,8 +232,10 @@ def _fit(
             given["capacity"] or math.nan, exact=bool(given["capacity"])
         )
         result.warnings.append(f"{doubt}. The cycle time is not fixed, so no config is written.")
+        if phases.shape[1]:
+            result.details["phases"] = _as_json(dict.fromkeys(phases, Estimate(math.nan)))
         return _Outcome(result, values, unlike, {})
-    if not capacity.exact and (capacity.value is None or values.max() < _PLATEAU * capacity.best):
+    if not capacity.exact and (capacity.value is None or values.max() < PLATEAU * capacity.best):
         estimates["capacity"] = capacity._replace(high=None)
         result.warnings.append(
             "The curve shows no plateau, so it cannot fix the capacity, and the cycle time leans "
@@ -243,9 +249,7 @@ def _fit(
             cultures, regression, rules, phases, estimates["cycle_time"]
         )
         result.warnings += doubts
-        result.details["phases"] = {
-            n: estimates_to_json({"duration": d}) for n, d in durations.items()
-        }
+        result.details["phases"] = _as_json(durations)
 
     cycle_time, density = estimates["cycle_time"].best, cultures.start_density(regression)
     side = min(lattice_side(density), LONGEST_SIDE)

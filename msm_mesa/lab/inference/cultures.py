@@ -15,6 +15,7 @@ from .regression import Problem, Regression
 
 Curves = Callable[[Any, Any], np.ndarray]
 
+PLATEAU = 0.75  # a curve that stays below this share of the capacity has not shown it
 _LEAST_RISE = 1.5
 _FAR = 3  # a factor, in capacity and in the sum of squares
 _PLAINLY, _SURELY = 1.5, 4  # a factor between two wells' paces, and its standard errors
@@ -128,7 +129,8 @@ class Cultures:
         free = Cultures(self.values, None)
         better = free.fit(curves)
         plateau = free.capacity(better.parameters)
-        if _FAR * plateau > self.given_capacity or _FAR * better.squares > fit.squares:
+        unseen = self.scale < PLATEAU * plateau
+        if unseen or _FAR * plateau > self.given_capacity or _FAR * better.squares > fit.squares:
             return None
         return (
             f"The values level off near {plateau:.3g}, far below "

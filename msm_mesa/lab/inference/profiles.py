@@ -19,6 +19,9 @@ from .regression import Problem, Regression
 _VOLUMES = 100  # at least, across the field
 _MOST_COLUMNS = 1000
 _BLOCKS = 20  # of columns, by which the start's noise is traced to the estimates
+# Sisters stay near each other, which the PDE ignores. At 100 moves a cycle that lengthens the
+# fitted cycle time by about this share.
+_MEAN_FIELD = 0.01
 _WIDEST = 30  # a factor between an interval's ends. D is seldom known well, yet is still of use
 
 
@@ -125,15 +128,15 @@ class Profiles:
             start = noise.variance(weights @ by_column, self.start / self.scale, follows)
             return start + max(float(np.sum(by_time * (lasting @ by_time))), 0)
 
-        def estimate(index: int) -> Estimate:
-            return (
-                fit.estimate(index, shares / len(shares), further_variance)
-                .mapped(math.exp)
-                ._replace(widest=_WIDEST)
-            )
+        def estimate(index: int, model_error: float = 0) -> Estimate:
+            def variance(weights: np.ndarray, noise: Noise) -> float:
+                return further_variance(weights, noise) + (model_error * weights @ weights) ** 2
+
+            logs = fit.estimate(index, shares / len(shares), variance)
+            return logs.mapped(math.exp)._replace(widest=_WIDEST)
 
         return {
-            "cycle_time": estimate(0),
+            "cycle_time": estimate(0, _MEAN_FIELD),
             "diffusivity": estimate(1),
             "capacity": Estimate(capacity, exact=True)
             if self.given_capacity

@@ -141,3 +141,8 @@ def test_slow_cells_need_the_lattice_model():
 def test_refusals(keywords, message):
     with pytest.raises(ValueError, match=message):
         fit_wells(logistic(), **keywords)
+
+
+def test_a_slight_bend_does_not_contradict_a_given_capacity():
+    fit = fit_wells(logistic(cycle_time=80, capacity=200), capacity=1e4)
+    assert fit.fits[0]["cycle_time"] == pytest.approx(80, rel=0.2)
