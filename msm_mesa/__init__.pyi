@@ -11,6 +11,7 @@ from .continuum.fronts import minimum_wave_speed as minimum_wave_speed
 from .continuum.solver import solve_continuum as solve_continuum
 from .experiments.comparison import compare as compare
 from .experiments.ensemble import simulate as simulate
+from .experiments.inference.calibration import infer as infer
 from .experiments.sweeps import sweep as sweep
 from .model import CellModel as CellModel
 from .parameters import Parameters as Parameters

@@ -17,6 +17,7 @@ from .values import parse
 _ASSAYS = {
     "durations": (options.DURATIONS, "stages and mean of the cycle, from single-cell times"),
     "growth": (options.GROWTH, "cycle time under each variant, from counts or confluence"),
+    "positions": (options.POSITIONS, "cycle time and motility, from cell centres at a few times"),
     "scratch": (options.SCRATCH, "diffusivity and cycle time, from density profiles"),
     "tracks": (options.TRACKS, "stages, cycle time and motility, from tracks or a lineage"),
 }
@@ -26,16 +27,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     assays = parser.add_subparsers(title="what the file holds", dest="assay", required=True)
     for name, (table, text) in _ASSAYS.items():
         assay = assays.add_parser(name, help=text, description=f"Fit the {text}.")
-        add_lab_flags(assay, table, out="fit", several=name == "tracks")
+        required = "spacing" if name == "positions" else None
+        add_lab_flags(assay, table, "fit", required, several=name in ("positions", "tracks"))
 
 
 def execute(arguments: argparse.Namespace) -> None:
     keywords = read_lab_flags(arguments, _ASSAYS[arguments.assay][0])
     with command_line():
-        fit = getattr(lab, f"fit_{arguments.assay}")(arguments.file, **keywords)
+        try:
+            fit = getattr(lab, f"fit_{arguments.assay}")(arguments.file, **keywords)
+        except ImportError as error:  # an extra is not installed
+            raise ValueError(error) from None
     table = ", fits.csv" * ("conditions" in fit.summary)
     print(f"{fit.report}\n\nfit.json{table} and the figure are in {fit.folder}")
-    closest_first = sorted(fit.fits, key=lambda entry: entry.get("rmse", 0))
+    closest_first = sorted(fit.fits, key=lambda e: e.get("rmse", -e.get("probability", 0)))
     names = (fit._config_name(e["variant"], e.get("condition", "")) for e in closest_first)
     configs = (fit.folder / name for name in names)
     if config := next((path for path in configs if path.exists()), None):

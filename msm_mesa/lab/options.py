@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
+from ..experiments.inference import DEFAULT_RUNS, RUNS
 from ..parameters import KEYWORDS
-from ..parameters.kinds import POSITIVE, RATE, Choice, Integer, refuse
+from ..parameters.kinds import POSITIVE, RATE, Choice, Integer, Number, refuse
 from ..parameters.options import WORKERS
 from ..parameters.seeds import SEED
 from ..parameters.variants import VARIANTS
@@ -185,6 +186,20 @@ PCF = {
     "y_column": _column("y"),
     "group_column": _groups("frames or fields"),
     "seed": _SEED,
+    **_READING,
+}
+POSITIONS = {
+    "spacing": PCF["spacing"],
+    "times": Option(Several(Number(0)), "T", "the time of each file, or of each frame"),
+    "field": PCF["field"],
+    **{name: _CURVES[name] for name in ("variant", "stages", "initial_stages")},
+    "cycle_range": Option(Several(POSITIVE, 2), ("LOW", "HIGH"), "the prior of the cycle time"),
+    "motility_range": Option(Several(POSITIVE, 2), ("LOW", "HIGH"), "that of the motility rate"),
+    "runs": Option(RUNS, "N", f"simulations for each variant (default {DEFAULT_RUNS})"),
+    "seed": _SEED,
+    "workers": Option(WORKERS, "N", "processes; without it, every core"),
+    "time_column": _column("times"),
+    **{name: PCF[name] for name in ("x_column", "y_column", "group_column")},
     **_READING,
 }
 

@@ -4,6 +4,7 @@ from .cells import lineage, tracks
 from .curves import comparison, fronts, growth, kymograph
 from .lattice import lattices
 from .movie import animate
+from .posterior import posterior
 from .style import COLORS
 from .sweeps import heatmap, sweep
 
@@ -17,6 +18,7 @@ __all__ = [
     "kymograph",
     "lattices",
     "lineage",
+    "posterior",
     "sweep",
     "tracks",
 ]

@@ -9,7 +9,12 @@ from .._version import __version__
 from ..parameters import Parameters
 
 FORMAT_VERSION = 2  # of a saved result; docs/file-format.md describes it
-_MAKERS = {"ensemble": "simulate", "continuum": "solve_continuum", "comparison": "compare"}
+_MAKERS = {
+    "ensemble": "simulate",
+    "continuum": "solve_continuum",
+    "comparison": "compare",
+    "posterior": "infer",
+}
 _GROUPS = ("stage", "phase", "type")
 NAMES = ("time", "x", "y", "mask", "distance", "passed", "replicate", "replicate_seed", *_GROUPS)
 NAMES += tuple(f"{group}_{what}" for group in _GROUPS for what in ("density", "profile"))  # type: ignore[assignment]

@@ -1,0 +1,237 @@
+"""`infer`: the posterior of any parameters, given any summary of the data."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...engines.choice import check_engine
+from ...engines.classes import check_rule
+from ...parameters import Parameters
+from ...parameters.dotted import undotted
+from ...parameters.keywords import KEYWORDS, as_text, check_names, checked
+from ...parameters.kinds import POSITIVE, refuse, warn
+from ...parameters.limits import check_output_size
+from ...parameters.options import check_counts
+from ...parameters.seeds import as_seed
+from ...parameters.signatures import takes_parameters
+from ...results.files import PathLike
+from ..ensemble import simulate
+from ..parallel.parcel import Parcel
+from ..parallel.workers import Runner
+from . import DEFAULT_RUNS, RUNS
+from .posterior import FIXED, calibrate
+from .priors import LEVELS, Priors
+from .priors import as_text as prior_text
+from .runs import Limits, Runs
+from .store import open_store
+
+MAX_SUMMARIES = 1000
+_FEW_DRAWS = 50
+
+
+@takes_parameters
+def infer(
+    observed: Any,
+    priors: Mapping[str, Any],
+    *,
+    summary: Callable[[xr.Dataset], Any],
+    runs: int = DEFAULT_RUNS,
+    max_events: float | None = None,
+    rng: Any = None,
+    seed: Any = None,
+    out: PathLike | None = None,
+    engine: str = "auto",
+    cell_class: type | None = None,
+    rule: Mapping[str, Any] | None = None,
+    lattices: bool | Literal["example"] = False,
+    fields: bool = False,
+    lineage: bool = False,
+    tracks: bool = False,
+    pcf_distance: int | None = None,
+    at_counts: Iterable[int] = (),
+    model_reporters: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+    **fixed: Any,
+) -> xr.Dataset:
+    """Draw from the posterior of some parameters, by approximate Bayesian computation (ABC).
+
+    It needs the extra `infer`. The draws do not depend on where the runs take place.
+
+    Args:
+        observed: The numbers that `summary` would give for the data.
+        priors: A frozen SciPy distribution for each unknown keyword or dotted name.
+        summary: Turns the result of `simulate`, with one replicate, into numbers: an array, a
+            list, or a mapping by name. A run that gives NaN or infinity counts as unlike the data.
+        runs: The budget of simulations.
+        max_events: A draw that would need more events is not run, which cuts the prior off there.
+            The default allows a run of about 0.1 s, or 100 times the events of a cheap draw.
+        rng: The seed. Without one, `attrs["seed"]` holds the one drawn.
+        seed: The same as `rng`.
+        out: A folder that keeps each run as it finishes. Calling again with the same folder goes
+            on where the fit was, also with a larger budget.
+        engine: As for `simulate`, as are `cell_class`, `rule`, `workers`, `executor`, `progress`
+            and what a run records: `lattices`, `fields`, `lineage`, `tracks`, `pcf_distance`,
+            `at_counts` and `model_reporters`.
+        **fixed: Parameters that are known.
+
+    Returns:
+        Equally weighted draws of each parameter, along `chain` and `draw`. Each has a `verdict`
+        in its attrs, which says whether the data fix it.
+
+    Example:
+        >>> def density(run): return run.density
+        >>> observed = density(msm.simulate(t_end=4, dt=2, rng=1))
+        >>> priors = {"proliferation_rate": scipy.stats.loguniform(0.3, 3)}
+        >>> msm.infer(observed, priors, summary=density, t_end=4, dt=2, rng=2).median()
+    """
+    unknown, budget = Priors(priors), RUNS("runs", runs)
+    check_names(name for name in (*unknown.names, *fixed) if not name.startswith("rule."))
+    if not isinstance(rule, Mapping | None):
+        refuse("rule", rule, "a mapping of the cell_class's settings to their values")
+    fixed = {name: checked(name, v) if name in KEYWORDS else v for name, v in fixed.items()}
+    fixed |= {f"rule.{name}": value for name, value in (rule or {}).items()}
+    for name in sorted(fixed.keys() & unknown.names):
+        raise ValueError(f"{name} is given twice: with a prior, and as a fixed value")
+    if not callable(summary):
+        refuse("summary", summary, "a function that turns a result of simulate into numbers")
+    labels = list(observed.keys()) if _is_named(observed) else None
+    target = _as_numbers("observed", observed, labels)
+    if not (0 < target.size <= MAX_SUMMARIES and np.isfinite(target).all()):
+        refuse("observed", target.tolist(), f"1 to {MAX_SUMMARIES:,} finite numbers")
+    check_output_size(8.0 * budget * target.size, "lower runs, or shorten the summary")
+
+    recorded: dict[str, Any] = {
+        "lattices": lattices,
+        "fields": fields,
+        "lineage": lineage,
+        "tracks": tracks,
+    }
+    options = recorded | {"pcf_distance": pcf_distance, "at_counts": check_counts(at_counts)}
+    options["engine"] = check_engine(engine, cell_class)
+    code = {"cell_class": cell_class, "model_reporters": model_reporters}
+    simulator = _Summarised(
+        fixed, options, Parcel(code | {"others": {"summary": summary}}), labels, target.size
+    )
+    limits = Limits(
+        simulator, unknown, None if max_events is None else POSITIVE("max_events", max_events)
+    )
+    runner = Runner(workers, executor, progress=False, reuse=False)
+    unseeded, seed = rng is None and seed is None, as_seed(rng, seed)
+    simulator.run(limits.example, seed)  # a summary or a rule that cannot work fails at once
+
+    with nullcontext() if out is None else open_store(out) as store:
+        if unseeded and store and store.description:
+            seed = store.description["fit"]["seed"]
+        made = Runs(limits, unknown, target.size, seed, runner, store)
+        if store:
+            description = _describe(target, unknown, fixed | options) | {"seed": seed}
+            reach = simulator.code.reach
+            if not (store.claim(description, reach.firm | reach.loose) or made.repeats_stored()):
+                raise store.refusal("the summary or the rule now gives other numbers")
+        own = {"cell_class": cell_class.__qualname__} if cell_class else {}
+        own["engine"] = options["engine"]
+        draws = calibrate(made, target, budget, "infer", progress, **own).draws
+    for doubt in _doubts(draws, limits):
+        warn(doubt)
+    return draws
+
+
+@dataclass(frozen=True)
+class _Summarised:
+    """One run of `simulate`, and the user's summary of it."""
+
+    fixed: dict[str, Any]
+    options: dict[str, Any]
+    code: Any
+    labels: list[Any] | None
+    size: int
+
+    @property
+    def pace(self) -> str:
+        compiled = self.options["engine"] == "compiled"
+        return "rules" if compiled and self.code.contents["cell_class"] else self.options["engine"]
+
+    def parameters(self, draw: dict[str, Any]) -> Parameters:
+        keywords = undotted(self.fixed | draw)
+        rule = keywords.pop("rule", None)
+        p = Parameters(**keywords)
+        check_rule(self.code.contents["cell_class"], rule, p)
+        return p
+
+    def run(self, draw: dict[str, Any], seed: int) -> np.ndarray:
+        code = dict(self.code.contents)
+        summary = code.pop("others")["summary"]
+        result = simulate(
+            **self.fixed, **draw, **self.options, **code, rng=seed, workers=1, progress=False
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):  # as in the log of no cells
+            numbers = _as_numbers("what summary gives", summary(result), self.labels)
+        if numbers.size != self.size:
+            raise ValueError(f"summary gives {numbers.size} numbers, and observed has {self.size}")
+        return numbers
+
+
+def _is_named(numbers: Any) -> bool:
+    series = isinstance(numbers, pd.Series) and numbers.index.inferred_type == "string"
+    return series or isinstance(numbers, Mapping)
+
+
+def _as_numbers(name: str, numbers: Any, labels: list[Any] | None) -> np.ndarray:
+    """Flat, and in the order of `labels` if they are by name."""
+    if _is_named(numbers):
+        if set(numbers.keys()) != set(labels or ()):
+            raise ValueError(
+                f"summary gives the names {[*numbers.keys()]}, and observed has {labels or 'none'}"
+            )
+        numbers = [numbers[label] for label in labels or ()]
+    parts = numbers if isinstance(numbers, list | tuple) and numbers else [numbers]
+    try:
+        flat = [np.asarray(part).astype(float, casting="same_kind").ravel() for part in parts]
+    except (TypeError, ValueError):
+        refuse(name, numbers, "numbers: an array, a list, or a mapping by name")
+    return np.concatenate(flat)
+
+
+def _describe(observed: np.ndarray, priors: Priors, keywords: dict[str, Any]) -> dict[str, str]:
+    """What makes a fit this one. Numbers are rounded, as their last digits differ by machine."""
+
+    def digest(numbers: np.ndarray) -> str:
+        return hashlib.sha256(" ".join(f"{n:.9g}" for n in numbers).encode()).hexdigest()[:8]
+
+    described = {name: as_text(value) for name, value in keywords.items()}
+    for name, prior in priors.given.items():
+        described[name] = f"{prior_text(prior)} {digest(prior.ppf(LEVELS[::57]))}"
+    return described | {"observed": f"{observed.size} numbers {digest(observed)}"}
+
+
+def _doubts(draws: xr.Dataset, limits: Limits) -> list[str]:
+    doubts = [
+        f"{each.attrs['long_name']} is {each.attrs['verdict']}"
+        for each in draws.values()
+        if each.attrs["verdict"] != FIXED
+    ]
+    if not draws.attrs["reproduced"]:
+        doubts.append(
+            "no run reproduces the observed numbers, so the posterior may mislead: widen the "
+            "priors, or change the model"
+        )
+    if draws.attrs["effective_draws"] < _FEW_DRAWS:
+        doubts.append(f"the posterior is worth {draws.attrs['effective_draws']} draws: raise runs")
+    if limits.costly_share:
+        doubts.append(
+            f"about {limits.costly_share:.0%} of the prior needs more than max_events="
+            f"{limits.max_events:.3g}, and was left out: raise that, or narrow the priors"
+        )
+    if limits.refusal:
+        doubts.append(
+            f"about {limits.refused_share:.0%} of the prior was left out: {limits.refusal}"
+        )
+    return doubts
