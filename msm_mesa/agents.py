@@ -83,7 +83,7 @@ class Cell(GridAgent):
         return DIRECTIONS[draw >= 1 + bias if draw < 2 else int(draw)]
 
     def _follow_signal(self) -> Position:
-        """The same weights, each times exp(χ × the rise of the signal), or times 1 towards a wall."""
+        """The same weights, each times exp(χ × the signal's rise), which is 1 towards a wall."""
         grid, signal, own = self.model.grid, self.model.parameters.signal, self._own_movement()
         if signal is None:  # the timeline has yet to give one
             return self._wander(own.bias)

@@ -14,6 +14,7 @@ from .engines.choice import advise, check_engine
 from .engines.population import Population
 from .parameters import KEYWORDS, Parameters
 from .parameters.attributes import NOT_PASSED, RESERVED, KeywordAttribute, ReservedAttribute
+from .parameters.biology import RATE_KINDS
 from .parameters.continuation import continued_keywords
 from .parameters.dotted import undotted
 from .parameters.kinds import refuse, warn
@@ -158,6 +159,8 @@ class CellModel(LazyModel):
             return
         times, periods = self._parameters.times, self._parameters._periods
         time, end = times[self._record], times[self._record + 1]
+        if not (self._has_own_code or vars(self).keys().isdisjoint(RATE_KINDS)):
+            warn(NOT_PASSED.format(min(vars(self).keys() & RATE_KINDS)))
         while time < end:
             self._take_snapshots(time)
             change = periods[self._period + 1][0] if self._period + 1 < len(periods) else math.inf
@@ -266,8 +269,8 @@ class CellModel(LazyModel):
         p, name = self._parameters, self.cell_class.__name__
         return (
             f"<{type(self).__name__} at t = {self.sim_time:g} of {p.t_end:g}: "
-            f"{self._population.count():,} cells ({self.density:.1%}) of {name} on {p.width} × {p.height}, "
-            f"{p.variant}, {self.engine} engine, seed {self.seed}>"
+            f"{self._population.count():,} cells ({self.density:.1%}) of {name} on "
+            f"{p.width} × {p.height}, {p.variant}, {self.engine} engine, seed {self.seed}>"
         )
 
     def __getstate__(self) -> Any:
@@ -275,7 +278,7 @@ class CellModel(LazyModel):
         return super().__getstate__()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if "_population" not in state:
             _released.upgrade(self, Population)
 

@@ -53,7 +53,7 @@ def mean_squared_displacement(tracks: pd.DataFrame) -> pd.Series:
         rows = (track >= first) & (track < first + block)
         seen, x, y = np.zeros((3, track[rows].max() - first + 1, times.size))
         where = track[rows] - first, record[rows]
-        seen[where], x[where], y[where] = 1, *position[rows].T
+        seen[where], x[where], y[where] = 1, position[rows, 0], position[rows, 1]
         half = (x * x + y * y).T @ seen - x.T @ x - y.T @ y
         pairs, squares = pairs + seen.T @ seen, squares + half + half.T
 

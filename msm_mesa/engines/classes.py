@@ -1,4 +1,4 @@
-"""A user's `Cell` subclass: its settings for one model, its traits, and its cells while they lag."""
+"""A user's `Cell` subclass: its settings in one model, its traits, and its cells while they lag."""
 
 import copyreg
 import dis

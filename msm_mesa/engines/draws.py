@@ -108,8 +108,8 @@ class Draws(StandIn):
         self.shuffle(items)
         return items[:k]
 
-    def binomialvariate(self, n: int = 1, p: float = 0.5) -> int:
-        """The middle one of n uniform numbers is a Beta draw, which halves what is left to count."""
+    def binomialvariate(self: Any, n: int = 1, p: float = 0.5) -> int:
+        """The middle one of n uniform numbers is a Beta draw, and leaves half as many to count."""
         if n < 0 or not 0 <= p <= 1:
             raise ValueError("n must be at least 0, and p from 0 to 1")
         n, p, count = whole(n), float(p), 0
@@ -154,9 +154,7 @@ class NumpyDraws(StandIn):
     def choice(self, a: Any, *, p: Any = None) -> Any:
         items = range(a) if is_number(a) else a
         if not is_number(items[0]):
-            refuse(
-                "self.rng.choice of anything but numbers, as it makes an array (use self.random.choice),"
-            )
+            refuse("self.rng.choice of anything but numbers (self.random.choice takes any)")
         if p is None:
             return as_numpy(self._draws.choice(items))
         if abs(sum(p) - 1) > 1.5e-8:

@@ -16,7 +16,8 @@ class Register:
     """What events keep count of."""
 
     model: Any
-    typed = tracked = False
+    typed: Any = False
+    tracked: Any = False
     lineage: Any = None
     acting: Any = None  # the cell whose event it is
     next_id = 1

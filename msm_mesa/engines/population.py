@@ -1,4 +1,4 @@
-"""A model's cells. This one object knows whether the agents or an engine's arrays hold the truth."""
+"""A model's cells. This one object knows whether agents or an engine's arrays hold the truth."""
 
 import math
 from collections.abc import Iterator
@@ -85,7 +85,8 @@ class Population(Register):
 
     def compile_now(self) -> None:
         """So that workers find the machine code on disk."""
-        getattr(self._compiled(), "binding").machine  # noqa: B009, B018
+        engine: Any = self._compiled()
+        engine.binding.program.load()
 
     def try_compiling(self) -> None:
         from .rules import RuleEngine
@@ -173,7 +174,7 @@ class Population(Register):
         return np.bincount(self.table(()).x, minlength=self.model.parameters.width)
 
     def traits_on_agents(self, table: CellTable) -> dict[str, Trait]:
-        """The attributes that lagging agents have been given, which the arrays may know nothing of."""
+        """What lagging agents have been given, which the arrays may know nothing of."""
         if not (self.lagging and self._agents):
             return {}
         states = (object.__getattribute__(cell, "__dict__") for cell in self._agents)
@@ -218,8 +219,8 @@ class Population(Register):
             known = {cell.unique_id: cell for cell in grid._cells}
             for self.next_id in sorted(set(identities) - known.keys()):
                 # A subclass's own __init__ has already run, compiled, when the cell was born.
-                cell = known[self.next_id] = object.__new__(self.cell_class)
-                Cell.__init__(cell, self.model)
+                known[self.next_id] = object.__new__(self.cell_class)
+                Cell.__init__(known[self.next_id], self.model)
             cells = [known[identity] for identity in identities]
             grid._replace(cells, table.x, table.y, table.stage.tolist())
             grid._show_empty(table.lattice(self.model.parameters, table.stage) == 0)
@@ -275,7 +276,7 @@ class Population(Register):
                 refuse(
                     "engine",
                     "compiled",
-                    f"'agents' to add a {type(cell).__name__} to a model of {self.cell_class.__name__}",
+                    f"'agents' to add a cell of another class, {type(cell).__name__}",
                 )
 
     def new_id(self) -> int:

@@ -137,7 +137,7 @@ class RuleEngine:
             world._clock = world._table.max().item()
         world._end, world._limit = float(end), float(limit)
         world._population.lineage = population.lineage
-        # What is looked up in the classes is steady, as they are made anew when any of them changes.
+        # What is looked up in the classes is steady, as any change to one makes a new tuple.
         members = [
             v for each in own_classes(population.cell_class) for v in (each, *vars(each).values())
         ]
@@ -185,7 +185,13 @@ class RuleEngine:
             for f in vars(each).values()
             if isinstance(f, FunctionType)
         ]
-        return f"{self.cell_class.__name__} {methods} {len(p._types)} {population.typed} {population.tracked} {[each is None for each in switches]}"
+        kinds = (
+            len(p._types),
+            population.typed,
+            population.tracked,
+            [each is None for each in switches],
+        )
+        return f"{self.cell_class.__name__} {methods} {kinds}"
 
 
 def _check_classes(cell_class: type, model_class: type) -> None:

@@ -188,6 +188,8 @@ class TypedCell(ArrayCell):
 
 
 class ArrayPopulation(Register, StandIn):
+    """What is off is None, and not False, so that its code is left out."""
+
     def __init__(self, world: "World", real: Any) -> None:
         self.model, self.typed, self.tracked = world, real.typed or None, real.tracked or None
         self.lineage = None

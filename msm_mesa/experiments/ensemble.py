@@ -95,7 +95,9 @@ def simulate(
         recipe,
         rule,
         lattices,
-        *map(check_flag, ("fields", "lineage", "tracks"), (fields, lineage, tracks)),  # type: ignore[arg-type]
+        check_flag("fields", fields),
+        check_flag("lineage", lineage),
+        check_flag("tracks", tracks),
         0 if pcf_distance is None else DISTANCE("pcf_distance", pcf_distance),
         tuple(check_counts(at_counts)),
     )
@@ -215,7 +217,7 @@ class Plan:
         for _ in p.times[1:]:
             model.step()
 
-        records = model.datacollector.model_vars
+        records: dict[str, Any] = model.datacollector.model_vars
         arrays = {
             name: records[name] for name in (*self.layout, *self.recipe.reported) if name in records
         }

@@ -48,10 +48,8 @@ class Recipe:
         Return what each reporter gives at the start.
         """
         if self.own and self.asked == "auto":
-            keywords = self.keywords(p, rule, 0, {}) | {
-                "engine": "compiled",
-                "model_reporters": None,
-            }
+            keywords = self.keywords(p, rule, 0, {})
+            keywords.update(engine="compiled", model_reporters=None)
             advise(keywords["cell_class"], events, lambda: CellModel(**keywords))
         if not (self.reported or self.pace == "rules"):
             return {}

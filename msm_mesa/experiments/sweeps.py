@@ -64,7 +64,8 @@ def sweep(
         seed: The same as `rng`.
         out: A folder that keeps each run as it finishes. Calling again with the same folder runs
             only what is missing, and without a seed it goes on with the folder's.
-        engine: As for `simulate`, as are `cell_class`, `rule`, `workers`, `executor` and `progress`.
+        engine: As for `simulate`.
+        cell_class: Likewise, as are `rule`, `workers`, `executor` and `progress`.
         rule_version: Raise it when a rule has changed in a way that its code does not show, as by
             a file that it reads. A folder of another version is then refused.
         model_reporters: Functions of the model by name. Each gives a number, and adds a column.

@@ -217,7 +217,8 @@ def _resolve(values: Values, owner: str, labels: list[str], exponential: bool) -
             _unknown(f"each type in {owner}switching", label, others, "another of the types")
     return CellType(
         tuple(shape),
-        *(tuple(each.tolist()) for each in by_stage),  # type: ignore[call-arg]
+        motility=tuple(by_stage[0].tolist()),
+        death=tuple(by_stage[1].tolist()),
         switching=tuple(switching.get(label, 0.0) for label in labels),
         movement=Movement(*(values[name] for name in Movement._fields)),
         phases=phases,

@@ -57,7 +57,7 @@ def _rest_of(timeline: dict[float, Any], now: float, changes: dict[str, Any]) ->
     later = {time - now: each for time, each in timeline.items() if time > now}
     if "timeline" in changes and past:
         raise ValueError(
-            f"the timeline has changed {', '.join(past)}, which a new one would undo: give each again"
+            f"the timeline has changed {', '.join(past)}, which a new one would undo: name each"
         )
     return Frozen(({0.0: past} if past else {}) | later) or None
 

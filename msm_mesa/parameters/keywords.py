@@ -294,8 +294,8 @@ class Parameters:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state.pop("_identity", None)  # an earlier release had fewer keywords
         vars(self).update(state)
-        for name in ("phases",) * bool(self.phases):
-            vars(self)[name] = kinds.Frozen(self.phases)
+        if self.phases:
+            vars(self)["phases"] = kinds.Frozen(self.phases)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .kinds import Integer
+from .kinds import Integer, refuse
 
 # The seeds that we draw have at most 15 digits, which a spreadsheet keeps.
 _BITS = 49
@@ -23,6 +23,9 @@ def as_seed(rng: Any = None, seed: Any = None) -> int:
         return secrets.randbits(_BITS)
     if isinstance(value, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
         return int(np.random.default_rng(value).integers(2**_BITS))
+    if isinstance(value, float | np.floating) and value >= 2 ** (np.finfo(type(value)).nmant + 1):
+        hint = ": a float that large has lost digits (take it from the table's own seed column)"
+        refuse(name, value, "an int", hint)
     return SEED(name, value)
 
 

@@ -111,7 +111,7 @@ class _Settler:
             v |= {"stage_rates": None, "phases": None, "checkpoint": None, "stages": 1}
         if isinstance(v["checkpoint"], str):
             layouts = (own.get("phases") for own in (v, *(v["types"] or {}).values()))
-            phases = next(filter(None, layouts), {})
+            phases: Any = next(filter(None, layouts), {})
             last_stage = dict(zip(phases, np.cumsum([n for n, _ in phases.values()]), strict=True))
             if last_stage.get(v["checkpoint"], v["stages"]) == v["stages"]:
                 allowed = "a stage's number, or a name in phases other than the last"
@@ -192,7 +192,7 @@ class _Settler:
         if not math.isclose(had, value):
             if name in self.sources:
                 raise ValueError(
-                    f"{self.sources[name]} has a {name} of {had:g}, but {source} has one of {value:g}"
+                    f"{self.sources[name]} has a {name} of {had:g}, but {source} has {value:g}"
                 )
             if name in self.given and (had != self.defaults[name] or source in _NEW):
                 refuse(name, had, f"left out, since {source} sets it to {value:g}")

@@ -16,7 +16,7 @@ def takes_parameters(taker: Taker) -> Taker:
     It still gets only those that are given, and so can tell them from their defaults.
     """
     thing: Any = taker
-    function = thing.__init__ if isinstance(thing, type) else thing
+    function = vars(thing)["__init__"] if isinstance(thing, type) else thing
     signature, kinds = inspect.signature(function), Parameters.__annotations__
     *own, rest = signature.parameters.values()
     added = [

@@ -81,7 +81,7 @@ def _in_whole_cells(shares: np.ndarray, cells: int, rng: np.random.Generator) ->
 
 
 def _seeded_region(p: Parameters) -> np.ndarray:
-    """The sites [x, y] that `initial_density` is of. An axis that it does not vary on has length 1."""
+    """The sites [x, y] that `initial_density` is of. An axis may have length 1 if nothing varies."""
     x, y = np.ogrid[: p.width, : p.height]
     region = x < (p.initial_columns or p.width)
     if p.initial_radius is not None:
@@ -117,7 +117,7 @@ def mean_cells(parameters: Parameters) -> float:
     if _start(p) is None:
         return p.initial_density * _seeded_sites(p)
     if p.initial is not None:
-        return np.count_nonzero(p.initial)
+        return float(np.count_nonzero(p.initial))
     density = np.broadcast_to(_densities(p, 0).sum(axis=-1), (p.width, p.height))
     return float(density.sum(where=True if p.mask is None else p.mask))
 
@@ -197,7 +197,7 @@ def mean_start(parameters: Parameters) -> np.ndarray:
 def _densities(
     p: Parameters, number: int, columns: Any = slice(None), rows: Any = slice(None)
 ) -> np.ndarray:
-    """[x, y, stage], if every cell were of one type. An axis may have length 1 if nothing varies."""
+    """[x, y, stage], if every cell were of one type. Here too an axis may have length 1."""
     start = _start(p)
     if start == "initial":
         return np.equal.outer(getattr(p, start)[columns, rows], np.arange(1, p.stages + 1))

@@ -52,7 +52,7 @@ def positions(model: Any) -> np.ndarray:
 
 
 def own_attributes(model: Any, keep: bool) -> tuple[dict[Any, dict[str, Any]], list[str]]:
-    """By position, copies of the attributes that go on to a new model; and the names of the rest."""
+    """By position, copies of the attributes that go on to a new model; and the others' names."""
     population = model._population
     table = population.table()
     traits = population.traits_on_agents(table) | table.traits

@@ -51,6 +51,7 @@ class Collector(DataCollector):
     """
 
     model_reporters: dict[str, Any]
+    model_vars: dict[str, list[Any]]
     _unseen: frozenset[str] = frozenset()  # attributes that reporters name, and no agent has had
 
     def __init__(

@@ -24,7 +24,7 @@ def make_result(
     parameters: Parameters,
     variables: dict[str, Any],
     kind: str,
-    coords: dict[str, Any] | None = None,
+    coords: Any = None,
     **provenance: Any,
 ) -> xr.Dataset:
     """A Dataset of `variables`, each (dimensions, values)."""
@@ -33,7 +33,7 @@ def make_result(
         {n: v if isinstance(v, xr.Variable) else xr.Variable(*v) for n, v in variables.items()},
     )
     sizes = {dim: size for variable in variables.values() for dim, size in variable.sizes.items()}
-    labels = {"time": p.times, "type": list(p.types or ()), "phase": _phases(p)}
+    labels: dict[str, Any] = {"time": p.times, "type": list(p.types or ()), "phase": _phases(p)}
     labels |= {axis: (np.arange(sizes.get(axis, 0)) + 0.5) * p.spacing for axis in ("x", "y")}
     labels |= {axis: np.arange(1, sizes.get(axis, 0) + 1) for axis in ("stage", "distance")}
     coords = {name: np.asarray(values) for name, values in labels.items() if name in sizes} | (
@@ -44,7 +44,7 @@ def make_result(
             variable.attrs |= {"boundary_x": p.boundary_x, "boundary_y": p.boundary_y}
             variable.attrs |= {"width": p.width, "height": p.height}
             coords |= {} if p.mask is None else {"mask": (("x", "y"), p.mask)}
-    attrs = {"kind": kind, "variant": p.variant, "parameters": p.to_json()}
+    attrs: dict[str, Any] = {"kind": kind, "variant": p.variant, "parameters": p.to_json()}
     attrs |= {"package_version": __version__, "format_version": FORMAT_VERSION, **provenance}
     return xr.Dataset(variables, coords, attrs)
 

@@ -23,7 +23,7 @@ def lineage_of(run: Any) -> pd.DataFrame:
     A division ends one cycle and starts two, of which the mother's keeps her id.
 
     Returns:
-        `replicate`; `cycle`, numbered from 1 in the order of birth; `parent`, the cycle that it came
+        `replicate`; `cycle`, numbered from 1 in order of birth; `parent`, the cycle that it came
         from, or 0; `cell`, the `unique_id`; `founder`, that of the seeded cell that it descends
         from; `generation`, from 0; the exact times `born` and `ended`; and `fate`, which is
         "divided", "died" or "alive". A cycle that is alive has the end of the run as `ended`.

@@ -1,6 +1,10 @@
 """Results on disk, as NetCDF-4. `docs/file-format.md` describes the files."""
 
+import hashlib
+import json
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -10,6 +14,7 @@ from .dataset import FORMAT_VERSION, check_result
 from .files import PathLike, written_whole
 
 _PROVENANCE = ("format_version", "package_version", "parameters")
+_DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
 
 
 def save(result: xr.Dataset, path: PathLike) -> None:
@@ -21,40 +26,69 @@ def save(result: xr.Dataset, path: PathLike) -> None:
         for name, variable in result.variables.items()
         if variable.ndim and variable.size and variable.dtype.kind in "iuf"
     }
+    # In memory first, as HDF5 crashes the interpreter if the disk fills under it.
+    marked = result.drop_encoding().assign_attrs(checksum=_checksum(result.attrs))
+    contents = marked.to_netcdf(engine="h5netcdf", encoding=encoding)
     with written_whole(path) as scratch:
-        result.drop_encoding().to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        scratch.write_bytes(contents)
 
 
 def load(path: PathLike) -> xr.Dataset:
     """Read a saved result into memory, and close the file."""
-    with Path(path).open("rb") as file:  # a missing or forbidden file raises the usual error
-        if file.read(4) != b"\x89HDF":
-            raise ValueError(f"{path} is not an msm_mesa result: it is not a NetCDF-4 file")
-    try:
-        with xr.open_dataset(path, engine="h5netcdf", phony_dims="sort") as stored:
-            problem = _problem(stored)
-            result = stored if problem else stored.load()
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise ValueError(f"{path} is truncated or damaged, and cannot be read") from error
+    # Python opens it, so that a missing or forbidden file raises the usual error, and none is locked.
+    with Path(path).open("rb") as file:
+        try:
+            problem = _problem(file)
+            if not problem:
+                plainly = {"decode_times": False, "decode_timedelta": False, "phony_dims": "sort"}
+                with xr.open_dataset(file, engine="h5netcdf", **plainly) as stored:  # type: ignore[arg-type]
+                    problem = _too_large(stored.nbytes)
+                    result = stored if problem else stored.load()
+        except _DAMAGE as error:
+            raise ValueError(f"{path} is truncated or damaged, and cannot be read") from error
     if problem:
         raise ValueError(f"{path} {problem}")
-    result.attrs = {
-        k: v.item() if isinstance(v, np.generic) else v for k, v in result.attrs.items()
-    }
+    result.attrs = {name: _plain(value) for name, value in result.attrs.items()}
+    if result.attrs.pop("checksum", None) not in (None, _checksum(result.attrs)):
+        raise ValueError(
+            f"{path} is damaged, or another program has edited it: its parameters and other "
+            "attributes are not those that were saved"
+        )
     return result
 
 
-def _problem(stored: xr.Dataset) -> str | None:
-    version = stored.attrs.get("format_version")
-    if not set(_PROVENANCE) <= set(stored.attrs) or not isinstance(version, np.integer):
+def _problem(file: BinaryIO) -> str | None:
+    import h5py
+
+    if file.read(4) != b"\x89HDF":
+        return "is not an msm_mesa result: it is not a NetCDF-4 file"
+    with h5py.File(file) as stored:
+        found = {name: _plain(stored.attrs[name]) for name in _PROVENANCE if name in stored.attrs}
+    file.seek(0)
+    version = np.ravel(found.get("format_version", "")).item(0)
+    if len(found) < len(_PROVENANCE) or not isinstance(version, int):
         return "is not an msm_mesa result: it lacks the parameters and format version"
     if version > FORMAT_VERSION:
         return (
             f"has format version {version}, and this msm_mesa reads up to {FORMAT_VERSION}: "
             "upgrade msm_mesa"
         )
-    if stored.nbytes > 4 * MAX_OUTPUT_BYTES:
-        return (
-            f"would take {stored.nbytes / 1e9:,.0f} GB: read it in parts with xarray.open_dataset"
-        )
+    json.loads(found["parameters"])  # version 1 has no checksum to show that this is damaged
     return None
+
+
+def _too_large(size: int) -> str | None:
+    if size <= 4 * MAX_OUTPUT_BYTES:
+        return None
+    return f"would take {size / 1e9:,.0f} GB: read it in parts with xarray.open_dataset"
+
+
+def _checksum(attrs: Mapping[Any, Any]) -> str:
+    """HDF5's own checksums cover only the arrays."""
+    ours = (*_PROVENANCE, "kind", "variant", "seed", "engine", "rule", "verdict", "report")
+    text = json.dumps([str(_plain(attrs.get(name))) for name in ours])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

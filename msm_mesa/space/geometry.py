@@ -79,7 +79,7 @@ class Geometry:
         return x, y
 
     def _laps(self, start: Position, end: Position) -> Position:
-        """How often the shortest way from `start` to `end` crosses each periodic edge: 1, 0 or −1."""
+        """Whether the shortest way from `start` to `end` crosses each periodic edge: 1, 0 or −1."""
         dx, dy = 2 * (start[0] - end[0]), 2 * (start[1] - end[1])
         return (
             ((dx > self.width) - (dx < -self.width)) * self._periodic[0],

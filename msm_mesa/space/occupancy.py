@@ -10,7 +10,7 @@ from .geometry import Geometry, Position, four_around
 class Occupancy(Geometry):
     """A refused change leaves the grid as it was."""
 
-    _tracked = False  # whether cells count their laps of the periodic axes
+    _tracked: Any = False  # whether cells count their laps of the periodic axes
     torus_adj: Callable[[Position], Position]
     _occupant: Callable[[Position], Any]
     _look: Callable[[], None]  # which must come before `_is_taken`

@@ -115,6 +115,15 @@ class LazyModel(mesa.Model):
     def _finished(self) -> bool:
         raise NotImplementedError
 
+    def _before_the_first_step(self) -> None:
+        """A subclass may have put a DataCollector of its own in place of the one that recorded the
+        start. `batch_run` needs a record for every step, from 0."""
+        collector = self.datacollector
+        if isinstance(collector, mesa.DataCollector):
+            by_agent = collector._agent_records or collector._agenttype_records
+            if not (by_agent or any(collector.model_vars.values())):
+                collector.collect(self)
+
     def _step_or_stop(self) -> None:
         """Stop one call late, as Mesa 3.3's batch_run drops the step that stops a model. That
         call must not reach a subclass's `step`."""
@@ -164,6 +173,24 @@ class LazyModel(mesa.Model):
 
         def _advance_time(self, until: float) -> None:
             self._guarded(super()._advance_time, until)
+
+        def run_until(self, end_time: float) -> None:
+            """Step until Mesa's own clock, which counts records, reaches `end_time`."""
+            self._say_that_it_counts_records("run_until", end_time)
+            super().run_until(end_time)
+
+        def run_for(self, duration: float) -> None:
+            """Take that many steps: Mesa's own clock counts records, and not simulated time."""
+            self._say_that_it_counts_records("run_for", duration)
+            super().run_for(duration)
+
+        def _say_that_it_counts_records(self, method: str, span: float) -> None:
+            if self.dt != 1:
+                warn(
+                    f"{method}({span:g}) counts records, of dt={self.dt:g} each, and not simulated "
+                    "time: step while model.sim_time is below the time that you want"
+                )
+
     else:
 
         def _wrapped_step(self) -> None:
@@ -175,6 +202,8 @@ class LazyModel(mesa.Model):
                 "an earlier step was interrupted or failed, so this model cannot go on; "
                 "its records up to that step are intact"
             )
+        if not self.steps:
+            self._before_the_first_step()
         self._in_step = True
         step(*arguments)
         self._in_step = False

@@ -322,7 +322,7 @@ def test_a_fault_raises_as_it_does_in_python(fault):
             cell_class=Faulty, rule={"fault": fault}, engine=engine, initial=[[1, 1], [0, 0]],
             boundary_x="reflecting", proliferation_rate=0, motility_rate=100, rng=1,
         )  # fmt: skip
-        with pytest.raises(Exception) as raised:  # noqa: PT011
+        with pytest.raises(Exception) as raised:
             model.run_model()
         errors.append(raised.value)
         assert len(model.agents) == np.count_nonzero(model.lattice)

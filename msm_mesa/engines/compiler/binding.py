@@ -61,7 +61,8 @@ class Binding:
                 values[place] = value
                 changed.add(place)
             if offset is not None:
-                words = encode(variable or kind, value, keep := [])
+                keep: list[Any] = []
+                words = encode(variable or kind, value, keep)
                 self.words[offset : offset + len(words)], self._kept[place] = words, keep
         return True
 

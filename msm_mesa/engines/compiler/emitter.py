@@ -96,9 +96,8 @@ class Emitter:
 
     def constant(self, value: Any) -> Value:
         kind = type_of(value)
-        if kind == CLASH or (
-            encode(kind, value, pointed := []) and pointed
-        ):  # an address would not last
+        pointed: list[Any] = []
+        if kind == CLASH or (encode(kind, value, pointed) and pointed):  # an address would not last
             self.refuse(f"the value {value!r:.40}")
         self.names |= {
             each
@@ -230,7 +229,8 @@ class Emitter:
             return (yes if flag.constant else no)() or NOTHING
         blocks = [self.function.append_basic_block() for _ in range(2)]
         self.b.cbranch(flag, *blocks)
-        before, node, arms = self.frame.variables, self.frame.node, []
+        before, node = self.frame.variables, self.frame.node
+        arms: list[Arm] = []
         for block, write in zip(blocks, (yes, no), strict=True):
             self.b.position_at_end(block)
             self.frame.variables = dict(before)
@@ -305,7 +305,7 @@ class Emitter:
     def allocate(self, words: Any) -> Any:
         """The address of memory that lasts until the end of the event."""
         if isinstance(words, ir.Constant) and not any(frame.loops for frame in self.frames[1:]):
-            # It is in no loop but those of the entry, whose turns are events, so the same memory serves every time.
+            # It is in no loop but the entry's, whose turns are events, so it is needed only once.
             return self.b.ptrtoint(self.entry.alloca(WORD, words.constant or 1), WORD)
         start = self.b.load(self.scratch_used)
         end = self.b.add(start, words)

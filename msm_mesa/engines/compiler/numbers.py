@@ -167,7 +167,7 @@ class Numbers(Emitter):
         return Value(kind, (self.rounded(result, kind),))
 
     def _divmod(self, x: Any, y: Any) -> tuple[Any, Any]:
-        """The remainder takes the sign of y, and the quotient is the whole number that goes with it."""
+        """The remainder takes the sign of y, and the quotient is the whole number to match."""
         b, zero = self.b, REAL(0)
         rest = b.frem(x, y)
         quotient = b.fdiv(b.fsub(x, rest), y)
@@ -230,7 +230,7 @@ class Numbers(Emitter):
         return integer(self.b.fptosi(x, WORD))
 
     def c_function(self, name: str, arguments: list[Any], checked: bool) -> Any:
-        """A function of C's library. `math` raises where it gives NaN or infinity, and NumPy does not."""
+        """From C's library. Where it gives NaN or infinity, `math` raises and NumPy does not."""
         b, result = self.b, self.external(name, REAL, *arguments)
         if checked:
             odd = b.fcmp_unordered("==", self.magnitude(result), REAL(math.inf))

@@ -44,7 +44,7 @@ class Objects(Sequences):
         for setting in settings.all:
             setting.offset = None
 
-    def call(self, callee: Value, *arguments: Value, **keywords: Value) -> Value:
+    def call(self, callee: Value, /, *arguments: Value, **keywords: Value) -> Value:
         raise NotImplementedError
 
     def method_of(self, value: Value, name: str) -> Value:
@@ -87,9 +87,9 @@ class Objects(Sequences):
         """`owner.name`, or `otherwise()` if there is none."""
 
         def absent() -> Value:
-            if otherwise:
-                return otherwise()
-            self.fail(AttributeError, self.constant(f"{title} has no attribute {name!r}"))
+            if not otherwise:
+                self.fail(AttributeError, self.constant(f"{title} has no attribute {name!r}"))
+            return otherwise()
 
         title = "None"
         if isinstance(owner.type, Maybe) or owner.type == type_of(None):

@@ -102,9 +102,9 @@ class Sequences(Numbers):
         """Counted from the end if it is negative, and checked."""
         b, i = self.b, self.whole(index, "an index")
         message = "index {} is out of bounds for a length of {}"
-        if isinstance(i, ir.Constant) and isinstance(length, ir.Constant):
-            if -length.constant <= i.constant < length.constant:
-                return WORD(i.constant % length.constant)
+        written = isinstance(i, ir.Constant) and isinstance(length, ir.Constant)
+        if written and -length.constant <= i.constant < length.constant:
+            return WORD(i.constant % length.constant)
         usual = b.block
         with b.if_then(b.icmp_unsigned(">=", i, length), likely=False):
             back = b.add(i, length)

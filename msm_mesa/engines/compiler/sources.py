@@ -44,7 +44,7 @@ def _find(code: CodeType, text: str) -> tuple[Definition, list[str]] | None:
             node = (
                 _lambda_of(code, named) if code.co_name == "<lambda>" else next(iter(named), None)
             )
-            return node and (_mangled(node, code), text.splitlines())
+            return (_mangled(node, code), text.split("\n")) if node else None
     return None
 
 
@@ -96,6 +96,7 @@ def _mangled(node: Definition, code: CodeType) -> Definition:
     return node
 
 
+@lru_cache(maxsize=4096)
 def assigned(*nodes: ast.AST) -> dict[str, None]:
     """The variables that these nodes bind in their own scope, in a fixed order."""
     names: dict[str, None] = {}

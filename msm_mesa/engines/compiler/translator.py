@@ -46,7 +46,7 @@ class Translator(Calls):
             if not rest:
                 return self.test(first)
             decided = partial(boolean, isinstance(node.op, ast.Or))
-            ways = [lambda: boolean(self.test(ast.BoolOp(node.op, rest))), decided]
+            ways: list[Any] = [lambda: boolean(self.test(ast.BoolOp(node.op, rest))), decided]
             return self.branch(
                 self.test(first), *ways[:: 1 if isinstance(node.op, ast.And) else -1]
             ).part
@@ -348,9 +348,8 @@ class Translator(Calls):
     def _same(self, a: Value, b: Value) -> Any:
         if NONE in (a.type, b.type):
             return self.is_none(b if a.type == NONE else a)
-        if all(isinstance(self.thing(each), type) for each in (a, b)):
-            if all(self.thing(each) in self.classes.value for each in (a, b)):
-                return FLAG(int(self.thing(a) is self.thing(b)))
+        if all(any(self.thing(v) is each for each in self.classes.value) for v in (a, b)):
+            return FLAG(int(self.thing(a) is self.thing(b)))
         kinds = {getattr(each.type, "inner", each.type) for each in (a, b)}
         if kinds not in ({CELL}, {NAME}, {Num(bool)}):
             self.refuse(f"`is` on {a.type}", "use ==")
@@ -364,7 +363,7 @@ class Translator(Calls):
         return made
 
     def comprehend(self, node: Any, take: Callable[..., Any], last: Callable[[], Value]) -> Value:
-        """Give each item to `take`, which may jump out with a result. If none does, it is `last()`."""
+        """Give each item to `take`, which may jump out with a result. Or else it is `last()`."""
         frame = self.frame
         targets = assigned(*(each.target for each in node.generators))
         hidden = {name: frame.variables[name] for name in targets if name in frame.variables}

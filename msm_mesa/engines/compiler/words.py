@@ -5,6 +5,7 @@ import hashlib
 import struct
 from collections.abc import Iterable
 from functools import lru_cache, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -71,17 +72,13 @@ def type_of(value: Any, depth: int = 0) -> Type:
     if CLASH in items or not all(is_plain(type_of(key, depth + 1)) for key in keys):
         return CLASH
     if len(items) > _SHORT and not keys:
-        item = reduce(join, set(items))
-        return (
-            Long(item)
-            if item != CLASH and kind not in (set, frozenset) or is_plain(item)
-            else CLASH
-        )
+        item = type_of_all(_items(value), items[0])
+        return CLASH if item == CLASH else Long(item)
     return Tup(items, "tuple" if named else kind.__name__.removeprefix("frozen"), keys)
 
 
-def type_of_all(values: Iterable[Any]) -> Type:
-    return reduce(join, dict.fromkeys(map(type_of, values)), UNSET)
+def type_of_all(values: Iterable[Any], first: Type = UNSET) -> Type:
+    return reduce(join, dict.fromkeys(map(type_of, values)), first)
 
 
 def encode(kind: Type, value: Any, keep: list[Any]) -> list[int]:
@@ -117,7 +114,7 @@ def decode(kind: Type, words: np.ndarray) -> np.ndarray:
         return result
     if isinstance(kind, Tup):
         ends = np.cumsum([0, *(len(item.leaves) for item in kind.items)])
-        parts = (words[:, a:b] for a, b in zip(ends, ends[1:], strict=False))
+        parts = (words[:, a:b] for a, b in pairwise(ends))
         columns = [
             decode(item, part).tolist() for item, part in zip(kind.items, parts, strict=True)
         ]

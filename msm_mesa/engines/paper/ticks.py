@@ -2,9 +2,9 @@
 
 A tick picks one of `bound` slots, an event and a direction. A slot with no cell in it does nothing,
 so each cell meets each event at exactly its own rate. While the cells fit in the slots the clock's
-rate is constant. So the number of ticks in a span is Poisson, they can be drawn ahead of their turn,
-and tick j of m comes a Beta(j, m − j + 1) share of the way through. If that tick outgrows the slots,
-the later ones are dropped unseen.
+rate is constant. So the number of ticks in a span is Poisson, they can be drawn ahead of their
+turn, and tick j of m comes a Beta(j, m − j + 1) share of the way through. If that tick outgrows the
+slots, the later ones are dropped unseen.
 """
 
 import numpy as np

@@ -77,7 +77,7 @@ class Journal:
         if by_name:
             warn(
                 f"this sweep was started by msm_mesa {stored['package_version']}, and its "
-                f"{there['cell_class']} is matched by name alone: if it has changed, use another folder"
+                f"{there['cell_class']} is matched by name: if it has changed, use another folder"
             )
         before, now = kept | stored.get("loose", loose), firm | loose
         unsure = sorted(
@@ -85,8 +85,8 @@ class Journal:
         )
         if unsure:
             warn(
-                f"{_shown(unsure)} may have changed since the sweep in {self.folder} was started. Its "
-                "runs are kept; if that would change them, use another folder"
+                f"{_shown(unsure)} may have changed since the sweep in {self.folder} began. "
+                "Its runs are kept; if that would change them, use another folder"
             )
 
     def check_version(self) -> None:

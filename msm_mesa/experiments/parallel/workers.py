@@ -110,7 +110,7 @@ class Runner:
                         yield batch, opened(future.result())
                     elif isinstance(error, ImportError):
                         raise RuntimeError(
-                            f"every worker needs msm_mesa {__version__}, and one does not have it: {error}"
+                            f"every worker needs msm_mesa {__version__}, unlike one: {error}"
                         ) from None
                     elif self.executor and isinstance(error, BrokenExecutor):
                         raise BrokenExecutor(

@@ -51,7 +51,8 @@ def both(entry, values, programs):
         fitting = (b for b in map(Binding, programs) if b.refresh(roots))
         if not (binding := next(fitting, None)):
             programs.append(program.Program("", entry, roots, {}, ()))
-            assert (binding := Binding(programs[-1])).refresh(roots)
+            binding = Binding(programs[-1])
+            assert binding.refresh(roots)
         binding.run()
 
     models = [SimpleNamespace(result=None, **copy.deepcopy(values)) for _ in range(2)]
