@@ -104,7 +104,7 @@ def test_any_rectangle_fills_and_keeps_recording(engine, shape, boundary):
 
 def test_a_record_holds_no_event_from_after_its_time(engine):
     run = msm.simulate(
-        initial=[[1, 0]], proliferation_rate=0, t_end=0.1, replicates=runs, engine=engine, rng=1,
+        initial=[[1, 0]], proliferation_rate=0, t_end=0.1, replicates=1000, engine=engine, rng=1,
         workers=1,
     )  # fmt: skip
     assert (run.events.sel(time=0) == 0).all()
