@@ -69,15 +69,25 @@ def plain_mesa(size, motility_rate, t_end, dt, seed):
 
 
 @njit(cache=True)
-def textbook(size, motility_rate, t_end, dt, seed, stages=10, density=0.01):
-    """Gillespie's direct method under Numba. Return the final count and the number of events."""
+def textbook(
+    width, height, motility_rate, t_end, dt, seed, density=0.01, radius=0.0, resets=False, stages=10
+):
+    """Gillespie's direct method under Numba. Return the final count and the number of events.
+
+    With a `radius`, it starts from a full disc.
+    """
     np.random.seed(seed)  # noqa: NPY002, as this is Numba's own generator
     uniform = np.random.random
-    lattice = np.zeros((size, size), np.int8)
-    xs, ys = np.empty(size * size, np.int32), np.empty(size * size, np.int32)
+    lattice = np.zeros((width, height), np.int8)
+    xs, ys = np.empty(width * height, np.int32), np.empty(width * height, np.int32)
     cells = 0
-    while cells < round(density * size * size):
-        x, y = int(uniform() * size), int(uniform() * size)
+    for x in range(width if radius else 0):
+        for y in range(height):
+            if np.hypot(x - (width - 1) / 2, y - (height - 1) / 2) <= radius:
+                lattice[x, y], xs[cells], ys[cells] = 1, x, y
+                cells += 1
+    while not radius and cells < round(density * width * height):
+        x, y = int(uniform() * width), int(uniform() * height)
         if lattice[x, y] == 0:
             lattice[x, y], xs[cells], ys[cells] = 1, x, y
             cells += 1
@@ -98,7 +108,7 @@ def textbook(size, motility_rate, t_end, dt, seed, stages=10, density=0.01):
         x, y = xs[cell], ys[cell]
         if uniform() * rate < motility_rate:
             side = int(uniform() * 4)
-            i, j = (x + DX[side]) % size, (y + DY[side]) % size
+            i, j = (x + DX[side]) % width, (y + DY[side]) % height
             if lattice[i, j] == 0:
                 lattice[i, j], lattice[x, y] = lattice[x, y], 0
                 xs[cell], ys[cell] = i, j
@@ -107,7 +117,7 @@ def textbook(size, motility_rate, t_end, dt, seed, stages=10, density=0.01):
         else:
             found = 0
             for side in range(4):
-                i, j = (x + DX[side]) % size, (y + DY[side]) % size
+                i, j = (x + DX[side]) % width, (y + DY[side]) % height
                 if lattice[i, j] == 0:
                     empty[found, 0], empty[found, 1] = i, j
                     found += 1
@@ -116,6 +126,8 @@ def textbook(size, motility_rate, t_end, dt, seed, stages=10, density=0.01):
                 xs[cells], ys[cells] = empty[pick, 0], empty[pick, 1]
                 lattice[x, y] = lattice[xs[cells], ys[cells]] = 1
                 cells += 1
+            elif resets:
+                lattice[x, y] = 1
 
 
 def paper_pde(dx=0.25, stages=10):

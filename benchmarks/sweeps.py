@@ -21,8 +21,8 @@ def seconds(flags, replicates, workers):
 if __name__ == "__main__":
     long, short = "--motility-rate 100 300 --dt 1", "--width 20 --height 20 --dt 1"
     seconds(short, 1, 1)  # so that nothing is left to compile
-    print("| Work | Measured | Target |\n|---|---|---|")
+    print("| Work | Measured |\n|---|---|")
     one, two = (seconds(long, 1400, workers) for workers in (1, 2))
-    print(f"| A sweep of {one:.0f} s, on two workers | {one / two:.2f}× one | 1.7× |", flush=True)
+    print(f"| A sweep of {one:.0f} s, on two workers | {one / two:.2f}× one |", flush=True)
     few, many = (seconds(short, replicates, 2) for replicates in (300, 3000))
-    print(f"| 54,000 short runs against 5,400 | {many / few:.1f}× the time | at most 11× |")
+    print(f"| 54,000 short runs against 5,400 | {many / few:.1f}× the time |")

@@ -57,7 +57,22 @@ def check_rule(cell_class: type | None, rule: Any, p: Parameters) -> dict[str, A
                 raise ValueError(
                     f"rule.{name} would not reach {first[1]}.{name}: write self.{name} there"
                 )
+    if p.types and cell_class:
+        _check_type_names(cell_class, list(p.types))
     return dict(rule or {})
+
+
+def _check_type_names(cell_class: type, names: list[str]) -> None:
+    """`self.cell_type == "resistant"` would be false for every cell."""
+    numbers = ", ".join(f"{i} for {name!r}" for i, name in enumerate(names, 1))
+    for first, (operation, value) in pairwise(_own_instructions(cell_class)):
+        values = value if isinstance(value, tuple | frozenset) else [value]
+        if (first, operation) == (("LOAD_ATTR", "cell_type"), "LOAD_CONST"):
+            for name in (name for name in names if name in values):
+                raise ValueError(
+                    f"{cell_class.__name__} compares cell_type with {name!r}, "
+                    f"but it is a number: {numbers}"
+                )
 
 
 def own_classes(cell_class: type) -> list[type]:

@@ -115,11 +115,11 @@ class Population(Register):
         try:
             return engine.advance(time, end, limit)
         finally:  # what a user holds must not go stale: Mesa's selections, and the empty sites
-            grid._show_empty(engine.lattice() == 0)
             if grid._cells and self.next_id - self.count() != gone and not self._broken:
                 with self._as_agents():
                     self._bury(engine.table().identity.tolist())
                 self._lull()
+            grid._show_empty(engine.lattice() == 0)
 
     def take_parameters(self) -> None:
         """Another engine may suit those that are now in force."""

@@ -81,7 +81,7 @@ def _in_whole_cells(shares: np.ndarray, cells: int, rng: np.random.Generator) ->
 
 
 def _seeded_region(p: Parameters) -> np.ndarray:
-    """The sites [x, y] that `initial_density` is of. An axis may have length 1 if nothing varies."""
+    """The sites [x, y] that `initial_density` is of. An axis that is uniform has length 1."""
     x, y = np.ogrid[: p.width, : p.height]
     region = x < (p.initial_columns or p.width)
     if p.initial_radius is not None:
@@ -89,6 +89,11 @@ def _seeded_region(p: Parameters) -> np.ndarray:
             np.hypot(x - (p.width - 1) / 2, y - (p.height - 1) / 2) <= p.initial_radius
         )
     return region if p.mask is None else region & p.mask
+
+
+def _is_whole(p: Parameters) -> bool:
+    """Whether `initial_density` is of every site where a cell may be."""
+    return p.initial_radius is None and p.initial_columns in (None, p.width)
 
 
 def _start(p: Parameters) -> str | None:
@@ -170,8 +175,7 @@ def start_varies(parameters: Parameters) -> tuple[bool, bool]:
     elif _start(p):
         pictures = [_densities(p, 0)]
     else:
-        whole = p.initial_radius is None and p.initial_columns in (None, p.width)
-        pictures = [] if whole else [_seeded_region(p)]
+        pictures = [] if _is_whole(p) else [_seeded_region(p)]
     pictures += [] if p.initial_types is None else [p.initial_types]
     along_x = any((each != each[:1]).any() for each in pictures)
     along_y = any((each != each[:, :1]).any() for each in pictures)
@@ -202,8 +206,7 @@ def _densities(
     if start == "initial":
         return np.equal.outer(getattr(p, start)[columns, rows], np.arange(1, p.stages + 1))
     if start is None:
-        whole = p.initial_radius is None and p.initial_columns is None
-        density = p.initial_density * (np.ones((1, 1)) if whole else _seeded_region(p))
+        density = p.initial_density * (np.ones((1, 1)) if _is_whole(p) else _seeded_region(p))
     else:
         density = (
             getattr(p, start)[..., np.newaxis] if start == "initial_profile" else getattr(p, start)

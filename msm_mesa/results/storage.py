@@ -35,7 +35,7 @@ def save(result: xr.Dataset, path: PathLike) -> None:
 
 def load(path: PathLike) -> xr.Dataset:
     """Read a saved result into memory, and close the file."""
-    # Python opens it, so that a missing or forbidden file raises the usual error, and none is locked.
+    # Python opens it, so a missing or forbidden file raises the usual error, and none is locked.
     with Path(path).open("rb") as file:
         try:
             problem = _problem(file)

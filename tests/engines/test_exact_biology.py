@@ -44,7 +44,8 @@ CASES = {
         {"timeline": {0.48: {"proliferation_rate": 3}}},
     ),
     "mask": (
-        {"variant": "myopic-reset", "initial": [[2, 0], [0, 0], [1, 0]], "mask": np.array([[1, 1], [0, 1], [1, 1]], bool)},
+        {"variant": "myopic-reset", "initial": [[2, 0], [0, 0], [1, 0]],
+         "mask": np.array([[1, 1], [0, 1], [1, 1]], bool)},
         {"variant": "reset"},
     ),
     "chemotaxis": ({"signal": SIGNAL, "chemotaxis": 1.5, "bias": -0.5}, {"chemotaxis": 0.5}),
@@ -55,10 +56,12 @@ CASES = {
     "persistence": (LINE | {"persistence": 0.9, "motility_rate": 5}, {"persistence": 0}),
     "all at once": (
         TWO | {
-            "types": {"a": {"switching": {"b": 0.8}, "chemotaxis": -1}, "b": {"persistence": 0.8, "stage_motility": [2, 0.3]}},
-            "mask": np.array([[1, 1], [1, 0]], bool), "signal": SIGNAL, "chemotaxis": 2, "boundary_y": "reflecting",
+            "types": {"a": {"switching": {"b": 0.8}, "chemotaxis": -1},
+                      "b": {"persistence": 0.8, "stage_motility": [2, 0.3]}},
+            "mask": np.array([[1, 1], [1, 0]], bool), "signal": SIGNAL, "chemotaxis": 2,
+            "boundary_y": "reflecting", "variant": "myopic-reset",
             "death_rate": 0.2, "stage_death": [0.5, 2], "swap_probability": 0.5, "adhesion": 0.2,
-            "timeline": {0.3: {"types.b.death_rate": 1, "types.a.switching.b": 2}}, "variant": "myopic-reset",
+            "timeline": {0.3: {"types.b.death_rate": 1, "types.a.switching.b": 2}},
         },
         {"timeline": {}},
     ),

@@ -435,3 +435,14 @@ def test_a_new_process_finds_the_code_on_disk_unless_it_is_damaged(tmp_path):
     (file,) = tmp_path.rglob("*.rule")
     file.write_bytes(file.read_bytes().replace(b"\x48\x89", b"\x90\x90"))
     assert run() == first
+
+
+def test_a_type_is_not_compared_with_its_name_in_silence(engine):
+    class ByName(msm.Cell):
+        def die(self):
+            if self.cell_type in ("sensitive", "other"):
+                super().die()
+
+    types = {"sensitive": {}, "resistant": {}}
+    with pytest.raises(ValueError, match="it is a number: 1 for 'sensitive', 2 for 'resistant'"):
+        msm.simulate(cell_class=ByName, types=types, engine=engine)

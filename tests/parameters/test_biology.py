@@ -114,8 +114,9 @@ def test_only_the_sites_inside_a_mask_count(engine):
 @pytest.mark.parametrize("chemotaxis", [1e300, -1e300])
 def test_a_huge_chemotaxis_goes_straight_to_the_end(engine, chemotaxis):
     model = finished(
-        initial=np.pad([[1]], 3), signal=np.outer(np.arange(7), np.ones(7)) * 1e299, chemotaxis=chemotaxis,
-        boundary_x="reflecting", proliferation_rate=0, motility_rate=9, engine=engine, rng=1,
+        initial=np.pad([[1]], 3), signal=np.outer(np.arange(7), np.ones(7)) * 1e299,
+        chemotaxis=chemotaxis, boundary_x="reflecting", proliferation_rate=0, motility_rate=9,
+        engine=engine, rng=1,
     )  # fmt: skip
     assert model.cell_table().x.item() == (6 if chemotaxis > 0 else 0)
 
@@ -190,18 +191,41 @@ def test_nothing_can_be_edited_once_it_is_checked():
 # Two values of each keyword, which give different runs if the keyword is used at all.
 ONE, OTHER = np.eye(6, dtype=int), 1 - np.eye(6, dtype=int)
 VALUES = {
-    "variant": ("myopic-remain", "reset"), "stages": (10, 2), "proliferation_rate": (1.0, 3),
-    "motility_rate": (1.0, 9), "width": (100, 6), "height": (100, 6), "spacing": (1.0, 2),
-    "boundary_x": ("periodic", "reflecting"), "boundary_y": ("periodic", "reflecting"),
-    "initial_density": (0.01, 0.6), "initial_columns": (2, 4), "initial_stages": ("first", "asynchronous"),
-    "initial": (ONE, OTHER), "initial_profile": ([0.3] * 6, [0.7] * 6), "t_end": (10.0, 1), "dt": (0.1, 0.5),
-    "stage_rates": ((1, 2), (5, 9)), "phases": ({"a": (1, 1), "b": (1, 2)}, {"a": (1, 0.2), "b": (1, 0.1)}),
-    "checkpoint": (None, 1), "death_rate": (0.0, 1), "swap_probability": (0.0, 1), "adhesion": (0.0, 0.9),
-    "bias": (0.0, 1), "persistence": (0.0, 0.9), "stage_motility": ([0, 3], [3, 0]), "stage_death": ([0, 3], [3, 0]),
-    "types": ({"a": {}}, {"a": {}, "b": {}}), "timeline": ({0.1: {"bias": 1}}, {20: {"bias": 1}}),
-    "mask": (OTHER, ONE + OTHER), "signal": (ONE, OTHER), "chemotaxis": (0.0, 5), "initial_radius": (2, 30),
-    "initial_field": (ONE / 2, OTHER / 2), "initial_types": (ONE + OTHER, 2 * ONE + OTHER),
-}  # fmt: skip
+    "variant": ("myopic-remain", "reset"),
+    "stages": (10, 2),
+    "proliferation_rate": (1.0, 3),
+    "motility_rate": (1.0, 9),
+    "width": (100, 6),
+    "height": (100, 6),
+    "spacing": (1.0, 2),
+    "boundary_x": ("periodic", "reflecting"),
+    "boundary_y": ("periodic", "reflecting"),
+    "initial_density": (0.01, 0.6),
+    "initial_columns": (2, 4),
+    "initial_stages": ("first", "asynchronous"),
+    "initial": (ONE, OTHER),
+    "initial_profile": ([0.3] * 6, [0.7] * 6),
+    "t_end": (10.0, 1),
+    "dt": (0.1, 0.5),
+    "stage_rates": ((1, 2), (5, 9)),
+    "phases": ({"a": (1, 1), "b": (1, 2)}, {"a": (1, 0.2), "b": (1, 0.1)}),
+    "checkpoint": (None, 1),
+    "death_rate": (0.0, 1),
+    "swap_probability": (0.0, 1),
+    "adhesion": (0.0, 0.9),
+    "bias": (0.0, 1),
+    "persistence": (0.0, 0.9),
+    "stage_motility": ([0, 3], [3, 0]),
+    "stage_death": ([0, 3], [3, 0]),
+    "types": ({"a": {}}, {"a": {}, "b": {}}),
+    "timeline": ({0.1: {"bias": 1}}, {20: {"bias": 1}}),
+    "mask": (OTHER, ONE + OTHER),
+    "signal": (ONE, OTHER),
+    "chemotaxis": (0.0, 5),
+    "initial_radius": (2, 30),
+    "initial_field": (ONE / 2, OTHER / 2),
+    "initial_types": (ONE + OTHER, 2 * ONE + OTHER),
+}
 
 
 def effect(keywords):
@@ -336,3 +360,8 @@ def test_a_released_subclass_keeps_its_own_meaning_of_a_new_name(engine):
     assert (model.lattice == before).all()
     assert (model.types, model.signal, model.type_lattice, model.persistence) == (3, 1, "mine", 0.5)
     assert set(model.cell_table().cell_type) == {"x", "y"}
+
+
+def test_every_column_seeded_is_a_uniform_start_inside_a_mask():
+    keywords = {"mask": np.arange(24).reshape(6, 4) > 0, "initial_density": 0.5, "t_end": 0}
+    assert msm.solve_continuum(**keywords, initial_columns=6).density == pytest.approx(0.5)

@@ -107,7 +107,8 @@ def test_edits_between_steps_are_in_the_lineage(way):
     model = pickle.loads(pickle.dumps(model))
     model.run_model()
     assert msm.lineage_of(model)[["cell", "founder", "born", "ended", "fate"]].values.tolist() == [
-        [1, 1, 0, 1, "died"], [2, 2, 0, 1, "divided"], [2, 2, 1, 2, "alive"], [3, 3, 1, 2, "alive"], [4, 2, 1, 2, "alive"],
+        [1, 1, 0, 1, "died"], [2, 2, 0, 1, "divided"], [2, 2, 1, 2, "alive"],
+        [3, 3, 1, 2, "alive"], [4, 2, 1, 2, "alive"],
     ]  # fmt: skip
 
 

@@ -1,0 +1,187 @@
+"""Statements. A node that has no method here or in `Translator` is refused."""
+
+import ast
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from llvmlite import ir
+
+from .calls import Calls
+from .emitter import FLAG, NOTHING, Arm, DeadEnd, Value, boolean, integer
+from .sequences import is_a
+from .sources import assigned
+from .types import List, Tup
+
+_WORDING = {"Try": "`try`", "With": "`with`", "Global": "`global`", "Nonlocal": "`nonlocal`"}
+_WORDING |= dict.fromkeys(("Import", "ImportFrom"), "an import inside a function")
+_WORDING |= {"GeneratorExp": "a generator, unless sum, any, max or the like takes it at once,"}
+
+
+class Statements(Calls):
+    operate: Callable[..., Value]
+    _Name: Callable[..., Value]
+    _Lambda: Callable[..., Value]
+
+    def visit(self, node: Any) -> Any:
+        frame, name = self.frame, type(node).__name__
+        outer, frame.node = frame.node, node
+        if not hasattr(self, f"_{name}"):
+            self.refuse(_WORDING.get(name) or f"`{ast.unparse(node).splitlines()[0]:.60}`")
+        result = getattr(self, f"_{name}")(node)
+        frame.node = outer
+        return result
+
+    def block(self, statements: Iterable[ast.stmt]) -> None:
+        for statement in statements:
+            self.visit(statement)
+
+    def test(self, node: ast.expr) -> Any:
+        """Only the truth of `a and b` is needed here, so the two may be of any kinds."""
+        if isinstance(node, ast.BoolOp):
+            first, *rest = node.values
+            if not rest:
+                return self.test(first)
+            decided = partial(boolean, isinstance(node.op, ast.Or))
+            ways: list[Any] = [lambda: boolean(self.test(ast.BoolOp(node.op, rest))), decided]
+            return self.branch(
+                self.test(first), *ways[:: 1 if isinstance(node.op, ast.And) else -1]
+            ).part
+        return self.truth(self.visit(node))
+
+    def negate(self, flag: Any) -> Any:
+        return FLAG(1 - flag.constant) if isinstance(flag, ir.Constant) else self.b.not_(flag)
+
+    def _Pass(self, node: ast.Pass) -> None:
+        pass
+
+    def _Expr(self, node: ast.Expr) -> None:
+        if not isinstance(node.value, ast.Constant):
+            self.visit(node.value)
+
+    def _Return(self, node: ast.Return) -> None:
+        self.finish(self.visit(node.value) if node.value else NOTHING)
+
+    def _If(self, node: ast.If) -> None:
+        self.branch(
+            self.test(node.test), *(partial(self.block, b) for b in (node.body, node.orelse))
+        )
+
+    def _Assign(self, node: ast.Assign) -> None:
+        value = self.visit(node.value)
+        for target in node.targets:
+            self.assign(target, value)
+
+    def _AnnAssign(self, node: ast.AnnAssign) -> None:
+        if node.value:
+            self.assign(node.target, self.visit(node.value))
+
+    def _AugAssign(self, node: ast.AugAssign) -> None:
+        target = node.target
+        get: Callable[[], Value] = partial(self._Name, target)
+        put: Callable[[Value], None] = partial(self.assign, target)
+        if isinstance(target, ast.Attribute):
+            where: Any = self.visit(target.value), target.attr
+            get, put = partial(self.get, *where), partial(self.set, *where)
+        elif isinstance(target, ast.Subscript):
+            where = self.visit(target.value), self.visit(target.slice)
+            get, put = partial(self.get_item, *where), partial(self.set_item, *where)
+        old, new = self.present(get()), self.visit(node.value)
+        if isinstance(old.type, List) and isinstance(node.op, ast.Add):
+            self.call(self.method_of(old, "extend"), new)
+        else:
+            put(self.operate(node.op, old if is_a(old, "tuple") else self.number(old), new))
+
+    def assign(self, target: ast.expr, value: Value) -> None:
+        if isinstance(target, ast.Name):
+            self.frame.variables[target.id] = value
+        elif isinstance(target, ast.Attribute):
+            self.set(self.visit(target.value), target.attr, value)
+        elif isinstance(target, ast.Subscript):
+            self.set_item(self.visit(target.value), self.visit(target.slice), value)
+        elif isinstance(target, ast.Tuple | ast.List):
+            value, wanted = self.sequence(value), len(target.elts)
+            length = integer(self.length(value))
+            fits = self.order("==", length, integer(wanted)).part
+            self.check(fits, ValueError, f"expected {wanted} values to unpack, got {{}}", length)
+            if isinstance(fits, ir.Constant) and not fits.constant:
+                raise DeadEnd
+            items = [self.item(value, integer(i).part) for i in range(wanted)]
+            for each, item in zip(target.elts, items, strict=True):
+                self.assign(each, item)
+        else:
+            self.refuse("`*` in an assignment")
+
+    def _While(self, node: ast.While) -> None:
+        ended: list[Arm] = []
+
+        def turn() -> None:
+            self.branch(self.test(node.test), lambda: None, partial(self.jump, ended))
+            self.poll()
+            self.block(node.body)
+
+        self._after(self.loop(assigned(node), turn), ended, node.orelse)
+
+    def _For(self, node: ast.For) -> None:
+        items = self.iterable(node.iter)
+        ends = self.for_each(items, node.target, assigned(node), partial(self.block, node.body))
+        self._after(*ends, node.orelse)
+
+    def for_each(
+        self, items: Value, target: ast.expr, changing: Iterable[str], body: Callable[[], Any]
+    ) -> tuple[list[Arm], list[Arm]]:
+        """The arms that break out, and those that reach the end."""
+        counter, frame = ("turn", target), self.frame
+        ended: list[Arm] = []
+
+        def turn() -> None:
+            index = frame.variables[counter].part
+            more = self.b.icmp_signed("<", index, self.length(items))
+            self.branch(more, lambda: None, partial(self.jump, ended))
+            frame.variables[counter] = integer(self.b.add(index, integer(1).part))
+            if frame.own and not isinstance(items.type, Tup | List):
+                self.poll()
+            self.assign(target, self.item(items, index))
+            body()
+
+        outer, frame.node, frame.variables[counter] = frame.node, target, integer(0)
+        breaks = self.loop([counter, *changing], turn)
+        frame.node = outer
+        for _, variables in breaks + ended:
+            del variables[counter]
+        return breaks, ended
+
+    def _after(self, breaks: list[Arm], ended: list[Arm], otherwise: list[ast.stmt]) -> None:
+        with suppress(DeadEnd):
+            self.resume(ended)
+            self.block(otherwise)
+            breaks.append(self.leave())
+        self.resume(breaks)
+
+    def _Continue(self, node: ast.Continue) -> None:
+        self.jump(self.frame.loops[-1][0])
+
+    def _Break(self, node: ast.Break) -> None:
+        self.jump(self.frame.loops[-1][1])
+
+    def _Raise(self, node: ast.Raise) -> None:
+        if node.exc is None or node.cause:
+            self.refuse("this form of `raise`")
+        call = node.exc if isinstance(node.exc, ast.Call) else ast.Call(node.exc, [], [])
+        make = self.visit(call.func)
+        if not isinstance(self.thing(make), type) or call.keywords:
+            self.refuse("this form of `raise`")
+        self.fail(make.type.thing, *map(self.visit, call.args))
+
+    def _Assert(self, node: ast.Assert) -> None:
+        def fail() -> None:
+            self.fail(AssertionError, *([self.visit(node.msg)] if node.msg else []))
+
+        if __debug__:
+            self.branch(self.test(node.test), lambda: None, fail)
+
+    def _FunctionDef(self, node: ast.FunctionDef) -> None:
+        if node.decorator_list:
+            self.refuse("a decorator inside a function")
+        self.frame.variables[node.name] = self._Lambda(node)
