@@ -11,7 +11,7 @@ import msm_mesa as msm
 def test_the_mean_squared_displacement_is_that_of_every_pair():
     rng = np.random.default_rng(1)
     index = pd.MultiIndex.from_product(
-        [[0, 1], "abc", [0, 0.1, 0.2, 0.3, 0.45]], names=["replicate", "cell", "time"]
+        [[0, 1], list("abc"), [0, 0.1, 0.2, 0.3, 0.45]], names=["replicate", "cell", "time"]
     )
     tracks = (
         pd.DataFrame(1e6 + rng.normal(size=(30, 2)), index, ["x", "y"])

@@ -18,8 +18,9 @@ PLAIN = {
 PLAIN["boundary_x"] = "reflecting"
 TWO = {"initial_types": np.array([[1, 0], [2, 0]])}
 TYPES = {"a": {"switching": {"b": 0.8}}, "b": {"stage_rates": (4, 0.5), "death_rate": 0.6}}
+SWAPS, STICKS = {"swap_probability": 1, "bias": 1}, {"adhesion": 0.9}
 SIGNAL = np.array([[0, 1], [0.3, 2]])
-LINE = {"initial": [[0], [2], [0], [0], [0]], "boundary_x": "periodic", "proliferation_rate": 0.1}
+LINE = {"initial": [[0], [2], [0], [0], [1]], "boundary_x": "periodic", "proliferation_rate": 0}
 
 # Each case, and a change that makes its master equation a wrong one.
 CASES = {
@@ -28,8 +29,8 @@ CASES = {
     "types": (TWO | {"types": TYPES}, {"types": TYPES | {"b": {"death_rate": 0.6}}}),
     "switching": (TWO | {"types": TYPES}, {"types": TYPES | {"a": {"switching": {"b": 0.3}}}}),
     "the mover decides": (
-        TWO | {"types": {"a": {"swap_probability": 1, "bias": 1}, "b": {"adhesion": 0.9}}},
-        {"types": {"b": {"swap_probability": 1, "bias": 1}, "a": {"adhesion": 0.9}}},
+        TWO | {"types": {"a": SWAPS, "b": STICKS | {"motility_rate": 0}}},
+        {"types": {"a": STICKS, "b": SWAPS | {"motility_rate": 0}}},
     ),
     "timeline": (
         {"timeline": {0.2: {"death_rate": 3, "motility_rate": 0}, 0.4: {"death_rate": 0}}},
@@ -69,11 +70,13 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_keyword(engine, name):
+def test_a_keyword(name):
     case, wrong = CASES[name]
-    seen = sample(RUNS, engine=engine, **PLAIN | case)
-    assert p_value(seen, Chain(**PLAIN | case).solve()) > FITS
-    assert p_value(seen, Chain(**PLAIN | case | wrong).solve()) < FAILS
+    exact, control = (Chain(**PLAIN | case | change).solve() for change in ({}, wrong))
+    for engine in ("compiled", "agents"):
+        seen = sample(RUNS, engine=engine, **PLAIN | case)
+        assert p_value(seen, exact) > FITS, engine
+        assert p_value(seen, control) < FAILS, engine
 
 
 class Inheriting(msm.Cell):
