@@ -41,11 +41,11 @@ def installed(request, tmp_path):
     shutil.rmtree(environment)
 
 
-def test_the_main_job_a_sweep_and_the_page(installed, tmp_path):
+def test_the_main_job_a_sweep_a_rule_and_the_page(installed, tmp_path):
     command = [*AS_A_USER, installed / "msm-mesa"]
     here = {"cwd": tmp_path, "env": os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}}
 
-    # Three processes compile at once, two different kernels among them.
+    # Three processes compile at once, both compiled engines among them.
     jobs = ["run --seed 1", "batch --replicates 2 --workers 2", "run --bias 0.1 --t-end 1 --out b"]
     children = [subprocess.Popen([*command, *job.split()], **here) for job in jobs]
     assert [child.wait() for child in children] == [0, 0, 0]
@@ -54,6 +54,11 @@ def test_the_main_job_a_sweep_and_the_page(installed, tmp_path):
     assert len(pd.read_csv(tmp_path / "sweep/sweep.csv")) == 18 * 2 * 101
     assert list((tmp_path / "cache").rglob("kernel.run_paper_rules*.nbi"))
     assert not list(installed.parent.rglob("kernel.*.nbi"))
+
+    shutil.copy(ROOT / "examples/persistence.py", tmp_path)
+    call(*AS_A_USER, installed / "python", "persistence.py", **here)
+    assert len(list((tmp_path / "cache").rglob("*.rule"))) >= 2  # the bias, and that class
+    assert (tmp_path / "persistence.png").exists()
 
     # With nowhere to keep compiled code, it still runs.
     (tmp_path / "locked").mkdir(mode=0o555)
