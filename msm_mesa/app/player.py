@@ -1,5 +1,6 @@
 """What Mesa's SolaraViz plays, steps and resets."""
 
+import time
 from threading import Lock, Thread, current_thread
 
 from ..engines.choice import check_engine
@@ -16,6 +17,7 @@ class Bench:
         self.failure = ""
         self.open = True
         self.stepper: Thread | None = None  # the last thread to step a run
+        self.rendering = Lock()  # the tab's, once it has a page
         self._solving = Lock()
         self.fill(form)
         self.remark = remark  # on the last thing that the visitor did
@@ -81,6 +83,10 @@ class Player:
         self._overtaken = None if bench.stepper is current_thread() else bench.stepper
 
     def step(self) -> None:
+        # A thread that renders must go on until nothing changes. If Play did not wait for it, then
+        # on a busy computer it could never take a click on Pause, and would end in a traceback.
+        while self.bench.rendering.locked():
+            time.sleep(0.002)
         if (run := self.bench.run) and self.running and current_thread() is not self._overtaken:
             self.bench.stepper = current_thread()
             run.step()

@@ -11,6 +11,7 @@ from threading import Lock
 from typing import Any
 
 import solara
+from reacton.core import get_render_context
 
 from ..agents import Cell
 from ..engines.choice import check_engine
@@ -82,6 +83,7 @@ def Window(presets: dict[str, Preset], rules: Rules, arrays: Arrays) -> None:
         return Bench(form, rules, arrays, remark)
 
     bench = solara.use_memo(first_bench, [])
+    bench.rendering = get_render_context().thread_lock
     arguments = solara.use_memo(lambda: {"bench": bench}, [])
     player = solara.use_reactive(solara.use_memo(lambda: Player(bench), []))
     solara.use_effect(lambda: bench.close, [])

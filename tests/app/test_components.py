@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import ipyvuetify as v
@@ -142,6 +143,30 @@ def test_a_play_thread_cannot_step_past_a_reset_or_a_closed_tab():
     assert (second.time, second.running) == (0.1, False)
 
 
+def test_play_waits_for_a_slow_render_and_so_can_be_paused(show):
+    from mesa.visualization.utils import update_counter
+
+    laps = solara.reactive(0)
+
+    @solara.component
+    def Slow():
+        """It takes as long as several steps, as the page does on a busy computer."""
+        update_counter.get()
+        time.sleep(0.05)
+        left = laps.value
+        solara.use_effect(lambda: laps.set(max(left - 1, 0)))
+
+    screen = show(solara.Div(children=[make_page(**SMALL, t_end=500), Slow()]))
+    play = screen.context.find(v.Btn, children=["▶"]).widget
+    with screen.context:  # this thread is still rendering when Play's begins to step
+        play.click()
+        laps.value = 10
+    play.click()
+    screen.settle()
+    now, _ = json.loads(screen.having("scene")[0].scene)["readings"][0][1].split(" of ")
+    assert play.children == ["▶"] and float(now) < 500
+
+
 @pytest.mark.parametrize("drawn_by", ["make_space_component", "SpaceRenderer"])
 def test_mesas_stock_components_step_and_reset_a_cell_model(show, drawn_by):
     from mesa.visualization import (
@@ -171,11 +196,11 @@ def test_mesas_stock_components_step_and_reset_a_cell_model(show, drawn_by):
     parameters = SMALL | {"seed": {"type": "InputText", "value": "2"}}
     screen = show(SolaraViz(model, renderer, components, model_params=parameters))
 
-    for button, seed, time in (("Step", 1, 0.1), ("Reset", 2, 0)):
+    for button, seed, now in (("Step", 1, 0.1), ("Reset", 2, 0)):
         before = screen.pictures()
         portrayed.clear()
         screen.click(button)
-        assert (model.value.seed, model.value.sim_time) == (seed, time)
+        assert (model.value.seed, model.value.sim_time) == (seed, now)
         assert [old != new for old, new in zip(before, screen.pictures(), strict=True)] == [
             True
         ] * 2
