@@ -1,6 +1,7 @@
 """The package as a notebook's user meets it, in a real Jupyter kernel."""
 
 import base64
+import html
 import os
 import sys
 
@@ -15,6 +16,7 @@ PLOTS = [f"{name}(run)" for name in ("growth", "fronts", "kymograph", "lattices"
 PLOTS += ["lineage(run)", "sweep(table)", "heatmap(table)", "comparison(comparison)"]
 START = f"""
 import msm_mesa as msm
+import pandas as pd
 small = {SMALL}
 quiet = small | dict(rng=1, progress=False, workers=1)
 run = msm.simulate(**quiet, lattices=True, tracks=True, lineage=True, engine="agents")
@@ -100,11 +102,25 @@ def test_a_movie_is_a_video_in_the_page(notebook):
     [
         ("msm.CellModel(**small, rng=1)", "at t = 0 of 2: 22 cells"),
         ("msm.Parameters(variant='reset')", "variant='reset'"),
+        ("msm.lab.fit_durations(pd.DataFrame({'duration (h)': range(18, 31)}))", "24.0"),
     ],
 )
 def test_a_value_says_what_it_is(notebook, value, words):
     (output,) = notebook(value)
     assert words in output.get("text/html", output["text/plain"])
+
+
+def test_a_comparison_shows_its_report_first_and_other_datasets_are_left_alone(notebook):
+    (printed,) = notebook("print(comparison.attrs['report'])")
+    (output,) = notebook("comparison")
+    assert output["text/plain"].startswith(printed["printed"])
+    report, _, rest = output["text/html"].partition("</p>")
+    assert all(html.escape(line) in report for line in printed["printed"].splitlines())
+    assert "xr-wrap" in rest
+    (output,) = notebook("comparison.assign_attrs(report='For the type <i>')")
+    assert "For the type &lt;i&gt;</strong>" in output["text/html"]
+    (output,) = notebook("run")
+    assert output["text/plain"].startswith("<xarray.Dataset>") and "xr-wrap" in output["text/html"]
 
 
 def test_help_and_completion_show_the_parameters(notebook):

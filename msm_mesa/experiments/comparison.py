@@ -1,5 +1,7 @@
 """Does the continuum limit hold for these cells?"""
 
+import html
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -262,3 +264,21 @@ def _report(result: xr.Dataset, p: Parameters, limit: np.ndarray) -> str:
     if note := empty_start_note(p):
         lines.append(f"This says little, as {note}.")
     return "\n".join(lines)
+
+
+def _in_a_notebook(result: xr.Dataset) -> dict[str, str] | None:
+    """The report above xarray's own display, which would fold it away among the attributes."""
+    if result.attrs.get("kind") != "comparison" or "report" not in result.attrs:
+        return None
+    report = str(result.attrs["report"])
+    verdict, *rest = map(html.escape, report.split("\n"))
+    lines = "<br>".join([f"<strong>{verdict}</strong>", *rest])
+    return {
+        "text/plain": f"{report}\n\n{result!r}",
+        "text/html": f'<p class="tex2jax_ignore">{lines}</p>{result._repr_html_()}',
+    }
+
+
+# A subclass of Dataset could do this too, but xarray's tests of equality would tell it from a file's.
+if "IPython" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):
+    _shell.display_formatter.mimebundle_formatter.for_type(xr.Dataset, _in_a_notebook)

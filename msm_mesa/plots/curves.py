@@ -173,7 +173,7 @@ def comparison(result: xr.Dataset, *, ax: Any = None) -> Any:
         both.plot(result["time"], result["continuum_density"], **style)
         _over_time(both, "Density (mean ± SD)")
 
-    _with_band(error, result["error"], 2 * result["error_noise"], color)
+    _with_band(error, result["error"], 2 * result["error_noise"], color, _CLOSURES[closures[0]][1])
     error.axhline(result.attrs["tolerance"], color=INK, **GUIDE)
     _over_time(error, "Error in density (± 2 SE)")
     _with_band(pcf, result["pcf"], 2 * result["pcf_noise"], color)
@@ -297,8 +297,10 @@ def _curve(ax: Axes, density: xr.DataArray, color: Any, style: dict[str, Any]) -
         ax.plot(density["time"], density.to_numpy().ravel(), color=color, **style)
 
 
-def _with_band(ax: Axes, middle: xr.DataArray, spread: xr.DataArray, color: str) -> None:
-    ax.plot(middle["time"], middle, color=color, **ABM)
+def _with_band(
+    ax: Axes, middle: xr.DataArray, spread: xr.DataArray, color: str, style: dict[str, Any] = ABM
+) -> None:
+    ax.plot(middle["time"], middle, color=color, **style)
     ax.fill_between(middle["time"], middle - spread, middle + spread, color=color, **BAND)
 
 

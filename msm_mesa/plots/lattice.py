@@ -84,7 +84,10 @@ def sheet_for(scenes: list[Scene], ax: Any) -> style.Sheet:
     columns = min(count, 2 if width >= 2 * height or count == 4 else 3)
     across = (4.6 if width >= 2 * height else 3.3) * (1.4 if count == 1 else 1)
     size = across + 0.8 / columns, across * np.clip(height / width, 0.2, 1.5) * 0.85 + 0.8
-    return style.Sheet(ax, count, columns, size)
+    sheet = style.Sheet(ax, count, columns, size)
+    if ax is None:  # the usual layout leaves gaps between panels of a fixed shape, or clips them
+        sheet.figure.set_layout_engine("compressed", w_pad=0.08, h_pad=0.08)
+    return sheet
 
 
 class Palette:

@@ -158,3 +158,12 @@ def test_a_failed_movie_leaves_the_old_file(name, tmp_path):
     with pytest.raises(ValueError, match=r"\.gif or \.mp4" if "avi" in name else "no more"):
         write_movie(frames(), tmp_path / name)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(("width", "height", "panels"), [(20, 20, 3), (40, 10, 2), (40, 10, 4)])
+def test_titles_and_labels_fit_in_the_figure(width, height, panels):
+    dish = {"width": width, "height": height, "spacing": 100, "phases": CELLS["phases"]}
+    run = msm.simulate(**dish, **AGENTS, initial_density=0.1, t_end=3, dt=1, lattices=True)
+    figure = msm.plots.lattices(run, time=list(range(panels)))
+    figure.draw_without_rendering()
+    assert all(figure.bbox_inches.contains(*xy) for xy in figure.get_tightbbox().corners())
