@@ -3,7 +3,8 @@
     python docs/make_pictures.py [NAME ...]
 
 A page shows a picture as `images/NAME.png`. It comes from `examples/NAME.py` if there is one, from
-the page's own Python blocks if they save it, and otherwise from its line in OTHERS.
+the page's own Python blocks if they save it, and otherwise from its line in OTHERS. That of the
+live page needs Playwright and Chromium, and those of inference the extra `infer`.
 """
 
 import os
@@ -26,10 +27,12 @@ runs = {name: msm.simulate(variant=name, lattices=True, dt=10, rng=1) for name i
 msm.plots.lattices(runs).savefig("lattices.png", dpi=72)
 """
 PAPER = ("-m", "msm_mesa", "paper", "--seed", "1", "--figures", "7", "12", "14")
+PAGE = (str(DOCS.parent / "benchmarks/page.py"), "--picture", "page.png")
 
 # For each picture: Python's arguments, and the file that they write.
 OTHERS = {
     "lattices.png": (("-c", SIX_MODELS), "lattices.png"),
+    "page.png": (PAGE, "page.png"),
     "paper-07.png": (PAPER, "paper/figure-07.png"),
     "paper-12.png": (PAPER, "paper/figure-12.png"),
     "paper-14.png": (PAPER, "paper/figure-14.png"),
@@ -51,7 +54,7 @@ def sources():
 
 
 def keep_small(made, kept):
-    if made.suffix == ".gif":
+    if made.suffix == ".gif" or made.name == "page.png":  # a screenshot's text would blur
         shutil.copy(made, kept)
         return
     with Image.open(made) as image:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -9,12 +10,13 @@ from pathlib import Path
 
 import pytest
 
+import msm_mesa as msm
 from msm_mesa.parameters import KEYWORDS
 from tests.support import ROOT
 
 pytestmark = pytest.mark.release
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(python|sh|toml)(?: title="(.+)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r'^```(python|sh|toml)(?: title="([^"]+)")?\n(.*?)^```$', re.S | re.M)
 
 
 def run(command, folder):
@@ -50,9 +52,25 @@ def test_links(page):
 
 
 def test_the_parameters_page_has_every_default():
-    page = (ROOT / "docs/parameters.md").read_text().split("\n## ")[0]
+    page = (ROOT / "docs/parameters.md").read_text()
     listed = dict(re.findall(r"^\| `(\w+)` \| `([^`]+)` \|", page, re.MULTILINE))
     assert listed == {name: repr(k.default).replace("'", '"') for name, k in KEYWORDS.items()}
+
+
+def test_one_command_remakes_every_picture():
+    sources = runpy.run_path(str(ROOT / "docs/make_pictures.py"))["sources"]()
+    kept = {path.name for path in (ROOT / "docs/images").iterdir()}
+    assert {name for name, source in sources.items() if source} == sources.keys() == kept
+
+
+def test_the_site_builds_with_every_public_name_and_keyword(tmp_path):
+    run([sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path], ROOT)
+    reference, table = (tmp_path / "api.html").read_text(), (ROOT / "docs/api.md").read_text()
+    for name in set(msm.__all__) - {"__version__"}:
+        assert f'id="msm_mesa.{name}"' in reference and f"`{name}`" in table
+    for name in ("simulate", "CellModel", "sweep", "compare", "solve_continuum"):
+        section = reference.partition(f'id="msm_mesa.{name}"')[2].partition("<h3")[0]
+        assert [word for word in KEYWORDS if f"<code>{word}</code>" not in section] == []
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
