@@ -40,7 +40,10 @@ def execute(arguments: argparse.Namespace) -> None:
             raise ValueError(error) from None
     table = ", fits.csv" * ("conditions" in fit.summary)
     print(f"{fit.report}\n\nfit.json{table} and the figure are in {fit.folder}")
-    closest_first = sorted(fit.fits, key=lambda e: e.get("rmse", -e.get("probability", 0)))
+    place = {name: i for i, name in enumerate(e.get("condition") for e in fit.fits)}
+    closest_first = sorted(
+        fit.fits, key=lambda e: (place[e.get("condition")], e.get("rmse", -e.get("probability", 0)))
+    )
     names = (fit._config_name(e["variant"], e.get("condition", "")) for e in closest_first)
     configs = (fit.folder / name for name in names)
     if config := next((path for path in configs if path.exists()), None):

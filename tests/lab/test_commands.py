@@ -132,6 +132,7 @@ def test_the_examples_are_labelled_and_are_what_their_generator_makes(examples, 
     [
         ("fit_durations", options.DURATIONS),
         ("fit_growth", options.GROWTH),
+        ("fit_positions", options.POSITIONS),
         ("fit_scratch", options.SCRATCH),
         ("fit_tracks", options.TRACKS),
         ("measure_pcf", options.PCF),

@@ -200,7 +200,7 @@ def _as_numbers(name: str, numbers: Any, labels: list[Any] | None) -> np.ndarray
     return np.concatenate(flat)
 
 
-def _describe(observed: np.ndarray, priors: Priors, keywords: dict[str, Any]) -> dict[str, str]:
+def _describe(observed: np.ndarray, priors: Priors, keywords: dict[str, Any]) -> dict[str, Any]:
     """What makes a fit this one. Numbers are rounded, as their last digits differ by machine."""
 
     def digest(numbers: np.ndarray) -> str:

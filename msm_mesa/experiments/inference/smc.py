@@ -19,7 +19,8 @@ try:
     import pyabc
 except ImportError as error:
     raise ImportError(
-        f'Bayesian fits need pyABC: pip install "msm-mesa[infer]", or ".[infer]" in a clone ({error})'
+        "Bayesian fits need pyABC, of the extra msm-mesa[infer]: in a clone, run pip install "
+        f'".[infer]" ({error})'
     ) from error
 if _threads is None:  # pyABC sets it, for every process that the user starts afterwards
     os.environ.pop("OMP_NUM_THREADS", None)

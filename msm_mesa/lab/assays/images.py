@@ -38,6 +38,8 @@ def read_images(files: list[Any], given: Mapping[str, Any]) -> Images:
             names.append(table.source if len(centres.fields) == 1 else name)
             points.append(centres.fields[name])
             own_times.append(centres.times.get(name))
+        if centres.clock and not given["times"]:
+            centres.clock.role = "time"
         readings.append(table.reading())
         lengths.add(centres.unit)
         clocks.add(centres.time_unit)

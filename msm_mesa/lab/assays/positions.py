@@ -198,12 +198,12 @@ def _variant_fit(dish: "Dish", found: "Calibrated", chance: float, images: Image
             best,
             None if verdict in (AS_PRIOR, LEANS["lower"]) else low,
             None if verdict in (AS_PRIOR, LEANS["upper"]) else high,
+            widest=math.inf,
         )
-        if estimates[name].value is None:
-            cause = "not fixed: its interval is too wide" if verdict == FIXED else verdict
+        if verdict != FIXED:
             remedy = f" ({option(flag)} moves that)" * (verdict in LEANS.values())
             config = "No config is written" if name == "cycle_time" else "A config has its median"
-            warnings.append(f"The {name.replace('_', ' ')} is {cause}{remedy}. {config}.")
+            warnings.append(f"The {name.replace('_', ' ')} is {verdict}{remedy}. {config}.")
     spacing = dish.rules["spacing"]
     estimates["diffusivity"] = estimates["motility_rate"].mapped(lambda rate: rate * spacing**2 / 4)
     if not found.reproduced:

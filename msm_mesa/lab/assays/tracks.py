@@ -36,6 +36,7 @@ class _Cells(NamedTuple):
     steps: motion.Steps | None
     counts: dict[str, int]
     interval: float
+    jolts: list[float]  # the times at which all cells moved together
 
 
 @documented(TRACK_FILES)
@@ -134,8 +135,9 @@ def _cells(read: Tracks, replicates: pd.DataFrame) -> _Cells:
         "complete_cycles": int((born & divided).sum()),
     }
     gaps = tracks.groupby(["replicate", "cell"])["time"].diff().dropna()
+    tracks, jolts = motion.steadied(tracks) if len(gaps) else (tracks, [])
     steps = motion.measure_steps(tracks, gaps.median()) if len(gaps) else None
-    return _Cells(tracks, cycles, steps, counts, float(replicates["interval"].max()))
+    return _Cells(tracks, cycles, steps, counts, float(replicates["interval"].max()), jolts)
 
 
 def _check(cells: _Cells) -> None:
@@ -209,11 +211,14 @@ def _add_motion(
 ) -> list[str]:
     """Give each fit its estimates, warnings and keywords of movement, and return the notes."""
     assert cells.steps
-    diffusivity = walk.diffusivity
+    leaps = motion.leaps(cells.tracks)
     spacing = size or motion.closest_approach(cells.tracks) or math.sqrt(walk.msd[0])
     spacing = float(np.clip(spacing, 1e-12, 1e12))
     rate, persistence = walk.on_lattice(spacing)
-    estimates = {"diffusivity": diffusivity, "position_error": walk.position_error}
+    estimates = {"diffusivity": walk.diffusivity, "position_error": walk.position_error}
+    if len(leaps):
+        estimates = {name: each.withheld() for name, each in estimates.items()}
+    diffusivity = estimates["diffusivity"]
     sized = f"{figure(spacing, 3)} {unit}".strip()
     if size:
         estimates |= {"motility_rate": rate, "persistence": persistence}
@@ -232,7 +237,12 @@ def _add_motion(
     )
 
     crowding = motion.crowding(cells.tracks, spacing)
-    doubts = _doubts(walk, crowding, cells.steps.drift)
+    doubts = [_leaping(leaps)] if len(leaps) else _doubts(walk, crowding, cells.steps.drift)
+    if cells.jolts:
+        doubts.append(
+            f"All cells jump together at time {listed((f'{t:g}' for t in cells.jolts), 5)}, as if "
+            "the plate had moved. That was taken out."
+        )
     moving = {"motility_rate": min(rate.best, MAX_RATE), "spacing": spacing}
     moving |= {"persistence": persistence.best} if persistence.best else {}
     span = float(f"{np.ptp(cells.tracks['time']):.2g}")
@@ -246,6 +256,15 @@ def _add_motion(
     if not diffusivity.value:
         notes = ["Without D, a config moves its cells once a cycle."] * bool(fits[0].keywords)
     return notes
+
+
+def _leaping(leaps: pd.DataFrame) -> str:
+    time, x, y = leaps[["time", "x", "y"]].iloc[0]
+    return (
+        f"D is not fixed, since the tracks have {counted(len(leaps), 'leap')} far longer than any "
+        f"usual step, such as to ({x:.5g}, {y:.5g}) at time {time:g}. Clear positions that stand "
+        "for none, and give each cell a track of its own."
+    )
 
 
 def _doubts(walk: motion.Motion, crowding: float, drift: float) -> list[str]:

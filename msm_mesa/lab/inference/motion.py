@@ -27,6 +27,9 @@ _FEWEST_UNITS = 20  # to resample. Fewer tracks are cut into pieces
 _RESAMPLES = 400
 _SURE = 0.995  # that the MSD curves upwards, before persistence is fitted
 _DRIFTING = 0.1  # of the MSD at the longest lag
+_JOLTED, _WITNESSES = 60, 5  # a squared z-score of a frame's median step, and its fewest cells
+_ALL_ALIKE = 8  # that step squared, over the variance of its frame's steps
+_LEAP = 10  # times the length that nine steps in ten stay under
 _NEAR, _SITES_NEAR = 2.1, 12  # so many sites lie within this many spacings of one
 _FRAMES_SEEN = 40
 
@@ -129,6 +132,36 @@ class Steps(NamedTuple):
     pairs: np.ndarray  # of positions, [unit, lag]
     squares: np.ndarray  # the sum of their squared displacements
     drift: float  # the speed that all cells share, if it was taken out
+
+
+def steadied(tracks: pd.DataFrame) -> tuple[pd.DataFrame, list[float]]:
+    """The tracks as if the plate had kept still, and the times at which it surely did not.
+
+    A jolted movie loses every frame's median step. To take out a jolt but leave a gentler return
+    would itself move the cells.
+    """
+    steps = tracks.groupby(["replicate", "cell"])[["x", "y"]].diff()
+    frames = steps.groupby([tracks["replicate"], tracks["time"]])
+    cells, spread = frames["x"].count(), frames.var().mean(axis=1)
+    shifts = frames.median().where(cells >= _WITNESSES, axis=0)
+    sudden = np.square(shifts - shifts.groupby("replicate").transform("median")).sum(axis=1)
+    jolted = (sudden > _JOLTED * spread.mean() / cells) & (sudden > _ALL_ALIKE * spread)
+    shifts = shifts.where(jolted.groupby("replicate").transform("any"), axis=0)
+    offsets = shifts.fillna(0).groupby("replicate").cumsum()
+    points = tracks[["x", "y"]] - tracks[["replicate", "time"]].join(offsets, ["replicate", "time"])
+    return tracks.assign(x=points["x"], y=points["y"]), sorted({t for _, t in cells.index[jolted]})
+
+
+def leaps(tracks: pd.DataFrame) -> pd.DataFrame:
+    """The rows reached by a step that no cell could take, if such steps would swell D.
+
+    A slow cell's rare hop is also far longer than its usual step, but crosses little of the field.
+    """
+    steps = tracks.groupby(["replicate", "cell"])[["time", "x", "y"]].diff()
+    squares = steps["x"] ** 2 + steps["y"] ** 2
+    paces, field = squares / steps["time"], np.ptp(tracks[["x", "y"]].to_numpy(), axis=0).max()
+    wild = (paces > _LEAP**2 * paces[paces > 0].quantile(0.9)) & (squares > (field / 20) ** 2)
+    return tracks[wild & (squares[wild].sum() > squares.sum() / 5)]
 
 
 def measure_steps(tracks: pd.DataFrame, interval: float) -> Steps | None:

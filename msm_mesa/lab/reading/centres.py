@@ -19,6 +19,7 @@ class Centres(NamedTuple):
     unit: str
     times: dict[str, float]  # of each field, if the table has times or frames; otherwise empty
     time_unit: str  # "frames" where there are only frames
+    clock: Column | None = None  # which the times are from
 
 
 def find_position(table: Table, x: str | None, y: str | None) -> tuple[np.ndarray, str]:
@@ -75,13 +76,13 @@ def read_centres(
         for values in sorted(found, key=lambda values: list(map(evidence.label_order, values)))
     }
     points = points[named]
-    times, time_unit = _times(table, rows, clock, groups)
-    return Centres({name: points[own] for name, own in rows.items()}, unit, times, time_unit)
+    fields = {name: points[own] for name, own in rows.items()}
+    return Centres(fields, unit, *_times(table, rows, clock, groups))
 
 
 def _times(
     table: Table, rows: dict[str, list[int]], clock: Column | None, groups: list[Column]
-) -> tuple[dict[str, float], str]:
+) -> tuple[dict[str, float], str, Column | None]:
     """Each field's time, from the surest column of times or frames that has one for each."""
     clocks = sorted(
         (c for c in table.columns if c.suggests("time")), key=lambda c: c.rank("time") or 0
@@ -91,8 +92,8 @@ def _times(
         values = table.peek(column)
         if all(np.ptp(values[own]) == 0 for own in rows.values()):
             unit = column.unit or "frames" * (column in frames)
-            return {name: float(values[own[0]]) for name, own in rows.items()}, unit
-    return {}, ""
+            return {name: float(values[own[0]]) for name, own in rows.items()}, unit, column
+    return {}, "", None
 
 
 def _recognise(table: Table, points: np.ndarray, clock: Column | None) -> list[Column]:
@@ -141,11 +142,7 @@ def _parts_images(table: Table, column: Column, points: np.ndarray, rows: np.nda
         table.use("frame", column)
         return True
     # Cells are numbered afresh in each image, and also in each class of one image.
-    numbers = (
-        table.labels(c)[rows]
-        for c in table.free
-        if c.suggests("index", "track") or key(c.name) == "label"
-    )
+    numbers = (table.labels(c)[rows] for c in table.free if c.suggests("index", "track"))
     if not column.suggests("class", "z") and any(
         len(set(own)) < len(own) == len(set(zip(own, labels, strict=True))) for own in numbers
     ):

@@ -16,6 +16,7 @@ from .table import Table
 
 _YES = {"1", "y", "yes", "t", "true", "x", "ja", "wahr", "censored"}
 _NO = {"0", "n", "no", "f", "false", "nein", "falsch"}
+_DIVIDED = {"divided", "divides", "divide", "division"}
 _FEWEST = 3  # rows, from which a pattern is believed
 _UNTIMED = 0.02  # the share of a cycle that its phases may leave out, as rounding does
 
@@ -58,6 +59,10 @@ def read_lifetimes(table: Table, given: Mapping[str, Any], design: Design) -> Li
         table.notes.append(f"The other rows lack {counted(gaps, 'phase time')}.")
 
     _refuse_total(phases, times)
+    if len(phases) == 1 and (doubt := _ceiling(phases[0], times[measured & ~cut])):
+        if not (chosen or marker):
+            raise ValueError(f"in {doubt}; if they divided then, name it with {option('columns')}")
+        table.notes.append(f"In {doubt}.")
     _note_pooling(table, others, conditions[usable])
     labels = [split_unit(column.name)[0] for column in phases]
     if len(set(labels) - {""}) < len(labels):
@@ -76,7 +81,7 @@ def _recognise(table: Table) -> list[Column]:
     if whole := table.find(None, "columns", "duration"):
         _refuse_moments(table, whole, free)
         return [whole]
-    if len(rest) != 1 or rest[0].suggests("x", "y", "amount"):
+    if len(rest) != 1 or rest[0].suggests("x", "y", "amount", "subset"):
         raise table.lacks("the cycle time", "columns")
     return rest
 
@@ -145,10 +150,19 @@ def _marks(table: Table, censored: str | None) -> tuple[Column | None, np.ndarra
         name, value = censored.rsplit("=", 1)
         marker = table.named(name, "censored")
         return marker, table.rows_with(marker, value)
-    column = table.find(censored, "censored", "censored", "divided")
+
+    def words(column: Column) -> pd.Series:
+        return pd.Series(table.labels(column), dtype=object).str.casefold()
+
+    fates = (c for c in table.free if not c.is_numeric and words(c).isin(_DIVIDED).any())
+    column = table.find(censored, "censored", "censored", "divided") or next(fates, None)
     if column is None:
         return None, np.zeros(len(table.lines), dtype=bool)
-    labels = pd.Series(table.labels(column), dtype=object).str.casefold()
+    labels = words(column)
+    if (divided := labels.isin(_DIVIDED)).any():
+        if others := listed(label or "blank" for label in labels[~divided].unique()):
+            table.notes.append(f"Cells whose {column.name!r} is {others} count as censored.")
+        return column, ~divided.to_numpy()
     if odd := sorted(set(labels) - _YES - _NO - {""}):
         raise ValueError(
             f"column {column.name!r} holds {listed(map(repr, odd))}, not just yes and no: say "
@@ -181,6 +195,18 @@ def _refuse_total(phases: list[Column], times: np.ndarray) -> None:
                     f"column {column.name!r} is the sum of the others: give "
                     f"{option('columns')} only phases"
                 )
+
+
+def _ceiling(column: Column, times: np.ndarray) -> str:
+    """A heap of cells at the very longest time is the movie's end, or a code such as 999."""
+    values, cells = np.unique(times, return_counts=True)
+    if len(values) < 2 * _FEWEST or cells[-1] <= 2 * cells[-_FEWEST - 1 : -1].max() + _FEWEST:
+        return ""
+    mark = option("censored", f"{column.name}={values[-1]:g}")
+    return (
+        f"column {column.name!r}, {cells[-1]} cells have exactly the longest time, {values[-1]:g}: "
+        f"if the movie ended there, give {mark}; if it stands for no value, clear it"
+    )
 
 
 def _note_pooling(table: Table, others: list[Column], conditions: np.ndarray) -> None:

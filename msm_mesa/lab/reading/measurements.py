@@ -38,14 +38,26 @@ def refuse_wound(*names: str) -> None:
 
 
 def refuse_other_metric(table: Table) -> None:
-    """A shape or a brightness is no amount of cells, though a total area or intensity is."""
+    """A shape, a brightness or a death is no amount of cells, though a total area is."""
     metric = metric_of(table)
     summed = rank(metric, "amount") is not None or re.search("total|integrated", metric, re.I)
-    if rank(metric, "feature") is not None and not summed:
+    if (rank(metric, "feature") is not None and not summed) or rank(metric, "subset") is not None:
         raise ValueError(
             f"its metric, {metric[:60]!r}, is no amount of cells: export confluence or a count, "
             f"or name the wells with {option('columns')} to fit it anyway"
         )
+
+
+def _refuse_other_quantities(found: list[Column]) -> None:
+    """These rise in an S too, and would be fitted well to a cycle time that is not the cells'."""
+    if logged := [column for column in found if column.suggests("logarithm")]:
+        raise ValueError(f"{named(logged)} seems to hold logarithms: fit the amounts themselves")
+    for role, what in (("extent", "a length"), ("subset", "only some of the cells")):
+        if all(column.suggests(role) for column in found):
+            raise ValueError(
+                f"{named(found)} seems to measure {what}: give a count or an area of all the "
+                f"living cells, or name it with {option('columns')} to fit it anyway"
+            )
 
 
 def chosen(columns: list[Column]) -> Measured:
@@ -98,6 +110,7 @@ class _Candidates:
         parts = self.shares + self.counts * bool(self.amounts)
         numeric = [column for column in self.values if column not in parts]
         changing = [c for c in numeric if evidence.varies(self.values[c], self.times)]
+        numeric = [column for column in numeric if not column.suggests("subset")] or numeric
         plain = [column for column in numeric if not column.suggests("feature", "relative")]
         tiers = (
             [c for c in plain if c.rank("amount") in (0, 1, 2)],
@@ -136,8 +149,7 @@ def recognise(table: Table, times: np.ndarray, apart: bool, mapped: bool) -> Mea
         found = [column for column in candidates.values if column in (*found, *others)]
     elif others:
         table.notes.append(f"Left out, though growing: {named(others)}. See {option('columns')}.")
-    if logged := [column for column in found if column.suggests("logarithm")]:
-        raise ValueError(f"{named(logged)} seems to hold logarithms: fit the amounts themselves")
+    _refuse_other_quantities(found)
     places = [well_in(c.name)[0] or c.name for c in found if not IMAGE.search(c.name)]
     if not apart and not (mapped and len(set(places)) == len(places)):
         _refuse_unlike(found, wells)

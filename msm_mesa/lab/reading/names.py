@@ -52,7 +52,7 @@ ROLES = {
     ),
     "birth": (r"(birth|born|start|begin|first)(time|frame)?|t(ime)?(of)?birth",),
     "end": (r"(end|ended|stop|last)(time|frame)?",),
-    "logarithm": (r"(log|ln)(2|10)?(of)?(cell|count|conflu|dens|n$).*",),
+    "logarithm": (r"(log|ln)(2|10)?(of)?(cell|count|conflu|dens|n$).*|c?pdl?",),
     "censored": (r"(is|right)?censor(ed|ing)?|endof(movie|film|experiment)",),
     "divided": (r"divided|divides|event|observed|completed?",),
     "amount": (
@@ -93,7 +93,9 @@ ROLES = {
         r"dataset|condition|treatment|drug|compound|dose|conc(entration)?|group|genotype"
         r"|cell(line|type)|s[ih]rna|inhibitor|seed(ed|ing).*|(cell)?phase",
     ),
-    "index": (r"|index|id|no|row|unnamed\d+|(cell|track|object|spot)(id|no)|objectnumber|cell",),
+    "index": (
+        r"|index|id|no|row|unnamed\d+|(cell|track|object|spot)(id|no)|objectnumber|cell|label",
+    ),
 }
 # The least sure sign of a role is a word, anywhere in a name such as `cmso_x_coord`.
 _WORDS = {
@@ -103,11 +105,16 @@ _WORDS = {
     # Something else about the cells or the incubator, which is neither an amount nor a label.
     "feature": r"viability|area|intensity|size|diameter|length|width|perimeter|volume|ratio|speed"
     r"|eccentricity|circularity|roundness|quality|threshold|temp(erature)?|deg|co2|o2|humidity|ph",
+    "extent": r"diameter|radius|length|width|perimeter|distance|migration",
+    "subset": r"dead|deaths?|dying|apopto[a-z]*|necro[a-z]*|caspase[0-9]*|annexin|sytox"
+    r"|cytotox[a-z]*|debris|edu|brdu|ki ?67",
+    "logarithm": r"log ?(2|10)|doublings",
     "relative": r"norm[a-z]*|relative|fold",
     "share": r"percent[a-z]*|pct|fraction|frac|proportion|share",
     "class": r"type|class|channel|counter",
     "interpolated": r"interpolat[a-z]*",
-    "wound": r"(wound|scratch|gap) (area|width|density|confluence|closure|size)|closure|rwd",
+    "wound": r"(wound|scratch|gap) (area|width|density|confluence|clos[a-z]*|heal[a-z]*|size)"
+    r"|closure|rwd",
 }
 # The parts of the cycle that each phase covers: G1, early S, the rest of S, G2 and M.
 _PHASES = {

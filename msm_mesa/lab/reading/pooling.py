@@ -31,6 +31,7 @@ def refuse_pooling(table: Table, rows: pd.DataFrame, across: str | None, hidden:
         labels = table.labels(column)
         if repeats and _tells_repeats_apart(table, column, rows):
             remedy = f"; if they are replicates, give {option('group_column', column.name)}"
+            remedy += "; if a row is one cell, count them first" * column.suggests("index")
             table.refuse_mixture([column], within, remedy)
         # A column that is the same all through each well may be a condition that we do not know.
         by_row = pd.Series(labels)

@@ -156,7 +156,11 @@ class Table:
         """Of times that rise in step, such as `Timepoint` and `Time [h]`, one with a unit."""
         values = pd.DataFrame([self.peek(column) for column in clocks]).T
         timed = [column for column in clocks if column.unit in SECONDS]
-        return timed[:1] if timed and (values.corr("spearman") > 0.999).all(axis=None) else clocks
+        # Curves side by side may each have times of their own.
+        both = values.dropna()
+        spans = (both.max() - both.min()) * [SECONDS.get(c.unit, np.nan) for c in clocks]
+        agree = timed and spans.min() >= 0.95 * spans.max()
+        return timed[:1] if agree and (values.corr("spearman") > 0.999).all(axis=None) else clocks
 
     # Values
 

@@ -200,7 +200,7 @@ def test_bad_input_names_its_cause(keywords, message):
 def test_without_pyabc_it_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyabc", None)
     monkeypatch.delitem(sys.modules, "msm_mesa.experiments.inference.smc", raising=False)
-    with pytest.raises(ImportError, match=r'pip install "msm-mesa\[infer\]"'):
+    with pytest.raises(ImportError, match=r'pip install "\.\[infer\]"'):
         infer()
 
 

@@ -134,6 +134,12 @@ def test_every_centre_starts_on_its_own_site_or_the_nearest_free_one():
     assert np.argwhere(images.start).tolist() == [[0, 0], [3, 2], [3, 3], [4, 3], [6, 6], [7, 1]]
 
 
+def test_the_column_that_gives_the_times_is_not_listed_as_left_out():
+    table = scattered([20, 30]).eval("frame = time").eval("time = 12 * time")
+    images = read_images([table], dict.fromkeys(POSITIONS) | {"spacing": 1})
+    assert (images.times.tolist(), images.reading.used["time"]) == ([0, 12], ["time"])
+
+
 @pytest.mark.parametrize(
     ("data", "keywords", "message"),
     [

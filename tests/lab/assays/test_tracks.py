@@ -61,6 +61,35 @@ def test_a_drifting_stage_is_not_persistence():
     assert "drift" in entry["warnings"][0]
 
 
+@pytest.mark.parametrize("jolts", [80 * (np.arange(50) >= 25), 9 * (np.arange(50) % 3) ** 2])
+def test_a_plate_that_was_moved_does_not_swell_d(jolts):
+    movie = movies.diffusing(np.random.default_rng(4))
+    steady = lab.fit_tracks(movie).fits[0]["diffusivity"]
+    movie["x (µm)"] += np.tile(jolts, 40)
+    (entry, _) = lab.fit_tracks(movie).fits
+    assert entry["diffusivity"] == pytest.approx(steady, rel=0.05)
+    assert "jump together" in entry["warnings"][0]
+
+
+@pytest.mark.parametrize("fault", ["lost cells are at -1", "numbers are used again"])
+def test_no_d_comes_from_tracks_that_leap(fault):
+    movie = movies.diffusing(np.random.default_rng(4))
+    late = movie["time (h)"] > 8
+    if fault == "numbers are used again":
+        movie.loc[late, "track"] = movie["track"] % 40 + 1
+    else:
+        movie.loc[late & (movie["track"] < 5), ["x (µm)", "y (µm)"]] = -1
+    (entry, _) = lab.fit_tracks(movie, spacing=20).fits
+    assert entry["diffusivity"] is entry["motility_rate"] is None
+    assert "leaps" in entry["warnings"][0]
+
+
+def test_the_rare_hops_of_a_few_slow_cells_are_neither_leaps_nor_jolts():
+    movie = movies.hopping(np.random.default_rng(4), 6, 2000, 0.3, persistence=0, error=0.1)
+    (entry, _) = lab.fit_tracks(movie, spacing=20).fits
+    assert (entry["motility_rate"], entry["warnings"]) == (pytest.approx(0.3, rel=0.2), [])
+
+
 @pytest.mark.parametrize("motion", ["straight", "still"])
 def test_no_d_comes_from_cells_that_do_not_diffuse(motion):
     rng = np.random.default_rng(5)

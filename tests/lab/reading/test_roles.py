@@ -42,6 +42,8 @@ def read(data, axes=("time",), **given):
         ({"row": np.arange(len(HOURS)) + 1, "col": 1, "cells": CELLS}, ["cells"]),
         ({"Y (B2)": CELLS, "Y (B3)": CELLS}, ["Y (B2)", "Y (B3)"]),
         ({"Number of Objects": CELLS, "Mean Area": SLOW}, ["Number of Objects"]),
+        ({"viable": CELLS, "dead_count": SLOW}, ["viable"]),
+        ({"Nuclei": CELLS, "Caspase3 count": SLOW}, ["Nuclei"]),
     ],
 )
 def test_each_column_of_numbers_is_used_or_listed(columns, used):
@@ -63,6 +65,12 @@ def test_each_column_of_numbers_is_used_or_listed(columns, used):
         ({"G1 (%)": 60, "S/G2/M (%)": 40}, "shares of the cells"),
         ({"red": CELLS, "green": SLOW}, "phase_columns="),
         ({"B2: Wound Confluence (%)": CELLS}, "measures a wound"),
+        ({"% wound closed": CELLS}, "measures a wound"),
+        ({"Spheroid diameter (um)": CELLS}, "a length.*columns="),
+        ({"Dead cell count": CELLS}, "only some of the cells.*columns="),
+        ({"log2 fold change": CELLS}, "logarithms"),
+        ({"Population doublings": CELLS}, "logarithms"),
+        ({"t (h)": HOURS, "A": CELLS, "t [h]": 2 * HOURS, "B": CELLS}, "time_column="),
     ],
 )
 def test_another_plausible_reading_is_refused_with_the_keyword_that_settles_it(columns, message):
@@ -72,7 +80,11 @@ def test_another_plausible_reading_is_refused_with_the_keyword_that_settles_it(c
 
 @pytest.mark.parametrize(
     ("metric", "message"),
-    [("Relative Wound Density (%)", "a wound"), ("Mean Eccentricity", "no amount of cells")],
+    [
+        ("Relative Wound Density (%)", "a wound"),
+        ("Mean Eccentricity", "no amount of cells"),
+        ("Dead Count (Per Image)", "no amount of cells"),
+    ],
 )
 def test_the_metric_line_is_believed(saved, metric, message):
     table = pd.DataFrame({"Elapsed": HOURS, ": B2": CELLS}).to_csv(sep="\t", index=False)
@@ -96,6 +108,27 @@ def test_a_second_measurement_is_no_condition_but_a_number_that_labels_rows_is()
     assert (series.values["value"].tolist(), reading.left_out) == (list(CELLS), ["score"])
     with pytest.raises(ValueError, match="by='score'"):
         read(table.assign(score=[94, 94, 98, 98] * len(HOURS)))
+
+
+def test_a_row_for_each_cell_is_not_a_count():
+    rows = [(hour, i, 200) for hour in HOURS for i in range(5 + hour)]
+    with pytest.raises(ValueError, match="count them first"):
+        read(pd.DataFrame(rows, columns=["time", "label", "Area"]))
+
+
+def test_cells_of_another_fate_than_division_are_censored():
+    table = pd.DataFrame({"imt": TIMES[:, 0], "end": ["Division", "death", "Division", ""] * 10})
+    ticked = table.assign(end=table["end"] != "Division")
+    assert lab.fit_durations(table).fits == lab.fit_durations(ticked, censored="end").fits
+
+
+def test_a_heap_at_the_longest_time_is_not_taken_for_divisions():
+    table = pd.DataFrame({"imt": TIMES[:, 0].clip(max=11)})
+    with pytest.raises(ValueError, match="censored='imt=11'"):
+        lab.fit_durations(table)
+    cut = lab.fit_durations(table, censored="imt=11").summary["rows_censored"]
+    assert cut == (TIMES[:, 0] > 11).sum()
+    assert "exactly the longest time" in lab.fit_durations(table, columns="imt").report
 
 
 WIDE = pd.DataFrame({"Time (h)": HOURS, "A1": CELLS, "B2": SLOW})
