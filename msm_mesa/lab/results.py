@@ -23,7 +23,7 @@ from .wording import listed
 
 FORMAT_VERSION = 1  # of fit.json; docs/fitting-files.md describes it
 INTERVALS = f"In brackets: {LEVEL:.0%} intervals."
-_REPLICATES = 10  # in a config file, so that a first run is quick
+REPLICATES = 10  # in a config file, so that a first run is quick
 
 
 @dataclass
@@ -185,7 +185,7 @@ class Fit(Report):
             f"# Written by msm-mesa fit {self.summary['kind']}; fit.json says what was fitted.\n"
             f"# Units are those of the data{': ' * bool(units)}{units}.\n"
             + f"# Condition: {condition}\n" * bool(condition)
-            + tomli_w.dumps(keywords | {"replicates": _REPLICATES})
+            + tomli_w.dumps(keywords | {"replicates": REPLICATES})
         )
 
 

@@ -136,8 +136,8 @@ def infer(
             reach = simulator.code.reach
             if not (store.claim(description, reach.firm | reach.loose) or made.repeats_stored()):
                 raise store.refusal("the summary or the rule now gives other numbers")
-        own = {"cell_class": cell_class.__qualname__} if cell_class else {}
-        own["engine"] = options["engine"]
+        own: dict[str, Any] = {"engine": options["engine"]}
+        own |= {"cell_class": cell_class.__qualname__} if cell_class else {}
         draws = calibrate(made, target, budget, "infer", progress, **own).draws
     for doubt in _doubts(draws, limits):
         warn(doubt)
@@ -200,7 +200,7 @@ def _as_numbers(name: str, numbers: Any, labels: list[Any] | None) -> np.ndarray
     return np.concatenate(flat)
 
 
-def _describe(observed: np.ndarray, priors: Priors, keywords: dict[str, Any]) -> dict[str, Any]:
+def _describe(observed: np.ndarray, priors: Priors, keywords: dict[str, Any]) -> dict[str, str]:
     """What makes a fit this one. Numbers are rounded, as their last digits differ by machine."""
 
     def digest(numbers: np.ndarray) -> str:

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from ..inference.sites import Sites
 from ..reading.centres import read_centres
 from ..reading.table import Reading, open_table
-from ..reading.tracks import _together
+from ..reading.tracks import together
 from ..wording import counted, listed, option
 
 MOST_IMAGES = 6  # more of a movie add much noise to the summary, and little else
@@ -72,7 +72,7 @@ def read_images(files: list[Any], given: Mapping[str, Any]) -> Images:
     start = _spread_out(inside[0] / sites.spacing - sites.first, sites.mask)[crop]
     units_of = {"time": "" if given["times"] else "".join(clocks), "length": "".join(lengths)}
     return Images(
-        names, times[order], counts, occupied, lattices, start, _together(readings), units_of, notes
+        names, times[order], counts, occupied, lattices, start, together(readings), units_of, notes
     )
 
 

@@ -18,11 +18,11 @@ from ...results.storage import save
 from ..inference.estimates import Estimate
 from ..options import POSITIONS, check, documented
 from ..report import paragraph
-from ..results import _REPLICATES, INTERVALS, Fit, VariantFit
+from ..results import INTERVALS, REPLICATES, Fit, VariantFit
 from ..wording import counted, figure, headed, listed, option, tabulate
 from . import common
 from .images import Images, read_images
-from .tracks import Data, _as_files
+from .tracks import Data, as_files
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,7 +52,7 @@ class PositionsFit(Fit):
     def _config(self, variant: str, condition: str) -> str:
         keywords = self.keywords(variant) | {
             "initial_field": _START_FILE,
-            "replicates": _REPLICATES,
+            "replicates": REPLICATES,
         }
         return (
             "# Written by msm-mesa fit positions; fit.json says what was fitted.\n"
@@ -104,7 +104,7 @@ def fit_positions(
     given = check(POSITIONS, locals())
     given |= {"spacing": POSITIONS["spacing"].kind("spacing", spacing), "seed": as_seed(seed=seed)}
     given["runs"] = given["runs"] or DEFAULT_RUNS
-    images = read_images(_as_files(data), given)
+    images = read_images(as_files(data), given)
     given |= _ranges(images, given)
     if out is not None:
         writable_folder(out)

@@ -63,7 +63,7 @@ def read_tracks(
         data: As for `fit_tracks`.
     """
     given = check(TRACK_FILES, locals())
-    read = files.read_tracks(_as_files(data), given, Design(given))
+    read = files.read_tracks(as_files(data), given, Design(given))
     for table in (read.tracks, read.lineage):
         table.attrs = {"units": read.units, "notes": read.reading.notes}
     return read.tracks, read.lineage
@@ -99,7 +99,7 @@ def fit_tracks(
     """
     given = check(TRACKS, locals())
     design = Design(given)
-    read = files.read_tracks(_as_files(data), given, design)
+    read = files.read_tracks(as_files(data), given, design)
     by_condition = read.replicates.groupby("condition")
     groups = {label: _cells(read, replicates) for label, replicates in by_condition}
     return fit_conditions(
@@ -116,7 +116,7 @@ def fit_tracks(
     )
 
 
-def _as_files(data: Any) -> list[Any]:
+def as_files(data: Any) -> list[Any]:
     return list(data) if isinstance(data, list | tuple) and data else [data]
 
 

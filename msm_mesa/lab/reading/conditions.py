@@ -84,7 +84,7 @@ class Design:
         spelled = pd.Series(labels).groupby([re.sub(r"\s|\.$", "", n.casefold()) for n in labels])
         for alike in (names for names in spelled.unique() if len(names) > 1):
             table.notes.append(f"{listed(map(repr, alike))} look alike, but were fitted apart.")
-        conditions, self.dose_unit = describe(distinct.set_axis(labels))
+        conditions, self.dose_unit = describe(distinct.set_axis(labels), self._decimal)
         self.conditions |= conditions
         by_factors = dict(zip(distinct.itertuples(False, None), labels, strict=True))
         return np.array(list(map(by_factors.get, factors.itertuples(False, None))), dtype=object)

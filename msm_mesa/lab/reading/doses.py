@@ -8,7 +8,7 @@ import pandas as pd
 
 from .evidence import label_order
 from .names import rank, split_unit
-from .numbers import kind
+from .numbers import kind, read_numbers
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "µ": 1e-6, "u": 1e-6, "m": 1e-3}
 _UNIT = r"([pnuµm])(M|g ?/ ?m[lL])\b"
@@ -30,11 +30,11 @@ def label_of(factors: dict[str, str]) -> str:
     return label or "blank"
 
 
-def describe(factors: pd.DataFrame) -> tuple[dict[str, Condition], str]:
+def describe(factors: pd.DataFrame, decimal: str | None) -> tuple[dict[str, Condition], str]:
     """The condition of each labelled row, in order; and the unit, if a factor has several doses."""
     factors = factors[~factors.index.duplicated()]
     for name in factors:
-        doses, unit = _doses(name, factors[name])
+        doses, unit = _doses(name, factors[name], decimal)
         doses = doses.mask(doses.isna() & factors.index.str.contains(_VEHICLE), 0)
         if doses.nunique() > 1:
             return _on_curves(factors, name, doses), unit
@@ -42,19 +42,25 @@ def describe(factors: pd.DataFrame) -> tuple[dict[str, Condition], str]:
     return {label: Condition(dict(factors.loc[label])) for label in order}, ""
 
 
-def _doses(name: str, labels: pd.Series) -> tuple[pd.Series, str]:
+def _doses(name: str, labels: pd.Series, decimal: str | None) -> tuple[pd.Series, str]:
     """Each label's dose in the commonest unit, or NaN."""
+
+    def as_numbers(texts: pd.Series) -> pd.Series:
+        digits = texts.where(texts.map(kind) == "number", "").to_numpy(dtype=object)
+        values = pd.Series(read_numbers(digits, "", set(), decimal)[0], texts.index)
+        return values.where(values >= 0)
+
     found = labels.str.extract(_DOSE).dropna()
     if len(found):
         prefix, base = found[[1, 2]].value_counts().index[0]
-        amounts = pd.to_numeric(found[0].str.replace(",", ".")).where(found[2] == base)
+        amounts = as_numbers(found[0]).where(found[2] == base)
         doses = (amounts * found[1].map(_PREFIXES) / _PREFIXES[prefix]).round(12)
         return doses.reindex(labels.index).mask(labels == "0", 0), prefix.replace("u", "µ") + base
-    numbers = pd.to_numeric(labels, errors="coerce")
-    numbers = numbers.where(np.isfinite(numbers) & (numbers >= 0))
     if unit := re.search(rf"(?<![A-Za-z]){_UNIT}", name):
-        return numbers, unit[0].replace("u", "µ")
-    return numbers if rank(name, "dose") is not None else numbers * np.nan, split_unit(name)[1]
+        return as_numbers(labels), unit[0].replace("u", "µ")
+    if rank(name, "dose") is None:
+        return pd.Series(np.nan, labels.index), ""
+    return as_numbers(labels), split_unit(name)[1]
 
 
 def _on_curves(factors: pd.DataFrame, name: str, doses: pd.Series) -> dict[str, Condition]:

@@ -154,12 +154,12 @@ def _marks(table: Table, censored: str | None) -> tuple[Column | None, np.ndarra
     def words(column: Column) -> pd.Series:
         return pd.Series(table.labels(column), dtype=object).str.casefold()
 
-    fates = (c for c in table.free if not c.is_numeric and words(c).isin(_DIVIDED).any())
+    fates = (c for c in table.free if not c.is_numeric and words(c).map(key).isin(_DIVIDED).any())
     column = table.find(censored, "censored", "censored", "divided") or next(fates, None)
     if column is None:
         return None, np.zeros(len(table.lines), dtype=bool)
     labels = words(column)
-    if (divided := labels.isin(_DIVIDED)).any():
+    if (divided := labels.map(key).isin(_DIVIDED)).any():
         if others := listed(label or "blank" for label in labels[~divided].unique()):
             table.notes.append(f"Cells whose {column.name!r} is {others} count as censored.")
         return column, ~divided.to_numpy()

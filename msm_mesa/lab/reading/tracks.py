@@ -58,7 +58,7 @@ def read_tracks(files: Sequence[Any], given: Mapping[str, Any], design: Design) 
         table.notes.append("It only groups the links, so it was not needed.")
     kinds = sorted(tables, key=lambda kind: kind not in ("spots", "cycles"))
     readings = [table.reading() for kind in kinds for _, table in tables[kind]]
-    return as_tables(moving, dividing, _together(readings))
+    return as_tables(moving, dividing, together(readings))
 
 
 def _first(table: Table, role: str) -> Column:
@@ -247,6 +247,7 @@ def _edges(
         spot, link = (_first(join, r) for r in ("spot", "link"))
         join.use("edge", spot, link)
         members = pd.DataFrame({"row": rows_of(join.labels(spot)), "link": join.labels(link)})
+        members = members[members["link"] != ""].copy()
         members["time"] = spots["time"].reindex(members["row"]).to_numpy()
         members = members.sort_values("time", kind="stable")
         pairs = np.c_[members.groupby("link")["row"].shift(), members["row"]]
@@ -293,7 +294,7 @@ def _note_columns(table: Table) -> None:
             )
 
 
-def _together(readings: list[Reading]) -> Reading:
+def together(readings: list[Reading]) -> Reading:
     if len(readings) == 1:
         return readings[0]
     used: dict[str, list[str]] = {}

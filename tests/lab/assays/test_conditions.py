@@ -23,6 +23,14 @@ def growth(data, **keywords):
     return lab.fit_growth(data, variant="exponential", **keywords)
 
 
+@pytest.mark.parametrize("unit", ["", " nM"])
+def test_a_dose_of_thousands_is_not_taken_for_a_decimal(unit):
+    plate = pd.DataFrame({"well": list(DOSES)[:2], "dose": [f"5{unit}", f"1,000{unit}"]})
+    with pytest.raises(ValueError, match="thousands or decimals"):
+        growth(PLATE, plate_map=plate)
+    assert growth(PLATE, plate_map=plate, decimal="point").table["dose"].tolist() == [5, 1000]
+
+
 def incucyte(well, dose):
     name, amount, unit = ("X", dose, "µM") if dose else ("DMSO", 0.1, "%")
     return (
