@@ -47,11 +47,11 @@ def _reference():
 
 
 class AsAtRunTime(griffe.Extension):
-    """The source says `**keywords`, which `takes_parameters` spells out when it is imported."""
+    """Two decorators spell out a function's keywords, so its source alone does not show them."""
 
     def on_object(self, *, obj, **_):
-        decorators = [str(each.value) for each in getattr(obj, "decorators", ())]
-        if "takes_parameters" in decorators or obj.name == "Parameters":
+        decorators = {str(each.value).partition("(")[0] for each in getattr(obj, "decorators", ())}
+        if decorators & {"takes_parameters", "documented"} or obj.name == "Parameters":
             live = griffe.dynamic_import(obj.path)
             obj.docstring = griffe.Docstring(inspect.getdoc(live), parent=obj)
             function = obj.members["__init__"] if obj.is_class else obj

@@ -1,5 +1,6 @@
 """Pictures of lattices."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -83,7 +84,9 @@ def sheet_for(scenes: list[Scene], ax: Any) -> style.Sheet:
     count, (width, height) = len(scenes), scenes[0].values.shape
     columns = min(count, 2 if width >= 2 * height or count == 4 else 3)
     across = (4.6 if width >= 2 * height else 3.3) * (1.4 if count == 1 else 1)
-    size = across + 0.8 / columns, across * np.clip(height / width, 0.2, 1.5) * 0.85 + 0.8
+    size = across + 0.8 / columns, across * np.clip(height / width, 0.3, 1.5) * 0.85 + 0.8
+    if scenes[0].mask is not None or (scenes[0].names and scenes[0].by != "stage"):
+        size = size[0], size[1] + 0.4 / math.ceil(count / columns)  # for the legend
     sheet = style.Sheet(ax, count, columns, size)
     if ax is None:  # the usual layout leaves gaps between panels of a fixed shape, or clips them
         sheet.figure.set_layout_engine("compressed", w_pad=0.08, h_pad=0.08)
@@ -190,4 +193,4 @@ def _draw(
 
 def add_stage_bar(figure: Figure, image: AxesImage, axes: Any) -> None:
     ticks = MaxNLocator(integer=True, min_n_ticks=1)
-    figure.colorbar(image, ax=axes, ticks=ticks, label="Stage (white is empty)", shrink=0.8)
+    figure.colorbar(image, ax=axes, ticks=ticks, label="Stage\n(white is empty)", shrink=0.8)

@@ -71,6 +71,7 @@ def test_the_site_builds_with_every_public_name_and_keyword(tmp_path):
     for name in ("simulate", "CellModel", "sweep", "compare", "solve_continuum"):
         section = reference.partition(f'id="msm_mesa.{name}"')[2].partition("<h3")[0]
         assert [word for word in KEYWORDS if f"<code>{word}</code>" not in section] == []
+    assert "<code>plate_map</code>" in reference.partition('id="msm_mesa.lab.fit_growth"')[2]
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
