@@ -1,4 +1,4 @@
-"""Classes that the stored files of version 1 name. Leave them as they are."""
+"""Classes that the stored files name. Leave them as they are."""
 
 import msm_mesa as msm
 
@@ -15,3 +15,21 @@ class Senescent(msm.Cell):
         daughter = super().make_daughter(pos)
         daughter.generation = self.generation = self.generation + 1
         return daughter
+
+
+def oldest(model):
+    return model.cell_table().generation.max()
+
+
+# The run that the samples of format version 2 hold.
+RICH = {
+    "cell_class": Senescent,
+    "types": {"a": {"share": 0.5, "switching": {"b": 0.2}}, "b": {"persistence": 0.5}},
+    "timeline": {1.5: {"types.a.death_rate": 1}},
+    "mask": [[x + y > 0 for y in range(5)] for x in range(6)],
+    "stages": 2,
+    "initial_density": 0.3,
+    "t_end": 2,
+    "dt": 0.5,
+    "rng": 1,
+}

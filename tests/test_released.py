@@ -14,7 +14,7 @@ import pytest
 
 import msm_mesa as msm
 from msm_mesa.cli import main
-from tests.released_rules import Senescent
+from tests.released_rules import RICH, Senescent, oldest
 from tests.support import DATA, SMALL, records
 
 INTERFACE = json.loads((DATA / "interface-v1.json").read_text())
@@ -93,3 +93,40 @@ def test_a_sweep_with_a_rule_reads_back_with_no_new_runs(tmp_path):
     table = msm.sweep(grid, cell_class=Senescent, replicates=2, out=tmp_path, **SMALL)
     assert table.attrs["new_runs"] == 0
     pd.testing.assert_frame_equal(table, pd.read_csv(tmp_path / "sweep.csv"))
+
+
+def test_a_result_of_version_2_opens():
+    old = msm.load(DATA / "result-v2.nc")
+    given = {name: value for name, value in RICH.items() if name not in ("cell_class", "rng")}
+    assert (old.attrs["format_version"], msm.parameters_of(old)) == (2, msm.Parameters(**given))
+    cells = (old.lattice > 0).sum(["x", "y"])
+    np.testing.assert_allclose(old.type_density.sum("type"), cells / 29)
+    assert msm.tracks_of(old).groupby(["replicate", "time"]).size().tolist() == list(
+        cells.data.flat
+    )
+    alive = msm.lineage_of(old).query("fate == 'alive'").groupby("replicate")
+    assert alive.size().tolist() == cells[:, -1].data.tolist()
+    assert alive.generation.max().tolist() == old.oldest[:, -1].data.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:this sweep was started by")
+def test_a_sweep_of_version_2_reads_back_with_no_new_runs(tmp_path):
+    shutil.copytree(DATA / "sweep-v2", tmp_path, dirs_exist_ok=True)
+    options = {"engine": "compiled", "replicates": 2, "model_reporters": {"oldest": oldest}}
+    table = msm.sweep({"types.b.motility_rate": [0, 5]}, **RICH, **options, out=tmp_path)
+    stored = pd.read_csv(tmp_path / "some-columns.csv")
+    assert table.attrs["new_runs"] == 0
+    pd.testing.assert_frame_equal(table[stored.columns], stored)
+
+
+@pytest.mark.parametrize("file", sorted(DATA.glob(f"models-v2/{LINE}-*")), ids=lambda f: f.name)
+def test_a_pickled_model_of_version_2_opens_whole_and_goes_on(file):
+    held, model = pickle.loads(gzip.decompress(file.read_bytes()))
+    assert model.cell_table().to_dict("list") == held["cells"]
+    assert (len(msm.lineage_of(model)), len(msm.tracks_of(model))) == (
+        held["cycles"],
+        held["tracks"],
+    )
+    model.run_model()
+    assert records(model).sim_time.tolist() == [0, 0.5, 1, 1.5, 2]
+    assert len(model.agents) == (msm.lineage_of(model).fate == "alive").sum()

@@ -21,6 +21,7 @@ from .compiler.intrinsics import (
 )
 from .compiler.settings import StandIn
 
+_LARGEST = 2**63 - 1
 _FEW = 16  # a mean below which counting one by one is quickest
 
 
@@ -60,7 +61,7 @@ class Draws(StandIn):
             return self._pick(n)[0]
         while True:
             word = shift_right(self._word(), 1)
-            if word - word % n <= 2**63 - 1 - (n - 1):
+            if word - word % n <= _LARGEST - (n - 1):
                 return word % n
 
     def randrange(self, start: int, stop: Any = None, step: int = 1) -> int:

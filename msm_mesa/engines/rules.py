@@ -122,7 +122,8 @@ class RuleEngine:
         return np.append(np.int16(0), self.cells.stage[: self.cells.count].view(np.int16))[owner]
 
     def columns(self) -> np.ndarray:
-        return np.count_nonzero(self.world.grid._owner, axis=1)
+        x = self.table().x if self.cells.absent else self.cells.x[: self.cells.count]
+        return np.bincount(x, minlength=self.world.grid.width)
 
     def _columns(self) -> Any:
         start = 0

@@ -88,6 +88,14 @@ class ArrayGrid(Occupancy, StandIn):
 
     iter_neighborhood, iter_neighbors = get_neighborhood, get_neighbors
 
+    def empty_neighbors(self, pos: Position) -> Any:
+        if self._is_clear_of_walls(pos):  # a jam, the commonest case, needs no list to be filled
+            site, owner = flat_index(pos[0], self.height, pos[1]), self._flat_owner
+            across = min(peek(owner, site - self.height), peek(owner, site + self.height))
+            if min(across, peek(owner, site - 1), peek(owner, site + 1)):
+                return []
+        return Occupancy.empty_neighbors(self, pos)
+
     def _occupant(self, pos: Position) -> Any:  # type: ignore[override]
         owner = int(self._owner[pos[0], pos[1]])
         return cell_in(owner - 1) if owner else None

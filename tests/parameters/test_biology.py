@@ -102,7 +102,7 @@ def test_only_the_sites_inside_a_mask_count(engine):
         engine=engine,
         rng=1,
     )
-    assert run.density[0].values == pytest.approx([4 / 7, 1])
+    assert run.density[0].values == pytest.approx([round(mask.sum() / 2) / mask.sum(), 1])
     np.testing.assert_array_equal(run.profile[0, -1], [1, 1, np.nan, 1])
     assert run.pcf[0, -1, 0] == pytest.approx(1) == msm.pair_correlation(run.lattice, 1)[0, -1, 0]
     grid = msm.CellModel(mask=mask, initial_density=0, engine=engine).grid
@@ -297,8 +297,8 @@ def test_going_on_keeps_types_treatments_and_a_remembered_cycle(engine):
     )
     for _ in range(2):
         model.step()
+    assert model.continue_with().parameters.timeline == {0: timeline[1], 2: timeline[3]}
     later = model.continue_with(types={"b": {}, "a": {}})
-    assert later.parameters.timeline == {0: timeline[1], 2: timeline[3]}
     assert (later.type_lattice == (3 - model.type_lattice) % 3).all()
     assert model.continue_with(**{"types.b.death_rate": 0}).parameters.timeline == {2: timeline[3]}
     assert (

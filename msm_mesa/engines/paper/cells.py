@@ -13,7 +13,7 @@ u64 = np.uint64  # an unsigned index spares Numba's check for a negative one
 
 # The lattice has a border one site wide, all WALL or all WRAP on each axis. Odd means taken.
 EMPTY, CELL, WRAP, WALL, ASLEEP = 0, 1, 2, 3, 5
-CELLS, NEXT_ID, ATTEMPTS, FAILURES, EVENTS = range(5)  # places in State.tally
+CELLS, NEXT_ID, FAILURES, EVENTS = range(4)  # places in State.tally
 NOWHERE = 4  # as a direction
 
 # For each set of empty sides, 12 directions in which each of those sides is equally common.
@@ -57,6 +57,14 @@ def empty_sides(s: State, site: u64) -> u64:
 
 
 @inlined
+def is_plainly_jammed(s: State, site: u64) -> bool:
+    """A quick test, which says no beside a periodic edge."""
+    there, column = s.occupancy, s.offsets[0]
+    sides = there[u64(site - column)] & there[u64(site + column)]
+    return (sides & there[u64(site - u64(1))] & there[u64(site + u64(1))] & 1) != 0
+
+
+@inlined
 def move(s: State, cell: u64, direction: u64) -> bool:
     """Written as choices between values: a branch on a random outcome costs more than a move."""
     site = u64(s.site[cell])
@@ -78,8 +86,9 @@ def move(s: State, cell: u64, direction: u64) -> bool:
 def divide(s: State, cell: u64, direction: u64, when: float) -> bool:
     """The daughter takes the next slot."""
     site = u64(s.site[cell])
-    s.tally[ATTEMPTS] += 1
-    if s.myopic:
+    if s.myopic and is_plainly_jammed(s, site):
+        direction = u64(NOWHERE)
+    elif s.myopic:
         direction = _AMONG[u64(12) * empty_sides(s, site) + chance.below(s.generator, 12)]
     if direction == NOWHERE or s.occupancy[neighbour(s, site, direction)] != EMPTY:
         s.tally[FAILURES] += 1

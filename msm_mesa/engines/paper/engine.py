@@ -38,7 +38,7 @@ class PaperEngine:
             identity=np.empty(p.sites, dtype=np.uint32),
             laps=np.empty((p.sites * population.tracked, 2), dtype=np.int64),
             lineage=_NO_LINEAGE,
-            tally=np.zeros(5, dtype=np.int64),
+            tally=np.zeros(4, dtype=np.int64),
             offsets=np.array(steps + jumps, dtype=np.int64).view(np.uint64),
             generator=population.generator,
             # 4 × bound is even, so no event word reaches 2⁶⁴ − 1: a share of 1 is exact.
@@ -73,26 +73,18 @@ class PaperEngine:
             population.make_room(sites - self.cells)
             self.state = self.state._replace(lineage=population.lineage)
         s, (most, restart, sleep) = self.state, self.tuning
-        s.tally[:] = (
-            self.cells,
-            population.next_id,
-            population.attempts,
-            population.failures,
-            population.events,
-        )
+        s.tally[:] = self.cells, population.next_id, 0, 0
         try:
             return run_paper_rules(
                 tuple(s), self.beds, (most, float(restart), float(sleep)), self.drawn,
                 self.stage_counts, sites, start, end, float(limit),
             )  # fmt: skip
         finally:
-            (
-                self.cells,
-                population.next_id,
-                population.attempts,
-                population.failures,
-                population.events,
-            ) = s.tally.tolist()
+            cells, population.next_id, failures, events = s.tally.tolist()
+            population.attempts += failures + cells - self.cells
+            population.failures += failures
+            population.events += events
+            self.cells = cells
 
     def table(self) -> CellTable:
         s, count = self.state, self.cells

@@ -16,7 +16,6 @@ from ..jit import inlined, multiply_wide, shared
 from . import chance
 from .cells import (
     ASLEEP,
-    ATTEMPTS,
     CELL,
     CELLS,
     EVENTS,
@@ -29,9 +28,8 @@ from .cells import (
     u64,
 )
 
-ASLEEP_FOR, STUCK_FOR = range(
-    2
-)  # places in Beds.totals; stuck is asleep in the last stage for good
+# Places in Beds.totals. Stuck is asleep in the last stage, for good.
+ASLEEP_FOR, STUCK_FOR = range(2)
 
 
 class Beds(NamedTuple):
@@ -111,7 +109,6 @@ def _catch_up(s: State, beds: Beds, cell: u64, time: float) -> None:
 
 @inlined
 def _count_failures(s: State, failures: int, other_events: int) -> None:
-    s.tally[ATTEMPTS] += failures
     s.tally[FAILURES] += failures
     s.tally[EVENTS] += failures + other_events
 

@@ -32,6 +32,13 @@ _ADDING = ("append", "extend", "add", "write")
 _MACHINERY = ("_abc_impl", "_datasets")
 
 
+class _Pickler(pickle.Pickler):
+    stand_in: Any
+
+    def persistent_id(self, thing: Any) -> Any:
+        return self.stand_in(thing)
+
+
 class Reach:
     """`firm` has a digest of each method and plain setting, and `loose` of everything else."""
 
@@ -73,8 +80,8 @@ class Reach:
 
     def _digest(self, value: Any) -> str:
         file = io.BytesIO()
-        pickler = pickle.Pickler(file, protocol=4)
-        pickler.fast, pickler.persistent_id = True, self._stand_in  # type: ignore[method-assign]
+        pickler = _Pickler(file, protocol=4)
+        pickler.fast, pickler.stand_in = True, self._stand_in
         try:
             pickler.dump(value)
         except Exception:
