@@ -24,7 +24,7 @@ WIDEST = 900  # pixels
 SIX_MODELS = """
 import msm_mesa as msm
 runs = {name: msm.simulate(variant=name, lattices=True, dt=10, rng=1) for name in msm.VARIANTS}
-msm.plots.lattices(runs).savefig("lattices.png", dpi=72)
+msm.plots.lattices(runs).savefig("lattices.png", dpi=72, bbox_inches="tight")
 """
 PAPER = ("-m", "msm_mesa", "paper", "--seed", "1", "--figures", "7", "12", "14")
 PAGE = (str(DOCS.parent / "benchmarks/page.py"), "--picture", "page.png")
