@@ -90,7 +90,7 @@ class ArrayGrid(Occupancy, StandIn):
 
     def empty_neighbors(self, pos: Position) -> Any:
         if self._is_clear_of_walls(pos):  # a jam, the commonest case, needs no list to be filled
-            site, owner = flat_index(pos[0], self.height, pos[1]), self._flat_owner
+            site, owner = flat_index(whole(pos[0]), self.height, whole(pos[1])), self._flat_owner
             across = min(peek(owner, site - self.height), peek(owner, site + self.height))
             if min(across, peek(owner, site - 1), peek(owner, site + 1)):
                 return []

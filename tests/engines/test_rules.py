@@ -254,6 +254,18 @@ class Unsupported:
     def stops_the_parameters(self):
         self.model.motility_rate = 0
 
+    def widens_the_grid(self):
+        self.model.grid.width = 10**6
+
+    def sets_a_private_trait(self):
+        self._type_number = 10**8
+
+    def reads_the_grids_arrays(self):
+        self.model.grid._owner[0, 0] = 10**8
+
+    def stands_between_sites(self):
+        return self.model.grid.count_neighbors((1.5, 2.5))
+
     def adds_numpys_flags(self):
         return (np.exp(1) > self.stage) + (np.exp(2) > self.stage)
 
@@ -267,6 +279,21 @@ def test_what_cannot_compile_is_refused_with_the_users_line(name):
         finished(cell_class=rule, tables={"moves": ["time"]}, **COMPILED)
     assert line in str(refusal.value)
     assert "test_rules.py, line" in str(refusal.value)
+
+
+def test_a_models_private_names_are_its_own():
+    class Dish(msm.CellModel):
+        def __init__(self, **keywords):
+            self._rate, self._end = 7, 0
+            super().__init__(**keywords)
+
+    class Reader(msm.Cell):
+        def move(self):
+            self.model._end = self.model._rate
+
+    model = Dish(cell_class=Reader, **COMPILED)
+    model.run_model()
+    assert model._end == 7
 
 
 def test_a_hook_that_compiled_code_would_skip_is_refused():

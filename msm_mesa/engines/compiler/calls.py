@@ -213,6 +213,10 @@ class Calls(Objects):
             with suppress(DeadEnd):
                 self.finish(self.visit(node.body) if lambda_ else self.block(node.body) or NOTHING)
             return self.resume(frame.returns)
+        except (Refusal, DeadEnd, RecursionError):
+            raise
+        except Exception as error:  # a use that the compiler did not foresee
+            raise Refusal("this line is not supported", self.where()) from error
         finally:
             self.frames.pop()
 

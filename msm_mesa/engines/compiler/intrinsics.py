@@ -65,6 +65,7 @@ length = intrinsic(lambda t, items: _length(t, items))
 new_range = intrinsic(lambda t, first, *rest: t.new_range(first, *rest))
 append = intrinsic(lambda t, items, item: t.append(_own_list(t, items), item))
 drop_last = intrinsic(lambda t, items: t.drop_last(_own_list(t, items)))
+matches = intrinsic(lambda t, a, b: t.matches(a, b))
 values_of = intrinsic(lambda t, table: t.pack(t.items(table), "list"))
 keys_of = intrinsic(lambda t, table: t.pack(t.items(t.sequence(table)), "list"))
 pairs_of = intrinsic(
@@ -200,6 +201,13 @@ def as_numpy(t: Any, x: Value) -> Value:
     """The same number as a NumPy scalar."""
     kind = t.number(x).type
     return Value(Num(kind.kind, kind.dtype or np.dtype(kind.kind).name), t.number(x).parts)
+
+
+@intrinsic
+def signed(t: Any, x: Value) -> Value:
+    if t.number(x).type.kind is bool:
+        t.refuse("the sign of True or False", "wrap it in int()")
+    return x
 
 
 def c_function(name: str, count: int, numpy: bool) -> Any:

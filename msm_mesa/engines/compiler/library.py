@@ -67,6 +67,8 @@ def ordered(items: Any, *, key: Any = None, reverse: bool = False) -> Any:
     """By insertion, which is stable and suits a short list."""
     result = list(items)
     scores = [item if key is None else key(item) for item in result]
+    if any(score != score for score in scores):  # its place would depend on the method
+        raise ValueError("cannot sort NaN")
     for i in range(1, len(result)):
         while i and (scores[i - 1] < scores[i] if reverse else scores[i] < scores[i - 1]):
             result[i - 1], result[i] = result[i], result[i - 1]
@@ -76,7 +78,7 @@ def ordered(items: Any, *, key: Any = None, reverse: bool = False) -> Any:
 
 
 def contains(items: Any, value: Any) -> bool:
-    return any(item == value for item in items)
+    return any(native.matches(item, value) for item in items)
 
 
 def joined(a: Any, b: Any) -> Any:
@@ -116,7 +118,7 @@ def _pop(items: Any, index: int = -1) -> Any:
 
 def _index(items: Any, value: Any) -> int:
     for i, item in enumerate(items):
-        if item == value:
+        if native.matches(item, value):
             return i
     raise ValueError(f"{value} is not in the list")
 
@@ -126,7 +128,7 @@ def _remove(items: Any, value: Any) -> None:
 
 
 def _count(items: Any, value: Any) -> int:
-    return len([item for item in items if item == value])
+    return len([item for item in items if native.matches(item, value)])
 
 
 def _replace(items: Any, others: Any) -> None:
@@ -192,7 +194,7 @@ def _clip(x: Any, a_min: Any, a_max: Any) -> Any:
 
 
 def _sign(x: Any) -> Any:
-    return as_numpy(x if x != x else 1 if x > 0 else -1 if x < 0 else 0)
+    return as_numpy(x if native.signed(x) != x else 1 if x > 0 else -1 if x < 0 else 0)
 
 
 def _absolute(x: Any) -> Any:

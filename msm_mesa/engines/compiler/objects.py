@@ -11,6 +11,7 @@ import numpy as np
 
 from ...parameters import Parameters
 from ...parameters.attributes import KeywordAttribute
+from ..table import BUILT_IN
 from . import settings as steps
 from .emitter import LEAVES, WORD, Value, integer
 from .sequences import Sequences
@@ -116,8 +117,10 @@ class Objects(Sequences):
 
     def _of_setting(self, setting: Setting, name: str, absent: Callable[[], Value]) -> Value:
         owner, child = setting.value, self.settings.child
-        if setting is self.model and hasattr(self.world.value, name):
+        if setting is self.model and self._is_of_world(name):
             setting, owner = self.world, self.world.value
+        elif isinstance(owner, StandIn) and setting is not self.world and self._is_private(name):
+            self.refuse(f"`{name}`, which is private,")
         if isinstance(owner, ModuleType | Parameters | enum.EnumType):
             found = child(setting, steps.attribute, name, steady=isinstance(owner, Parameters))
             return absent() if found.value is MISSING else self.read(found)
@@ -145,6 +148,13 @@ class Objects(Sequences):
         if shared.value is MISSING and steps.in_class_of(owner, "__getattr__") is not MISSING:
             self.refuse(f"`{name}` of {setting}")
         return self._bind(shared, Value(Static(setting)), absent)
+
+    def _is_of_world(self, name: str) -> bool:
+        """A user's model may have a private name that its stand-in has too."""
+        return hasattr(self.world.value, name) and not self._is_private(name)
+
+    def _is_private(self, name: str) -> bool:
+        return self.frame.own and name.startswith("_") and not name.endswith("__")
 
     def _bind(
         self, found: Setting, owner: Value | None, absent: Any, of_class: Value | None = None
@@ -175,11 +185,15 @@ class Objects(Sequences):
     def set(self, owner: Value, name: str, new: Value) -> None:
         owner, child = self.present(owner), self.settings.child
         if owner.type == CELL:
+            if self.frame.own and name in ("_pos", "_slot", *BUILT_IN):
+                self.refuse(f"setting `{name}`, which is private,")
             shared = child(self.classes, steps.in_classes, name)
         elif (thing := self.thing(owner)) is self.model.value or isinstance(thing, StandIn):
             setting = owner.type.thing  # type: ignore[attr-defined]
-            if setting is self.model and hasattr(self.world.value, name):
+            if setting is self.model and self._is_of_world(name):
                 setting, owner = self.world, Value(Static(self.world))
+            if self.frame.own and setting is not self.model:  # the stand-ins trust their own state
+                self.refuse(f"setting `{name}`")
             shared = child(setting, steps.in_class_of, name)
         else:
             hint = "keep what changes in a trait, an array or a number on the model"

@@ -282,11 +282,18 @@ class Sequences(Numbers):
             return self.order("==", integer(a.part), integer(b.part))
         if is_a(a, "tuple") and is_a(b, "tuple"):
             left, right = self.items(a), self.items(b)
-            flags = (self.equal(*pair).part for pair in zip(left, right, strict=True))
+            flags = (self.matches(*pair).part for pair in zip(left, right, strict=True))
             return boolean(len(left) == len(right) and reduce(self.b.and_, flags, FLAG(1)))
         if not all(isinstance(v.type, Num) or v.type in (NAME, CELL) for v in (a, b)):
             self.refuse(f"comparing {a.type} with {b.type}")
         return boolean(False)
+
+    def matches(self, a: Value, b: Value) -> Value:
+        """As items of collections compare. There a NaN equals itself, but not another NaN."""
+        if all(isinstance(v.type, Num) and v.part.type == REAL for v in (a, b)):
+            numbers = (self.b.fcmp_ordered("ord", v.part, v.part) for v in (a, b))
+            self.check(self.b.or_(*numbers), ValueError, "cannot match NaN with NaN")
+        return self.equal(a, b)
 
     def compare(self, sign: str, a: Value, b: Value) -> Value:
         """a < b and the like. Tuples go by their first items that differ."""
@@ -297,9 +304,9 @@ class Sequences(Numbers):
         rest = partial(self.order, sign, integer(len(left)), integer(len(right)))
         for x, y in reversed(list(zip(left, right, strict=False))):
             rest = partial(
-                self.branch, self.equal(x, y).part, rest, partial(self.compare, sign, x, y)
+                self.branch, self.matches(x, y).part, rest, partial(self.compare, sign, x, y)
             )
-        return boolean(rest().part)
+        return rest()
 
     def new_range(self, *arguments: Value) -> Value:
         bounds = [integer(self.whole(each, "the bound of a range")) for each in arguments]

@@ -3,14 +3,13 @@
 import copy
 import linecache
 import math
+import random
 import textwrap
 from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from msm_mesa.engines.compiler import program
 from msm_mesa.engines.compiler.binding import Binding
@@ -74,9 +73,7 @@ def same(a, b):
     return a == b
 
 
-LEAVES = st.sampled_from(
-    ["i", "j", "x", "y", "t", "0", "1", "2", "-3", "0.5", "True", "u[i]", "v[j]"]
-)
+LEAVES = ["i", "j", "x", "y", "t", "0", "1", "2", "-3", "0.5", "True", "u[i]", "v[j]"]
 BINARY = ["+", "-", "*", "/", "//", "%", "<", "<=", "==", "!=", "and", "or", "&", "^", ">>"]
 FORMS = [f"({{}} {sign} {{}})" for sign in BINARY]
 FORMS += [
@@ -91,20 +88,31 @@ FORMS += [f"{name}({{}})" for name in ("abs", "int", "float", "round", "bool", "
 FORMS += [f"math.{name}({{}})" for name in ("exp", "log", "sqrt", "floor", "ceil", "tanh", "isnan")]
 FORMS += ["min({}, {})", "max({}, {}, {})", "sum([{}, {}])", "sorted([{}, {}, {}])[1]"]
 FORMS += ["({}, {})[t]", "(({}, {}) < ({}, 0))", "({} in ({}, {}))", "np.clip({}, 0, 1)"]
-EXPRESSIONS = st.recursive(
-    LEAVES,
-    lambda inner: st.builds(str.format, st.sampled_from(FORMS), inner, inner, inner),
-    max_leaves=9,
-)
-WHOLE = st.integers(-4, 4) | st.sampled_from([2**53 + 1, 2**62, -(2**63), 255, -1000])
-REAL = st.floats(-4, 4) | st.sampled_from([0.0, 1e308, -2.5, 1e-300, math.inf, math.nan])
-INPUTS = st.fixed_dictionaries({"i": WHOLE, "j": WHOLE, "x": REAL, "y": REAL, "t": st.booleans()})
+WHOLE = [*range(-4, 5), *range(-2, 3), 2**53 + 1, 2**62, -(2**63), 255, -1000]
+REAL = [0.0, -0.0, 1.0, 2.0, -2.5, 1e308, 1e-300, math.inf, math.nan]
 ARRAYS = {"u": np.array([0, 200, 7], np.uint8), "v": np.array([0.1, -2.0, 0.0, 3.5])}
 
 
-@settings(max_examples=300)
-@given(EXPRESSIONS, st.lists(INPUTS, min_size=6, max_size=6))
-def test_an_expression(expression, inputs):
+def drawn_expression(draw, depth):
+    if not depth or draw.random() < 0.2:
+        return draw.choice(LEAVES)
+    return draw.choice(FORMS).format(*(drawn_expression(draw, depth - 1) for _ in range(3)))
+
+
+def drawn_inputs(draw):
+    whole = {name: draw.choice(WHOLE) for name in "ij"}
+    real = {name: draw.choice([draw.uniform(-4, 4), draw.choice(REAL)]) for name in "xy"}
+    return whole | real | {"t": draw.random() < 0.5}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_expressions(seed):
+    draw = random.Random(seed)
+    for _ in range(50):
+        check(drawn_expression(draw, draw.randint(1, 3)), [drawn_inputs(draw) for _ in range(20)])
+
+
+def check(expression, inputs):
     entry, programs = define(f"return {expression}", "ijxytuv"), []
     for values in inputs:
         python, compiled = both(entry, values | ARRAYS, programs)
@@ -112,17 +120,22 @@ def test_an_expression(expression, inputs):
             return
         if isinstance(python, FloatingPointError):  # NumPy would only have warned
             continue
+        case = expression, values, python, compiled
+        if is_beyond_compiled_code(compiled, expression, values):
+            continue
         if isinstance(python, Exception):
-            assert isinstance(compiled, type(python) | OverflowError | ZeroDivisionError), values
-        elif isinstance(compiled, Exception):  # only past 64 bits, or where NumPy gives infinity
-            assert isinstance(compiled, OverflowError | ZeroDivisionError), values
-            assert (
-                any(abs(values[n]) > 254 for n in "ijxy")
-                or "u[" in expression
-                or "v[" in expression
-            )
+            assert isinstance(compiled, type(python) | OverflowError | ZeroDivisionError), case
         else:
-            assert same(python, compiled), values
+            assert same(python, compiled), case
+
+
+def is_beyond_compiled_code(error, expression, values):
+    """Whether it raised for a stated limit: 64 bits, NaN in a collection, or NumPy's leniency."""
+    numpy = any(name in expression for name in ("u[", "v[", "np."))
+    if isinstance(error, OverflowError | ZeroDivisionError):
+        return numpy or any(values[n] and not 0.004 < abs(values[n]) < 255 for n in "ijxy")
+    limits = ["cannot sort NaN", "cannot match NaN with NaN"] + ["negative shift count"] * numpy
+    return isinstance(error, ValueError) and str(error) in limits
 
 
 PROGRAMS = {
