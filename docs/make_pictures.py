@@ -28,11 +28,16 @@ msm.plots.lattices(runs).savefig("lattices.png", dpi=72, bbox_inches="tight")
 """
 PAPER = ("-m", "msm_mesa", "paper", "--seed", "1", "--figures", "7", "12", "14")
 PAGE = (str(DOCS.parent / "benchmarks/page.py"), "--picture", "page.png")
+POSITIONS = (
+    *("-m", "msm_mesa", "fit", "positions", "examples/lab/simulated_centres.csv", "--seed", "1"),
+    *("--spacing", "20", "--field", "800", "800", "--variant", "myopic-remain", "--runs", "1500"),
+)
 
 # For each picture: Python's arguments, and the file that they write.
 OTHERS = {
     "lattices.png": (("-c", SIX_MODELS), "lattices.png"),
     "page.png": (PAGE, "page.png"),
+    "positions.png": (POSITIONS, "fit/fit.png"),
     "paper-07.png": (PAPER, "paper/figure-07.png"),
     "paper-12.png": (PAPER, "paper/figure-12.png"),
     "paper-14.png": (PAPER, "paper/figure-14.png"),

@@ -279,6 +279,6 @@ def _in_a_notebook(result: xr.Dataset) -> dict[str, str] | None:
     }
 
 
-# A subclass of Dataset could do this too, but xarray's tests of equality would tell it from a file's.
+# A subclass of Dataset could do this too, but xarray would not find it equal to a loaded result.
 if "IPython" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):
     _shell.display_formatter.mimebundle_formatter.for_type(xr.Dataset, _in_a_notebook)
