@@ -100,11 +100,11 @@ class ArrayGrid(Occupancy, StandIn):
         owner = int(self._owner[pos[0], pos[1]])
         return cell_in(owner - 1) if owner else None
 
-    def _is_taken(self, site: Position) -> bool:  # type: ignore[override]
-        return peek(self._flat_owner, flat_index(whole(site[0]), self.height, whole(site[1]))) != 0
+    def _empty_among(self, sites: Any) -> Any:  # type: ignore[override]
+        return [site for site in sites if not self._is_taken(site)]
 
-    def _look(self) -> None:  # type: ignore[override]
-        pass
+    def _is_taken(self, site: Position) -> bool:
+        return peek(self._flat_owner, flat_index(whole(site[0]), self.height, whole(site[1]))) != 0
 
     def _fill(self, site: Position, cell: Any) -> None:  # type: ignore[override]
         owner = 0 if cell is None else slot_of(cell) + 1

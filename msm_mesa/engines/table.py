@@ -67,9 +67,15 @@ def of_lattice(lattice: np.ndarray, types: np.ndarray | None) -> CellTable:
 
 def of_agents(cells: Sequence[Any], traits: Any = None) -> CellTable:
     """With the attributes that are named in `traits`, or with every one."""
-    rows = [(cell.unique_id, *cell._pos, cell._stage) for cell in cells]
-    columns = np.fromiter(chain.from_iterable(rows), np.int64, 4 * len(rows)).reshape(-1, 4).T
-    return CellTable(*columns, traits_of(list(map(attrgetter("__dict__"), cells)), traits))  # type: ignore[call-arg]
+    identity, stage = (
+        np.fromiter(map(attrgetter(name), cells), np.int64, len(cells))
+        for name in ("unique_id", "_stage")
+    )
+    places = chain.from_iterable(map(attrgetter("_pos"), cells))
+    x, y = np.fromiter(places, np.int64, 2 * len(cells)).reshape(-1, 2).T
+    # Asking for an object's dictionary makes Python slower at reading its attributes.
+    states = list(map(vars, cells)) if traits is None or traits else []
+    return CellTable(identity, x, y, stage, traits_of(states, traits))
 
 
 def traits_of(states: list[dict[str, Any]], names: Any = None) -> dict[str, Trait]:

@@ -69,11 +69,14 @@ class Grid(Occupancy, SingleGrid):
         self._model._population.look()
         return self._sites[pos[0]][pos[1]]
 
-    def _look(self) -> None:
-        self._model._population.look()
-
-    def _is_taken(self, site: Position) -> bool:
-        return self._sites[site[0]][site[1]] is not None
+    def _empty_among(self, sites: Iterable[Position]) -> list[Position]:
+        if self._model._population.lagging:
+            self._model._population.look()
+        empty, cells = [], self._sites
+        for site in sites:
+            if cells[site[0]][site[1]] is None:
+                empty.append(site)
+        return empty
 
     def _fill(self, site: Position, agent: GridAgent | None) -> None:
         self._sites[site[0]][site[1]] = agent

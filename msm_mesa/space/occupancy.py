@@ -13,8 +13,7 @@ class Occupancy(Geometry):
     _tracked: Any = False  # whether cells count their laps of the periodic axes
     torus_adj: Callable[[Position], Position]
     _occupant: Callable[[Position], Any]
-    _look: Callable[[], None]  # which must come before `_is_taken`
-    _is_taken: Callable[[Position], bool]
+    _empty_among: Callable[[Any], list[Position]]  # sites that are no walls
     _fill: Callable[[Position, Any], None]
     _enlist: Callable[[Any], None]  # among the cells that have events
     _delist: Callable[[Any], None]
@@ -27,10 +26,9 @@ class Occupancy(Geometry):
 
     def empty_neighbors(self, pos: Position) -> list[Position]:
         """Those of the four neighbouring sites that are empty."""
-        self._look()
         if self._is_clear_of_walls(pos):  # as most are, and this way is quicker
-            return [site for site in four_around(pos) if not self._is_taken(site)]
-        return [site for site in self.neighbor_sites(pos) if not self._is_taken(site)]
+            return self._empty_among(four_around(pos))
+        return self._empty_among(self.neighbor_sites(pos))
 
     def count_neighbors(self, pos: Position) -> int:
         """How many of the four neighbouring sites hold a cell."""
