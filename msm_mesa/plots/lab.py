@@ -37,7 +37,7 @@ Intervals = Mapping[str, tuple[float, float, float] | None]  # by variant: value
 
 _POINTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3}
 _TICKS: dict[str, Any] = {"linestyle": "", "marker": "|", "markersize": 9}
-_UNFIXED: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 6}
+_UNFIXED: dict[str, Any] = {"linestyle": ":", "linewidth": 1.5}
 _MOST_PROFILES = 7
 
 
@@ -132,17 +132,11 @@ def _dose_response(
             x, best, low, high = own.sort_values("dose")[["dose", *ends]].to_numpy().T
             color = colors[curve] if len(names) > 1 else COLORS[variant]
             ax.errorbar(x, best, abs(np.array([low, high]) - best), color=color, marker="o", **ABM)
-            place = ax.get_xaxis_transform()
-            ax.plot(
-                x[np.isnan(best)],
-                0 * x[np.isnan(best)] + 0.97,
-                color=color,
-                transform=place,
-                **_UNFIXED,
-            )
+            unfixed = x[np.isnan(best)]  # a line for each, as a point would suggest a value
+            ax.vlines(unfixed, 0, 1, color, transform=ax.get_xaxis_transform(), **_UNFIXED)
         ax.set_xscale("symlog", linthresh=doses[doses > 0][0], linscale=0.5)
         shown = doses[:: math.ceil(len(doses) / 9)]
-        ax.set_xticks(shown, [f"{each:.3g}" for each in shown])
+        ax.set_xticks(shown, [f"{float(f'{each:.3g}'):,g}" for each in shown])
         ax.minorticks_off()
         ax.set_xlim(doses[0] - doses[doses > 0][0] / 4, 1.3 * doses[-1])
         _label(ax, f"Dose ({dose})" if dose else "Dose", label, LABELS[variant])
@@ -291,3 +285,5 @@ def _intervals(ax: Axes, intervals: Intervals, label: str, errors: Mapping[str, 
 def _label(ax: Axes, x: str, y: str, title: str) -> None:
     for place, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
         place(shortened(text, 48), parse_math=False)  # type: ignore[operator]
+    if ax.get_xscale() == "linear" and max(ax.get_xlim()) >= 10_000:  # as times in seconds are
+        ax.locator_params("x", nbins=4)

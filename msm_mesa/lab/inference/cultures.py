@@ -19,6 +19,7 @@ PLATEAU = 0.75  # a curve that stays below this share of the capacity has not sh
 _LEAST_RISE = 1.5
 _FAR = 3  # a factor, in capacity and in the sum of squares
 _PLAINLY, _SURELY = 1.5, 4  # a factor between two wells' paces, and its standard errors
+_FALL = 1.25  # a factor between the first quarter of a curve and its last
 _ROUNDS = 6
 # Relative to the curve's own effect, the moves per cycle matter about a tenth as much. So a cycle
 # time within 4% of the one that the ensemble was run for is right to about 0.4%.
@@ -112,6 +113,11 @@ class Cultures:
     def lacks_growth(self, fit: Regression) -> str | None:
         """Why the curve says nothing of the cycle time, whatever its profile likelihood may say."""
         start = self.start_density(fit)
+        early, late = (
+            self.observed[abs(self.elapsed - t) <= self.span / 4] for t in (0, self.span)
+        )
+        if 0 <= late.mean() * _FALL < early.mean():
+            return "The values fall, as when cells die or detach, and the model only grows"
         if start * _LEAST_RISE > 1:
             return "The culture is already confluent at the start, or does not grow"
         end = pd.Series(fit.values).groupby(self.wells).last().mean() * self.scale

@@ -54,7 +54,8 @@ def _doses(name: str, labels: pd.Series, decimal: str | None) -> tuple[pd.Series
     if len(found):
         prefix, base = found[[1, 2]].value_counts().index[0]
         amounts = as_numbers(found[0]).where(found[2] == base)
-        doses = (amounts * found[1].map(_PREFIXES) / _PREFIXES[prefix]).round(12)
+        doses = amounts * found[1].map(_PREFIXES) / _PREFIXES[prefix]
+        doses = doses.map(lambda dose: float(f"{dose:.12g}"))
         return doses.reindex(labels.index).mask(labels == "0", 0), prefix.replace("u", "µ") + base
     if unit := re.search(rf"(?<![A-Za-z]){_UNIT}", name):
         return as_numbers(labels), unit[0].replace("u", "µ")

@@ -141,3 +141,13 @@ def test_durations_and_tracks_have_conditions_too():
 def test_a_wrong_map_is_refused(saved, text, message):
     with pytest.raises(ValueError, match=message):
         growth(PLATE, plate_map=saved(text, "map.csv"))
+
+
+def test_a_dose_that_kills_is_named_and_drawn_without_a_value():
+    plate = pd.DataFrame({"well": ["B2", "B3", "B4"], "dose": ["3 nM", "300 nM", "30 µM"]})
+    fit = growth(PLATE.assign(B4=30 * 0.99**HOURS), plate_map=plate, capacity=100)
+    assert fit.summary["conditions"][-1]["dose"] == 30_000
+    assert fit.fits[-1]["cycle_time"] is None and "values fall" in fit.fits[-1]["warnings"][0]
+    (ax,) = fit.figure.axes
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["3", "300", "30,000"]
+    assert ax.collections[-1].get_segments()[0].tolist() == [[30_000, 0], [30_000, 1]]
