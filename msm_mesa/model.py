@@ -10,6 +10,7 @@ import numpy as np
 from . import _released
 from .agents import Cell
 from .engines import classes
+from .engines.checks import check_rule, warn_of_unused
 from .engines.choice import advise, check_engine
 from .engines.population import Population
 from .parameters import KEYWORDS, Parameters
@@ -116,12 +117,14 @@ class CellModel(LazyModel):
             cell_class = self.cell_class
         self.engine = check_engine(engine, cell_class)
         self.cell_class = cell_class or Cell
-        self._rule = classes.check_rule(cell_class, rule, p)
+        self._rule = check_rule(cell_class, rule, p)
         flags = {"lattices": lattices, "lineage": lineage, "tracks": tracks}
         lattices, lineage, tracks = (check_flag(name, value) for name, value in flags.items())
         if not checked:
             check_records(p, lattices, lineage, tracks)
             check_start(p)
+            if cell_class and type(self) is CellModel:  # a subclass may use any part itself
+                warn_of_unused(cell_class)
         self._counts_ahead = check_counts(at_counts)
         if rng is None and seed is None:
             rng = getattr(scenario, "rng", None)
@@ -306,7 +309,7 @@ class CellModel(LazyModel):
         p = Parameters(
             **old.keywords() | {"timeline": KEYWORDS["timeline"].kind("timeline", timeline)}
         )
-        classes.check_rule(self.cell_class, None, p)
+        check_rule(self.cell_class, None, p)
         if p._remembers_direction and not old._remembers_direction and now:
             refuse("persistence", changes.get("persistence"), "0 in a run that began without it")
         self._parameters = p

@@ -14,8 +14,8 @@ import solara
 from reacton.core import get_render_context
 
 from ..agents import Cell
+from ..engines.checks import check_rule
 from ..engines.choice import check_engine
-from ..engines.classes import check_rule
 from ..parameters import Parameters
 from ..parameters.dotted import undotted
 from ..parameters.keywords import checked

@@ -5,15 +5,10 @@ import dis
 from abc import ABCMeta
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from itertools import pairwise
 from types import CodeType, FunctionType
 from typing import Any
 
 from ..agents import Cell
-from ..parameters import Parameters
-from ..parameters.kinds import did_you_mean, refuse
-
-_LOADS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME")
 
 
 class _Configured(ABCMeta):
@@ -39,42 +34,6 @@ def as_given(cell_class: type) -> type:
     return cell_class._given if isinstance(cell_class, _Configured) else cell_class
 
 
-def check_rule(cell_class: type | None, rule: Any, p: Parameters) -> dict[str, Any]:
-    """Refuse a name in `rule`, or in the timeline, that would change nothing."""
-    if not isinstance(rule, Mapping | None):
-        refuse("rule", rule, "a mapping of the cell_class's settings to their values")
-    timed = (n[5:] for each in (p.timeline or {}).values() for n in each if n.startswith("rule."))
-    for name in dict.fromkeys([*(rule or ()), *timed]):
-        if cell_class is None or cell_class is Cell:
-            raise ValueError(f"rule.{name} needs a cell_class that has that setting")
-        settings = settings_of(cell_class)
-        if name not in settings:
-            allowed = f"a setting of {cell_class.__name__} ({', '.join(settings) or 'it has none'})"
-            refuse("each name in rule", name, allowed, did_you_mean(name, settings))
-        owners = {each.__name__ for each in own_classes(cell_class)}
-        for first, second in pairwise(_own_instructions(cell_class)):
-            if first[0] in _LOADS and first[1] in owners and second[1] == name:
-                raise ValueError(
-                    f"rule.{name} would not reach {first[1]}.{name}: write self.{name} there"
-                )
-    if p.types and cell_class:
-        _check_type_names(cell_class, list(p.types))
-    return dict(rule or {})
-
-
-def _check_type_names(cell_class: type, names: list[str]) -> None:
-    """`self.cell_type == "resistant"` would be false for every cell."""
-    numbers = ", ".join(f"{i} for {name!r}" for i, name in enumerate(names, 1))
-    for first, (operation, value) in pairwise(_own_instructions(cell_class)):
-        values = value if isinstance(value, tuple | frozenset) else [value]
-        if (first, operation) == (("LOAD_ATTR", "cell_type"), "LOAD_CONST"):
-            for name in (name for name in names if name in values):
-                raise ValueError(
-                    f"{cell_class.__name__} compares cell_type with {name!r}, "
-                    f"but it is a number: {numbers}"
-                )
-
-
 def own_classes(cell_class: type) -> list[type]:
     return [each for each in cell_class.__mro__ if each not in Cell.__mro__]
 
@@ -94,20 +53,20 @@ def settings_of(cell_class: type) -> dict[str, Any]:
 
 def declared_traits(cell_class: type) -> list[str]:
     """The attributes that have a default in the class, and that its methods assign."""
-    stored = {
-        name for operation, name in _own_instructions(cell_class) if operation == "STORE_ATTR"
-    }
+    stored = {name for operation, name in own_instructions(cell_class) if operation == "STORE_ATTR"}
     return [name for name in settings_of(cell_class) if name in stored]
 
 
-def _own_instructions(cell_class: type) -> Iterator[tuple[str, Any]]:
+def own_functions(cell_class: type) -> Iterator[FunctionType]:
     for member in (member for each in own_classes(cell_class) for member in vars(each).values()):
-        for function in (
-            member,
-            *(getattr(member, part, None) for part in ("__func__", "fget", "fset")),
-        ):
-            for code in within(function.__code__) if isinstance(function, FunctionType) else ():
-                yield from instructions(code)
+        parts = (getattr(member, part, None) for part in ("__func__", "fget", "fset"))
+        yield from (each for each in (member, *parts) if isinstance(each, FunctionType))
+
+
+def own_instructions(cell_class: type) -> Iterator[tuple[str, Any]]:
+    for function in own_functions(cell_class):
+        for code in within(function.__code__):
+            yield from instructions(code)
 
 
 def within(code: CodeType) -> Iterator[CodeType]:

@@ -74,7 +74,7 @@ def of_agents(cells: Sequence[Any], traits: Any = None) -> CellTable:
     places = chain.from_iterable(map(attrgetter("_pos"), cells))
     x, y = np.fromiter(places, np.int64, 2 * len(cells)).reshape(-1, 2).T
     # Asking for an object's dictionary makes Python slower at reading its attributes.
-    states = list(map(vars, cells)) if traits is None or traits else []
+    states = [vars(cell) for cell in cells] if traits is None or traits else []
     return CellTable(identity, x, y, stage, traits_of(states, traits))
 
 

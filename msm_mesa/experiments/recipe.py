@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..agents import Cell
+from ..engines.checks import check_rule, warn_of_unused
 from ..engines.choice import advise, check_engine
-from ..engines.classes import check_rule
 from ..model import CellModel
 from ..parameters import Parameters
 from ..parameters.kinds import refuse
@@ -21,6 +21,7 @@ class Recipe:
         own = {"cell_class": cell_class, "model_reporters": dict(reporters or {})}
         self.own: Any = Parcel(own) if cell_class or reporters else None
         self.pace = "rules" if cell_class and self.engine == "compiled" else self.engine
+        self._in_use: set[str] = set()  # by any of the parameters that have been checked
 
     def keywords(
         self, p: Parameters, rule: Any, seed: int, reporters: Mapping[str, Any]
@@ -38,6 +39,7 @@ class Recipe:
 
     def check(self, p: Parameters, rule: Any, taken: Any = ()) -> None:
         check_rule(self.own and self.own.contents["cell_class"], rule, p)
+        self._in_use |= p._in_use
         for name in self.reported:
             if not isinstance(name, str) or name in taken:
                 refuse("a name in model_reporters", name, "text, and unlike the result's own names")
@@ -47,6 +49,8 @@ class Recipe:
 
         Return what each reporter gives at the start.
         """
+        if self.own and (cell_class := self.own.contents["cell_class"]):
+            warn_of_unused(cell_class, self._in_use)
         if self.own and self.asked == "auto":
             keywords = self.keywords(p, rule, 0, {})
             keywords.update(engine="compiled", model_reporters=None)

@@ -25,6 +25,7 @@ _SEEDING = ("initial_density", "initial_columns", "initial_radius")
 STARTS = {"initial": 0, "initial_profile": 1, "initial_field": 2}  # and the axes without a stage
 REPLACES = dict.fromkeys(STARTS, _SEEDING) | {"initial": (*_SEEDING, "initial_stages")}
 _NEW = {"initial_field", "initial_radius", "mask"}
+_OVERRULED = "has no effect, since every type has its own: change types.NAME.{}"
 Values = dict[str, Any]
 
 
@@ -51,14 +52,30 @@ def settle(defaults: Values, given: Values, unchecked: Values) -> Values:
     settler.cycle()
     settler.start()
     settler.places()
-    if not isinstance(unchecked.get("timeline"), Frozen):  # or this has been said already
-        for time in values["timeline"] or ():
-            if time > values["t_end"]:
-                warn(
-                    f"the timeline has no effect from {time:g} on, as t_end is {values['t_end']:g}"
-                )
-                break
+    # A mapping that is already frozen has been through this before.
+    settler.overruled(anew=not isinstance(unchecked.get("types"), Frozen))
+    if not isinstance(unchecked.get("timeline"), Frozen):
+        _check_timeline(values)
     return values
+
+
+def _check_timeline(values: Values) -> None:
+    for time, changes in (values["timeline"] or {}).items():
+        if time > values["t_end"]:
+            warn(f"the timeline has no effect from {time:g} on, as t_end is {values['t_end']:g}")
+            return
+        values = biology.changed(values, changes)
+        for name in _set_by_every_type(values) & changes.keys():
+            warn(f"{name} in timeline[{time:g}] {_OVERRULED.format(name)}")
+
+
+def _set_by_every_type(values: Values) -> set[str]:
+    """The general rates that reach no cell. A general cycle still names and counts the stages."""
+    own = [
+        {*each, *["proliferation_rate"] * any(name in each for name in CYCLES)}
+        for each in (values.get("types") or {"": {}}).values()
+    ]
+    return (biology.RATE_KINDS.keys() - CYCLES).intersection(*own)
 
 
 def as_kept(stored: Values, checked: Callable[[str, Any], Any]) -> Values:
@@ -69,6 +86,9 @@ def as_kept(stored: Values, checked: Callable[[str, Any], Any]) -> Values:
     for start in STARTS:
         for name in _replaced(kept, start) if kept.get(start) is not None else ():
             kept[name] = _marked(kept.get(name))
+    kept |= {name: _marked(kept.get(name)) for name in _set_by_every_type(kept)}
+    if kept.get("types"):
+        kept["types"] = checked("types", kept["types"])
     return {name: value for name, value in kept.items() if value is not None or name in stored}
 
 
@@ -185,6 +205,14 @@ class _Settler:
             if any("share" in own for own in v["types"].values()):
                 warn("the types' shares have no effect, since initial_types replaces them")
                 v["types"] = without_shares(v["types"])
+
+    def overruled(self, anew: bool) -> None:
+        v = self.values
+        for name in sorted(_set_by_every_type(v) - self.sources.keys()):
+            markable = type(v[name]) in _UNUSED
+            if name in self.given and (markable or anew) and not isinstance(v[name], Unused):
+                warn(f"{name} {_OVERRULED.format(name)}")
+            v[name] = _marked(v[name])
 
     def derive(self, name: str, value: float, source: str) -> None:
         """Set a keyword from another, unless the user gave a value that contradicts it."""

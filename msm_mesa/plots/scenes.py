@@ -1,6 +1,7 @@
 """What is on each site, read from an array, a model or a result. Nothing here draws."""
 
 import copy
+from enum import Enum
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -146,7 +147,7 @@ def _of_model(model: Any, by: str | None) -> Scene:
     if by == "founder" and by not in cells:
         values = _placed(p, cells["x"], cells["y"], _founders(model)[cells.index], 0)
     elif by in cells:
-        trait = cells[by].infer_objects()
+        trait = cells[by].map(lambda each: each.name if isinstance(each, Enum) else each)
         if pd.api.types.infer_dtype(trait) in ("string", "boolean"):
             codes, labels = pd.factorize(trait, sort=True)
             trait, names = np.where(codes < 0, np.nan, codes + 1), tuple(map(str, labels))

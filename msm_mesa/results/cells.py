@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..engines.classes import declared_traits
 from ..engines.table import BUILT_IN
 
 if TYPE_CHECKING:
@@ -17,6 +16,8 @@ POSITIONS = ("cell", "x", "y", "stage", "cell_type")
 
 def cell_table(model: Any) -> "pd.DataFrame":
     import pandas as pd
+
+    from ..engines.classes import declared_traits  # with Mesa, which plots and fits do without
 
     population = model._population
     table = population.table()

@@ -26,7 +26,8 @@ def lineage_of(run: Any) -> pd.DataFrame:
         `replicate`; `cycle`, numbered from 1 in order of birth; `parent`, the cycle that it came
         from, or 0; `cell`, the `unique_id`; `founder`, that of the seeded cell that it descends
         from; `generation`, from 0; the exact times `born` and `ended`; and `fate`, which is
-        "divided", "died" or "alive". A cycle that is alive has the end of the run as `ended`.
+        "divided", "died" or "alive". A cycle that is alive has the last record's time as `ended`,
+        so `run.sel(time=slice(0, 3))` gives what a shorter movie would show.
 
     Example:
         >>> cycles = msm.lineage_of(msm.simulate(lineage=True, rng=1)).query("fate == 'divided'")
@@ -36,10 +37,9 @@ def lineage_of(run: Any) -> pd.DataFrame:
         _require(run._population.lineage is not None, "lineage")
         return _joined({0: _cycles(lineage_rows(run), run.sim_time)})
     _require(isinstance(run, xr.Dataset) and "cell_born" in run, "lineage")
-    end, rows = parameters_of(run).t_end, _by_replicate(run, list(_LINEAGE), "cell")
-    return _joined(
-        {i: _cycles(np.nan_to_num(each.T, posinf=np.inf), end) for i, each in rows.items()}
-    )
+    end = float(run["time"].max()) if "time" in run.coords else parameters_of(run).t_end
+    rows = _by_replicate(run, list(_LINEAGE), "cell")
+    return _joined({i: _cycles(np.where(r[BORN] <= end, r, 0).T, end) for i, r in rows.items()})
 
 
 def tracks_of(run: Any) -> pd.DataFrame:

@@ -365,3 +365,28 @@ def test_a_released_subclass_keeps_its_own_meaning_of_a_new_name(engine):
 def test_every_column_seeded_is_a_uniform_start_inside_a_mask():
     keywords = {"mask": np.arange(24).reshape(6, 4) > 0, "initial_density": 0.5, "t_end": 0}
     assert msm.solve_continuum(**keywords, initial_columns=6).density == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("own", "general"),
+    [
+        ({"death_rate": 0.1}, {"death_rate": 5}),
+        ({"motility_rate": 2}, {"motility_rate": 1}),
+        ({"stage_rates": [1, 2]}, {"proliferation_rate": 3}),
+        ({"stage_motility": [1] * 10}, {"stage_motility": [0] * 10}),
+        ({"death_rate": 0.1}, {"timeline": {1: {"death_rate": 5}}}),
+        ({}, {"timeline": {1: {"types.a.bias": 1, "types.b.bias": 0}, 2: {"bias": 0.5}}}),
+    ],
+)
+def test_a_general_rate_that_every_type_overrules_gets_one_warning(own, general):
+    with pytest.warns(UserWarning, match="no effect, since every type has its own") as said:
+        p = msm.Parameters(types={"a": own, "b": own}, **general)
+    assert len(said) == 1
+    assert msm.Parameters(**p.keywords()) == msm.Parameters.from_json(p.to_json()) == p
+    msm.Parameters(types={"a": own, "b": own, "c": {}}, **general)  # which it reaches
+
+
+def test_a_sweep_of_an_overruled_rate_is_told():
+    types = {"a": {"death_rate": 0.1}, "b": {"death_rate": 0.2}}
+    with pytest.warns(UserWarning, match="change types.NAME.death_rate"):
+        msm.sweep({"death_rate": [0, 5]}, types=types, **SMALL, workers=1, progress=False)

@@ -1,3 +1,5 @@
+import enum
+
 import imageio_ffmpeg
 import numpy as np
 import pytest
@@ -92,6 +94,13 @@ def test_a_trait_of_zero_or_of_none_is_not_an_empty_site():
     figure = msm.plots.lattices(model, by="mood")
     calm, cross = (legend(figure)[mood] for mood in ("calm", "cross"))
     assert colors(figure)[:, 0].tolist() == [calm, cross, calm, "#ffffff"]
+
+
+def test_an_enum_is_drawn_by_its_names():
+    model, kinds = msm.CellModel(initial=[[1], [1]]), enum.Enum("Kind", "STEM LEAF")
+    model.grid[0, 0].kind, model.grid[1, 0].kind = kinds
+    figure = msm.plots.lattices(model, by="kind")
+    assert colors(figure)[:, 0].tolist() == [legend(figure)[name] for name in ("STEM", "LEAF")]
 
 
 def test_a_slice_an_example_and_a_continuum_are_drawn(run):

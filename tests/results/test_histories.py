@@ -184,3 +184,9 @@ def test_what_would_not_fit_is_refused_before_the_run(keywords, message):
     for make in (msm.CellModel, msm.simulate):
         with pytest.raises(ValueError, match=message):
             make(**keywords)
+
+
+def test_a_slice_of_time_has_the_lineage_of_a_shorter_run(way):
+    common = SMALL | way | {"lineage": True, "dt": 1, "rng": 1, "death_rate": 0.2}
+    short, long = (msm.simulate(**common | {"t_end": t_end}) for t_end in (2, 4))
+    pd.testing.assert_frame_equal(msm.lineage_of(long.sel(time=slice(0, 2))), msm.lineage_of(short))

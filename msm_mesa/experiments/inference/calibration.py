@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...engines.checks import check_rule
 from ...engines.choice import check_engine
-from ...engines.classes import check_rule
 from ...parameters import Parameters
 from ...parameters.dotted import undotted
 from ...parameters.keywords import KEYWORDS, as_text, check_names, checked
