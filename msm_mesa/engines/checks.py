@@ -64,7 +64,11 @@ def warn_of_unused(cell_class: type, in_use: Set[str] | None = None) -> None:
         for operation, value in instructions(code)
         if "LOAD_" in operation and isinstance(value, str) and value != function.__name__
     }
-    stored = {name for each, name in own_instructions(cell_class) if each == "STORE_ATTR"}
+    stored = {
+        name
+        for owner, (operation, name) in pairwise(own_instructions(cell_class))
+        if operation == "STORE_ATTR" and owner[1] != "model"  # the model answers for itself
+    }
     methods = {function.__name__ for function in own_functions(cell_class)} - used
     rates = {*settings_of(cell_class), *stored} & _RATES - used
     faults = dict.fromkeys(rates, "a rate is a keyword of the model, or of a type")
