@@ -160,7 +160,9 @@ class RuleEngine:
                     _check_classes(self.cell_class, type(self.population.model))
                 known = [program for program in _PROGRAMS if program.family == family]
                 for program in chain(known, stored(family)):
-                    if program.holds(kinds, keep) and (binding := Binding(program)).refresh(roots):
+                    binding = Binding(program)
+                    fits = program.holds(kinds, keep) and binding.refresh(roots)
+                    if fits and binding.is_no_wider_than(kinds):
                         break
                 else:
                     binding = Binding(program := Program(family, run, roots, kinds, keep))

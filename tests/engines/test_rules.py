@@ -138,6 +138,29 @@ def test_settings_are_read_at_each_step_and_a_new_value_compiles_nothing(monkeyp
     assert (model.lattice == before).all()
 
 
+def test_a_run_does_not_depend_on_what_was_compiled_before_it():
+    class Counting(msm.Cell):
+        age, pace = 0, 1
+
+        def progress(self):
+            self.age += self.pace
+            self.model.ticks += 1
+
+    def outcome(ticks=0, **first_cell):
+        model = msm.CellModel(cell_class=Counting, **COMPILED)
+        model.ticks = ticks
+        for name, value in first_cell.items():
+            setattr(model.agents[0], name, value)
+        model.run_model()
+        table = model.cell_table()
+        return type(model.ticks), table.age.dtype.kind, "pace" in table
+
+    assert outcome(ticks=0.5, age=0.5, pace=2) == (float, "f", True)
+    assert outcome(age=0.5, pace=2) == (int, "f", True)
+    assert outcome(pace=2) == (int, "i", True)
+    assert outcome() == (int, "i", False)
+
+
 def test_a_method_that_is_replaced_between_steps_takes_effect(monkeypatch):
     model = msm.CellModel(cell_class=Senescent, **COMPILED | {"dt": 1, "t_end": 3})
     model.step()

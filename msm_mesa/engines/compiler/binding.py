@@ -1,7 +1,7 @@
 """Running a program on one model, with the settings that the model has at that moment."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from types import CodeType, ModuleType
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from .emitter import SCRATCH_WORDS
 from .program import Lookup, Program
 from .settings import MISSING, signature
-from .types import FLOAT, INT, Array, Long, Tup, join
+from .types import CLASH, FLOAT, INT, Array, Long, Tup, Type, join
 from .words import decode, encode, type_of
 
 _threads = threading.local()
@@ -42,6 +42,15 @@ class Binding:
         if not fits:
             self.values = [_UNREAD] * len(values)
         return fits
+
+    def is_no_wider_than(self, traits: Mapping[str, Type]) -> bool:
+        """Whether the program was made for no more than these traits and its present variables.
+
+        One that was made for a float would serve for a whole number too, but hand back a float.
+        """
+        pairs = [(kind, traits.get(name, CLASH)) for name, kind in self.program.given.items()]
+        pairs += [(each.signature, type_of(self.values[each.place])) for each in self._variables]
+        return all(join(then, now) == now != CLASH for then, now in pairs)
 
     def _read(self, lookups: list[Lookup], changed: set[int], roots: Sequence[Any]) -> bool:
         values, accepted = self.values, self.program.accepted

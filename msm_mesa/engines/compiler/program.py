@@ -67,6 +67,7 @@ class Program:
             raise Refusal("a value that nests ever deeper is not supported", "its methods")
 
         self.family, self.layout, self.names = family, t.layout, t.names
+        self.given = {name: traits[name] for name in self.layout if name in traits}
         self.touched = [key[1] for key in learnt if isinstance(key, tuple) and key[0] == "touched"]
         self.text, self.code = _finish(t), b""
         self.words, self.places = settings.words, len(settings.all)
