@@ -48,7 +48,7 @@ def seconds(function, repeats=3, **keywords):
 
 
 def speed():
-    print("| Work | Measured | Target |\n|---|---|---|")
+    print("| Work | Measured |\n|---|---|")
     ensemble = {"replicates": 100, "rng": 1, "workers": 1, "progress": False}
     for variant in ("reset", "myopic-remain"):
         for rate in (1, 10):
@@ -56,13 +56,13 @@ def speed():
             pair = seconds(msm.solve_continuum, closure="pair", **model)
             ratio = seconds(msm.simulate, 2, **ensemble, **model) / pair
             print(f"| Pair closure, {variant}, r_m = {rate}: {pair:.2f} s", end=" ")
-            print(f"| {ratio:.1f}× as fast as 100 runs | 1× |", flush=True)
+            print(f"| {ratio:.1f}× as fast as 100 runs |", flush=True)
 
     disc = {"initial": (np.hypot(*np.mgrid[:120, :120] - 59.5) <= 10).astype(int), "dx": 0.5}
     near = seconds(msm.solve_continuum, 2, **disc)
     with mock.patch("msm_mesa.continuum.region._LEAST_MARGIN", 240):
         ratio = seconds(msm.solve_continuum, 1, **disc) / near
-    print(f"| 2-D PDE from a disc: {near:.1f} s | {ratio:.1f}× as fast as on the whole mesh | 5× |")
+    print(f"| 2-D PDE from a disc: {near:.1f} s | {ratio:.1f}× as fast as on the whole mesh |")
 
 
 def errors(**keywords):

@@ -90,7 +90,7 @@ def main():
             return
         for preset in PRESETS:
             frames, rate = frame_rate(page, preset)
-            print(f"{preset:<24}{frames:4} frames, {rate:5.1f} a second (target: at least 20)")
+            print(f"{preset:<24}{frames:4} frames, {rate:5.1f} a second")
 
 
 if __name__ == "__main__":
