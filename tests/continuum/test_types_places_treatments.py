@@ -207,13 +207,13 @@ def test_wave_speeds_of_types_in_closed_form():
 @pytest.mark.parametrize(
     "biology",
     [
-        {"phases": PHASES, "stage_motility": {"S/G2/M": 0}, "bias": 0.1},
-        {"phases": PHASES, "death_rate": 0.6, "stage_death": {"G1": 0}},
+        {"phases": PHASES, "motility_rate": 16, "stage_motility": {"S/G2/M": 0}, "bias": 0.1},
+        {"phases": PHASES, "motility_rate": 16, "death_rate": 0.6, "stage_death": {"G1": 0}},
         {"stages": 1} | two(FAST | {"switching": {"b": 0.05}}, FERTILE),
     ],
 )
 def test_a_front_moves_at_the_minimum_speed(biology):
-    keywords = {"motility_rate": 16, "initial_columns": 5, "initial_density": 0.5} | biology
+    keywords = {"initial_columns": 5, "initial_density": 0.5} | biology
     pde = msm.solve_continuum(width=600, t_end=120, dt=40, dx=0.5, **WALLS, **keywords)
     edge = pde.x.where(pde.profile > 0.05).max("x")
     speed = float(edge[-1] - edge[-2]) / 40
