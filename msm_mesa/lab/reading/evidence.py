@@ -50,7 +50,7 @@ def labels_series(labels: np.ndarray, times: Any) -> bool:
     counts = pd.crosstab(labels, np.asarray(times)).to_numpy()
     spans = [np.trim_zeros(row) for row in counts]
     usual = sum(np.bincount(span)[1:].max() for span in spans if len(span) > 1)
-    return usual >= _BALANCED * sum(map(len, spans))
+    return bool(usual >= _BALANCED * sum(map(len, spans)))
 
 
 def parts_images(points: np.ndarray, labels: np.ndarray) -> bool:
