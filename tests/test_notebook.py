@@ -135,3 +135,8 @@ def test_a_rule_from_a_cell_is_compiled_and_reaches_workers(notebook):
     alone, shared = output["printed"].splitlines()
     assert alone == shared
     assert alone.startswith("compiled True") and int(alone.split()[-1]) > 0
+
+
+def test_a_notebook_is_shown_a_fits_progress(notebook):
+    code = "from msm_mesa.experiments.progress import is_watched; print(is_watched())"
+    assert notebook(code) == [{"printed": "True\n"}]

@@ -8,7 +8,7 @@ from tqdm.auto import tqdm
 
 def is_watched() -> bool:
     """Whether errors go to a terminal or a notebook, and not to a log."""
-    return sys.stderr.isatty() or "ipykernel" in sys.modules
+    return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
 
 
 def progress_bar(label: str, cost: float, shown: bool = True) -> Any:

@@ -139,6 +139,8 @@ def test_a_header_that_goes_from_hours_to_days():
 
 
 def test_a_terminal_sees_which_variant_is_being_fitted(capsys, monkeypatch):
+    import ipykernel  # noqa: F401, as the page does, which makes no script a notebook
+
     data = pd.DataFrame({"time": HOURS, "count": CONTROL})
     growth(data)
     assert not capsys.readouterr().err
