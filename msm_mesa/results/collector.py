@@ -89,6 +89,10 @@ class Collector(DataCollector):
             for name, each in reporters.items()
         }
 
+    def _validate_model_reporter(self, name: str, reporter: Any, model: Any) -> None:
+        if not isinstance(reporter, partial):  # which Mesa 3.4 would try without the model
+            super()._validate_model_reporter(name, reporter, model)
+
     def collect(self, model: Any) -> None:
         columns, reporters, theirs = self.model_vars, self.model_reporters, {}
         for name, value in zip(self._standard, _standard_row(model), strict=True):

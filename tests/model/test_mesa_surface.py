@@ -177,6 +177,7 @@ def test_every_kind_of_reporter(engine):
     made = []
     model = Logged(**DYING, engine=engine, **reporters(lambda: made[0], msm.Cell))
     ours, theirs = model.datacollector, mesa.DataCollector(**reporters(lambda: twin, Cell))
+    theirs.model_reporters["partial"] = lambda m: stages(m, 2)  # Mesa 3.4's own refuses a partial
     for step in range(5):
         twin = plain_twin(model)
         twin.log, twin.steps = model.log, step
