@@ -10,7 +10,7 @@ import numpy as np
 from . import _released
 from .agents import Cell
 from .engines import classes
-from .engines.checks import check_rule, warn_of_unused
+from .engines.checks import check_no_settings, check_rule, warn_of_unused
 from .engines.choice import advise, check_engine
 from .engines.population import Population
 from .parameters import KEYWORDS, Parameters
@@ -108,6 +108,7 @@ class CellModel(LazyModel):
         if not checked:
             kwargs = undotted({"rule": rule} | scenario_values(scenario, KEYWORDS, kwargs) | kwargs)
             rule = kwargs.pop("rule")
+            check_no_settings(cell_class or self.cell_class, kwargs)
         p = checked or Parameters(**kwargs)
         self._parameters = p._periods[0][1]
         for name, value in self.__dict__.pop("_set_early", {}).items():

@@ -1,11 +1,11 @@
 """Slips in a user's `Cell` subclass that would otherwise leave a run silently unchanged."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Container, Mapping, Set
 from itertools import pairwise
 from typing import Any
 
 from ..agents import Cell
-from ..parameters import Parameters
+from ..parameters import KEYWORDS, Parameters
 from ..parameters.kinds import did_you_mean, refuse, warn
 from .classes import instructions, own_classes, own_functions, own_instructions, settings_of, within
 
@@ -13,6 +13,16 @@ _LOADS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME")
 _RATES = {"proliferation_rate", "motility_rate", "death_rate"}
 _CALLED_WITH = {"die": "death_rate", "is_held": "adhesion", "step": ""}
 _STEP = "the model calls move, progress and die, each at its rate"
+
+
+def check_no_settings(cell_class: Any, keywords: Container[Any]) -> None:
+    """Refuse a class's setting among the keywords, which would be taken for a misspelt one."""
+    settings = settings_of(cell_class) if isinstance(cell_class, type) else {}
+    for name in (name for name in settings if name in keywords and name not in KEYWORDS):
+        raise TypeError(
+            f"{name} is a setting of {cell_class.__name__}, and not a keyword: give "
+            f"rule={{{name!r}: ...}}, or call it 'rule.{name}' in a grid or a prior"
+        )
 
 
 def check_rule(cell_class: type | None, rule: Any, p: Parameters) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from ..analysis.waves import column_error
 from ..continuum import pairs
 from ..continuum.mesh import solution_varies
 from ..continuum.solver import solve_continuum
+from ..engines.checks import check_no_settings
 from ..parameters import Parameters
 from ..parameters.dotted import undotted
 from ..parameters.kinds import Integer
@@ -73,6 +74,7 @@ def compare(
     """
     keywords = undotted({"rule": rule} | keywords)
     rule = keywords.pop("rule")
+    check_no_settings(cell_class, keywords)
     p = Parameters(**keywords)
     tolerance = TOLERANCE("tolerance", tolerance)
     replicates = Integer(2, MAX_REPLICATES)("replicates", replicates)

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.correlation import DISTANCE, pair_correlation
+from ..engines.checks import check_no_settings
 from ..model import CellModel
 from ..parameters import Parameters
 from ..parameters.dotted import undotted
@@ -84,6 +85,7 @@ def simulate(
     """
     keywords = undotted({"rule": rule} | keywords)
     rule = keywords.pop("rule")
+    check_no_settings(cell_class, keywords)
     p = Parameters(**keywords)
     replicates = REPLICATES("replicates", replicates)
     seed = as_seed(rng, seed)

@@ -15,6 +15,7 @@ import pandas as pd
 from ..analysis.correlation import beyond_profile, pair_correlation
 from ..continuum.mesh import Mesh
 from ..continuum.solver import solve_continuum
+from ..engines.checks import check_no_settings
 from ..model import CellModel
 from ..parameters import Parameters
 from ..parameters.keywords import as_text
@@ -85,6 +86,7 @@ def sweep(
     if not isinstance(rule, Mapping | None):
         refuse("rule", rule, "a mapping of the cell_class's settings to their values")
     settings = {f"rule.{name}": value for name, value in (rule or {}).items()}
+    check_no_settings(cell_class, [*keywords, *(grid.keys() if hasattr(grid, "keys") else ())])
     points = Grid(grid, keywords | settings)
     replicates = REPLICATES("replicates", replicates)
     points.check(replicates)

@@ -149,6 +149,9 @@ def check_start(parameters: Parameters) -> None:
         raise ValueError(
             "no site is seeded: initial_radius, initial_columns and mask have none in common"
         )
+    if (p.initial_radius or -1) >= (corner := np.hypot(p.width - 1, p.height - 1) / 2):
+        allowed = f"in sites, and below {corner:.4g}, at which the disc covers the whole lattice"
+        refuse("initial_radius", p.initial_radius, allowed)
     for number in range(len(p._types)):
         _stage_mix(p, number)
     if p.initial_types is not None:

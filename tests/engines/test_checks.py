@@ -1,6 +1,10 @@
 """A part of a user's class that could never act is named. One that acts is not."""
 
+from functools import partial
+
+import pandas as pd
 import pytest
+from scipy import stats
 
 import msm_mesa as msm
 from tests.support import SMALL
@@ -78,3 +82,29 @@ def test_parts_that_act_are_quiet():
     msm.simulate(cell_class=Dying, timeline={0.5: {"death_rate": 1}}, **QUICK)
     table = msm.sweep({"death_rate": [50, 0]}, cell_class=Dying, **QUICK).query("sim_time == 1")
     assert (table["density"] > 0).tolist() == [False, True]
+
+
+class Limited(msm.Cell):
+    growth_rate = 1.0  # close to the keyword death_rate
+    bias = 0.5  # a keyword too
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        partial(msm.CellModel, growth_rate=2),
+        partial(msm.simulate, growth_rate=2),
+        partial(msm.compare, growth_rate=2),
+        partial(msm.sweep, {"stages": [1, 2]}, growth_rate=2),
+        partial(msm.sweep, {"growth_rate": [1, 2]}),
+        partial(msm.sweep, pd.DataFrame({"growth_rate": [1, 2]})),
+        partial(msm.infer, [1], {"growth_rate": stats.uniform()}, summary=len),
+    ],
+)
+def test_a_setting_given_as_a_keyword_is_sent_to_rule(call):
+    with pytest.raises(TypeError, match=r"setting of Limited.*rule=.*'rule\.growth_rate'"):
+        call(cell_class=Limited)
+
+
+def test_a_keyword_that_shares_a_settings_name_is_still_a_keyword():
+    assert msm.CellModel(cell_class=Limited, bias=0.25).parameters.bias == 0.25

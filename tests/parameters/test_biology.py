@@ -157,6 +157,7 @@ def test_a_huge_chemotaxis_goes_straight_to_the_end(engine, chemotaxis):
         ({"initial_types": MASK * 0, "mask": MASK, "types": {"a": {}}}, "where a cell may start"),
         ({"initial_radius": 3, "initial": [[1]]}, "initial_radius must be left out"),
         ({"initial_radius": 0.1}, "no site is seeded"),
+        ({"initial_radius": 5, "width": 7, "height": 9}, "in sites, and below 5, .* not 5"),
         ({"initial_field": MASK, "initial_density": 0.5}, "initial_density must be left out"),
         ({"initial_stages": [0] * 10}, "sum is above 0"),
     ],

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...engines.checks import check_rule
+from ...engines.checks import check_no_settings, check_rule
 from ...engines.choice import check_engine
 from ...parameters import Parameters
 from ...parameters.dotted import undotted
@@ -93,6 +93,7 @@ def infer(
         >>> msm.infer(observed, priors, summary=density, t_end=4, dt=2, rng=2).median()
     """
     unknown, budget = Priors(priors), RUNS("runs", runs)
+    check_no_settings(cell_class, (*unknown.names, *fixed))
     check_names(name for name in (*unknown.names, *fixed) if not name.startswith("rule."))
     if not isinstance(rule, Mapping | None):
         refuse("rule", rule, "a mapping of the cell_class's settings to their values")
