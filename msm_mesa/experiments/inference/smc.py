@@ -9,6 +9,7 @@ import logging
 import math
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -157,9 +158,9 @@ def explore(
     names = [f"z{i:03}" for i in range(parameters)]
     sampler = _Sampler(summarise, observed, names, budget, seed)
     log = logging.getLogger("ABC")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
+    with ExitStack() as afterwards:
+        afterwards.callback(log.setLevel, log.level)
+        log.setLevel(logging.ERROR)
         smc = pyabc.ABCSMC(
             summarise,  # which only our sampler calls
             pyabc.Distribution({name: pyabc.RV("norm") for name in names}),
@@ -169,8 +170,10 @@ def explore(
             eps=pyabc.QuantileEpsilon(alpha=_SURVIVING),
             sampler=sampler,
         )
-        smc.new("sqlite://", {"gaps": np.zeros(observed.size)}).stores_sum_stats = False
+        history = smc.new("sqlite://", {"gaps": np.zeros(observed.size)})
+        history.stores_sum_stats = False
+        # pyABC never closes a database that it keeps in memory.
+        afterwards.callback(history._engine.dispose)
+        afterwards.callback(history._session.close)
         smc.run(minimum_epsilon=-1, min_eps_diff=-1)  # only the budget stops it
         return sampler.nearest(smc.distance_function, smc.x_0, keep)
-    finally:
-        log.setLevel(level)

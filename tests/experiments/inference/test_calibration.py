@@ -197,6 +197,23 @@ def test_bad_input_names_its_cause(keywords, message):
         infer(**keywords)
 
 
+def test_a_fit_closes_the_database_that_pyabc_opens(monkeypatch):
+    opened, connect = [], sqlite3.connect
+
+    def noting(*arguments, **keywords):
+        opened.append(connect(*arguments, **keywords))
+        return opened[-1]
+
+    monkeypatch.setattr(sqlite3.dbapi2, "connect", noting)
+    infer()
+    with pytest.raises(ValueError, match="finite"):
+        infer(summary=lambda run: np.nan)
+    assert len(opened) == 2
+    for database in opened:
+        with pytest.raises(sqlite3.ProgrammingError, match="closed"):
+            database.execute("SELECT 1")
+
+
 def test_without_pyabc_it_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyabc", None)
     monkeypatch.delitem(sys.modules, "msm_mesa.experiments.inference.smc", raising=False)
