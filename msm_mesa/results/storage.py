@@ -28,7 +28,8 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     }
     # In memory first, as HDF5 crashes the interpreter if the disk fills under it.
     marked = result.drop_encoding().assign_attrs(checksum=_checksum(result.attrs))
-    contents = marked.to_netcdf(engine="h5netcdf", encoding=encoding)
+    # A copy, as Python 3.13 prints an error if a failed write's traceback holds xarray's view.
+    contents = bytes(marked.to_netcdf(engine="h5netcdf", encoding=encoding))
     with written_whole(path) as scratch:
         scratch.write_bytes(contents)
 
