@@ -103,6 +103,7 @@ for name in ("and", "or", "sub", "xor", "le", "lt", "ge", "gt", "eq", "ne"):
         for pair in ((s, s.select(early)), (s.select(early), s), (s, s))
     ]
 METHODS = {n for n, _ in inspect.getmembers(mesa.Model().agents, callable) if n[0] != "_"}
+ABSENT = {"to_list", "copy", "index", "count"} - METHODS  # from a plain model's set, on this Mesa
 
 
 def test_no_method_is_left_out():
@@ -111,14 +112,15 @@ def test_no_method_is_left_out():
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning", "ignore::FutureWarning")
 @pytest.mark.filterwarnings("ignore:No Agents specified|Random number generator not specified")
-@pytest.mark.parametrize("name", [n for n in USES if n in METHODS or n not in ("to_list", "copy")])
+@pytest.mark.parametrize("name", [n for n in USES if n not in ABSENT])
 def test_a_set_held_from_the_start(engine, name):
     model = msm.CellModel(**DYING, engine=engine)
     held = model.agents
     model.run_model()
     twin = plain_twin(model)
     # On Mesa 3.5 a plain model's own set cannot take every operator, so it is copied.
-    expected = USES[name](AgentSet(twin.agents, random=twin.random))
+    plain = twin.agents if name == "copy" else AgentSet(twin.agents, random=twin.random)
+    expected = USES[name](plain)
     assert plainly(USES[name](held)) == plainly(expected)
     cells = model.cell_table()
     assert sorted(plainly(twin.agents)) == [
