@@ -43,7 +43,8 @@ def test_a_biologists_rule_does_the_same_on_both_engines(rule):
 
     agents, compiled = (pd.DataFrame(measures(engine)) for engine in ("agents", "compiled"))
     assert list(agents) == list(compiled)
-    for name in agents:
+    both = pd.concat([agents, compiled])
+    for name in both.columns[(both != both.iloc[0]).any()]:  # one value throughout has no p-value
         assert stats.mannwhitneyu(agents[name], compiled[name], nan_policy="omit").pvalue > 1e-4, (
             name
         )
