@@ -17,7 +17,7 @@ from .parameters import KEYWORDS, Parameters
 from .parameters.attributes import NOT_PASSED, RESERVED, KeywordAttribute, ReservedAttribute
 from .parameters.biology import RATE_KINDS
 from .parameters.continuation import continued_keywords
-from .parameters.dotted import undotted
+from .parameters.dotted import rule_apart
 from .parameters.kinds import refuse, warn
 from .parameters.load import expected_events
 from .parameters.options import check_counts, check_flag, check_records
@@ -106,8 +106,8 @@ class CellModel(LazyModel):
     ) -> None:
         checked, carried = kwargs.pop("_parameters", None), kwargs.pop("_carried", None)
         if not checked:
-            kwargs = undotted({"rule": rule} | scenario_values(scenario, KEYWORDS, kwargs) | kwargs)
-            rule = kwargs.pop("rule")
+            held = scenario_values(scenario, KEYWORDS, kwargs)
+            rule, kwargs = rule_apart({"rule": rule} | held | kwargs)
             check_no_settings(cell_class or self.cell_class, kwargs)
         p = checked or Parameters(**kwargs)
         self._parameters = p._periods[0][1]

@@ -17,7 +17,7 @@ from ..agents import Cell
 from ..engines.checks import check_rule
 from ..engines.choice import check_engine
 from ..parameters import Parameters
-from ..parameters.dotted import undotted
+from ..parameters.dotted import rule_apart
 from ..parameters.keywords import checked
 from .address import from_query, to_query
 from .charts import Charts
@@ -64,9 +64,9 @@ def make_page(
     Example:
         >>> page = make_page(variant="reset", motility_rate=10, seed=1)
     """
-    keywords = undotted({"rule": rule} | keywords)
+    rule, keywords = rule_apart({"rule": rule} | keywords)
     check_engine(engine, cell_class)
-    rule = check_rule(cell_class, keywords.pop("rule"), Parameters())
+    rule = check_rule(cell_class, rule, Parameters())
     presets = dict(PRESETS)
     if keywords:
         presets = {"Your settings": Preset("", fill_form(**keywords))} | presets

@@ -15,7 +15,7 @@ from ..continuum.mesh import solution_varies
 from ..continuum.solver import solve_continuum
 from ..engines.checks import check_no_settings
 from ..parameters import Parameters
-from ..parameters.dotted import undotted
+from ..parameters.dotted import rule_apart
 from ..parameters.kinds import Integer
 from ..parameters.limits import MAX_REPLICATES
 from ..parameters.options import TOLERANCE
@@ -72,8 +72,7 @@ def compare(
         >>> result = msm.compare(motility_rate=10, t_end=5, rng=1)
         >>> print(result.attrs["report"])
     """
-    keywords = undotted({"rule": rule} | keywords)
-    rule = keywords.pop("rule")
+    rule, keywords = rule_apart({"rule": rule} | keywords)
     check_no_settings(cell_class, keywords)
     p = Parameters(**keywords)
     tolerance = TOLERANCE("tolerance", tolerance)

@@ -15,7 +15,7 @@ from ..analysis.correlation import DISTANCE, pair_correlation
 from ..engines.checks import check_no_settings
 from ..model import CellModel
 from ..parameters import Parameters
-from ..parameters.dotted import undotted
+from ..parameters.dotted import rule_apart
 from ..parameters.kinds import refuse
 from ..parameters.limits import check_output_size
 from ..parameters.load import expected_events
@@ -83,8 +83,7 @@ def simulate(
         >>> run = msm.simulate(variant="remain", motility_rate=10, replicates=20, rng=1)
         >>> run.density.mean("replicate").plot()
     """
-    keywords = undotted({"rule": rule} | keywords)
-    rule = keywords.pop("rule")
+    rule, keywords = rule_apart({"rule": rule} | keywords)
     check_no_settings(cell_class, keywords)
     p = Parameters(**keywords)
     replicates = REPLICATES("replicates", replicates)

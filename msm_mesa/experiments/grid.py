@@ -9,7 +9,7 @@ import numpy as np
 
 from ..parameters.arrays import Densities
 from ..parameters.biology import RATE_KINDS
-from ..parameters.dotted import undotted
+from ..parameters.dotted import rule_apart
 from ..parameters.keywords import KEYWORDS, Parameters, as_text, check_names, checked
 from ..parameters.kinds import refuse
 from ..parameters.limits import MAX_RUNS, check_output_size
@@ -77,8 +77,7 @@ class Grid:
             if self.mixed and RULES[keywords["variant"]].exponential:
                 keywords = one_stage_start(keywords)  # so that one start can serve all six
             try:
-                nested = undotted(keywords)
-                rule = nested.pop("rule", None)
+                rule, nested = rule_apart(keywords)
                 # As a plain dict, it is checked against t_end.
                 nested |= {"timeline": dict(nested["timeline"])} if nested.get("timeline") else {}
                 yield Point(key, keywords, Parameters(**nested), rule)

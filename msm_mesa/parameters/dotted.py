@@ -18,6 +18,12 @@ def undotted(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return plain
 
 
+def rule_apart(keywords: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The settings of a user's class, from `rule` and `rule.name`, and the other keywords."""
+    plain = undotted(keywords)
+    return plain.pop("rule", None), plain
+
+
 def _with(mapping: Any, path: str, value: Any, name: str, closed: bool) -> dict[Any, Any]:
     if not isinstance(mapping, Mapping | None):
         raise ValueError(f"{name} reaches inside {mapping!r:.40}, which is not a mapping")

@@ -13,7 +13,7 @@ import xarray as xr
 from ...engines.checks import check_no_settings, check_rule
 from ...engines.choice import check_engine
 from ...parameters import Parameters
-from ...parameters.dotted import undotted
+from ...parameters.dotted import rule_apart
 from ...parameters.keywords import KEYWORDS, as_text, check_names, checked
 from ...parameters.kinds import POSITIVE, refuse, warn
 from ...parameters.limits import check_output_size
@@ -161,8 +161,7 @@ class _Summarised:
         return "rules" if compiled and self.code.contents["cell_class"] else self.options["engine"]
 
     def parameters(self, draw: dict[str, Any]) -> Parameters:
-        keywords = undotted(self.fixed | draw)
-        rule = keywords.pop("rule", None)
+        rule, keywords = rule_apart(self.fixed | draw)
         p = Parameters(**keywords)
         check_rule(self.code.contents["cell_class"], rule, p)
         return p
