@@ -14,7 +14,7 @@ import solara
 from reacton.core import get_render_context
 
 from ..agents import Cell
-from ..engines.checks import check_rule
+from ..engines.checks import check_no_settings, check_rule
 from ..engines.choice import check_engine
 from ..parameters import Parameters
 from ..parameters.dotted import rule_apart
@@ -22,7 +22,7 @@ from ..parameters.keywords import checked
 from .address import from_query, to_query
 from .charts import Charts
 from .controls import Controls, sections
-from .form import ARRAYS, Arrays, fill_form
+from .form import ARRAYS, FIELDS, Arrays, fill_form
 from .lattice import colorings, movie, picture
 from .player import Bench, Player
 from .presets import PRESETS, Preset
@@ -66,6 +66,7 @@ def make_page(
     """
     rule, keywords = rule_apart({"rule": rule} | keywords)
     check_engine(engine, cell_class)
+    check_no_settings(cell_class, keywords.keys() - FIELDS.keys())
     rule = check_rule(cell_class, rule, Parameters())
     presets = dict(PRESETS)
     if keywords:

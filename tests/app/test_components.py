@@ -77,6 +77,13 @@ def test_make_page_refuses_what_no_field_could_mend(keywords, words):
         make_page(**keywords)
 
 
+def test_a_setting_is_sent_to_rule_unless_the_page_has_a_field_of_its_name():
+    own = type("Own", (msm.Cell,), {"growth_rate": 1.0, "gradient": 2.0})
+    make_page(cell_class=own, gradient=0.1, chemotaxis=1)
+    with pytest.raises(TypeError, match="growth_rate is a setting of Own"):
+        make_page(cell_class=own, growth_rate=2)
+
+
 def test_every_field_has_a_control_and_steps_do_not_solve_the_continuum(show, monkeypatch):
     solved = []
 
