@@ -1,4 +1,4 @@
-"""Opening the models that version 0.1 pickled. They name modules that have since moved."""
+"""Opening what earlier releases pickled, which names modules that have since moved."""
 
 import pkgutil
 import sys
@@ -6,7 +6,13 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
-_MOVED = {"_collector": "results.collector", "_grid": "space.grid", "_mesa": "space.versions"}
+_MOVED = {
+    "_collector": "results.collector",
+    "_grid": "space.grid",
+    "_mesa": "space.versions",
+    "parameters.kinds": "parameters.validators",
+    "parameters.settling": "parameters.resolve",
+}
 _GONE = ("scheduler", "kernel")
 
 

@@ -18,7 +18,7 @@ from .parameters.attributes import NOT_PASSED, RESERVED, KeywordAttribute, Reser
 from .parameters.biology import RATE_KINDS
 from .parameters.continuation import continued_keywords
 from .parameters.dotted import rule_apart
-from .parameters.kinds import refuse, warn
+from .parameters.errors import refuse, warn
 from .parameters.load import expected_events
 from .parameters.options import check_counts, check_flag, check_records
 from .parameters.seeds import as_seed

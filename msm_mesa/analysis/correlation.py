@@ -8,9 +8,10 @@ import xarray as xr
 from scipy import fft
 
 from ..parameters import Parameters
-from ..parameters.kinds import Integer, Number, refuse
+from ..parameters.errors import refuse
 from ..parameters.seeds import as_seed
 from ..parameters.start import start_varies
+from ..parameters.validators import Integer, Number
 
 DISTANCE = Integer(1, 100_000)
 _SITES_AT_ONCE = 250_000  # in one batch of transforms, which then stays in the cache

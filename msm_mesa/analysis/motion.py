@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..parameters.kinds import POSITIVE, refuse
+from ..parameters.errors import refuse
+from ..parameters.validators import POSITIVE
 from .correlation import oriented
 
 _MOST_TIMES = 5_000

@@ -7,7 +7,8 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 from ..parameters import Parameters
-from ..parameters.kinds import POSITIVE, warn
+from ..parameters.errors import warn
+from ..parameters.validators import POSITIVE
 from ..results.dataset import parameters_of
 
 SPEED_SPAN = 1 / 3  # a single figure for a speed is taken over this last share of the run

@@ -2,7 +2,7 @@
 
 from urllib.parse import parse_qsl, urlencode
 
-from ..parameters.kinds import did_you_mean
+from ..parameters.errors import did_you_mean
 from .form import FIELDS, Form, sentence
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import solara
 
-from ..parameters.kinds import Choice, Number
-from ..parameters.settling import SETS
+from ..parameters.resolve import SETS
 from ..parameters.text import TABLES, to_text
+from ..parameters.validators import Choice, Number
 from ..plots.style import LABELS
 from .form import ARRAYS, FIELDS, GIVEN, label, overridden
 from .player import Bench

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..parameters.kinds import Integer, refuse
-from ..parameters.settling import STARTS
+from ..parameters.errors import refuse
+from ..parameters.resolve import STARTS
+from ..parameters.validators import Integer
 
 _PITCH = 4  # from one pillar's centre to the next, in radii
 

@@ -10,14 +10,15 @@ import numpy as np
 
 from ..parameters import arrays
 from ..parameters.dotted import undotted
+from ..parameters.errors import BadValue, refuse
 from ..parameters.keywords import KEYWORDS, Keyword, Parameters, check_names, checked, is_default
-from ..parameters.kinds import BadValue, Choice, Integer, Number, refuse
 from ..parameters.limits import MAX_SITES
 from ..parameters.load import event_rate
+from ..parameters.resolve import CYCLES, REPLACES, SETS
 from ..parameters.seeds import SEED
-from ..parameters.settling import CYCLES, REPLACES, SETS
 from ..parameters.start import check_start
 from ..parameters.text import from_text, to_text
+from ..parameters.validators import Choice, Integer, Number
 from ..parameters.variants import RULES
 from . import dish
 

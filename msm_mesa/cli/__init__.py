@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..engines.interrupts import never_swallowed
-from ..parameters.kinds import did_you_mean
+from ..parameters.errors import did_you_mean
 from . import app, batch, compare, fit, paper, pcf, run
 from .options import add_dotted_flags
 

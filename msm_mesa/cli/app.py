@@ -12,7 +12,8 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from ..parameters.kinds import Integer, refuse
+from ..parameters.errors import refuse
+from ..parameters.validators import Integer
 from .values import parse
 
 _HOST = "127.0.0.1"

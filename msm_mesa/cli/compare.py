@@ -6,9 +6,9 @@ It runs an ensemble and the continuum model, and judges the gap between them aga
 import argparse
 
 from ..parameters import Parameters
-from ..parameters.kinds import Integer
 from ..parameters.limits import MAX_REPLICATES
 from ..parameters.start import check_start
+from ..parameters.validators import Integer
 from ..results.files import unused_folder, write_csv
 from .options import Options, check_effect, checking
 

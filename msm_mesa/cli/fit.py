@@ -11,7 +11,7 @@ from typing import Any
 from .. import lab
 from ..lab import options
 from ..lab.wording import command_line
-from ..parameters import kinds
+from ..parameters import validators
 from .values import parse
 
 _ASSAYS = {
@@ -81,7 +81,11 @@ def read_lab_flags(
     def value(name: str, kind: Any, typed: Any) -> Any:
         if isinstance(kind, options.Several):
             return [value(name, kind.each, text) for text in typed]
-        return parse(name, kind, typed) if isinstance(kind, kinds.Number | kinds.Integer) else typed
+        return (
+            parse(name, kind, typed)
+            if isinstance(kind, validators.Number | validators.Integer)
+            else typed
+        )
 
     return {
         name: option.kind(name, value(name, option.kind, typed))

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ..continuum import CLOSURE
-from ..parameters import kinds
+from ..parameters import errors, validators
 from ..parameters.keywords import KEYWORDS, Keyword, Parameters
 from ..parameters.options import ENGINE, REPLICATES, TOLERANCE, WORKERS
+from ..parameters.resolve import SETS, STARTS
 from ..parameters.seeds import SEED
-from ..parameters.settling import SETS, STARTS
 from ..parameters.start import empty_start_note
 from ..parameters.text import LISTS, TABLES, kind_of, spelled
 from ..results.files import read_text
@@ -26,14 +26,14 @@ Settings = dict[str, Any]
 class _Text:
     def __call__(self, name: str, value: Any) -> str:
         if not isinstance(value, str) or not value:
-            kinds.refuse(name, value, "some text")
+            errors.refuse(name, value, "some text")
         return value
 
 
 class _Switch:
     def __call__(self, name: str, value: Any) -> bool:
         if not isinstance(value, bool):
-            kinds.refuse(name, value, "true or false")
+            errors.refuse(name, value, "true or false")
         return value
 
 
@@ -44,7 +44,9 @@ _OPTIONS = {
     "workers": Keyword(None, WORKERS, "processes to use; without it, every core"),
     "engine": Keyword("auto", ENGINE, "the compiled kernel, or Mesa agents one at a time"),
     "out": Keyword(None, TEXT, "folder for the results"),
-    "dx": Keyword(None, kinds.POSITIVE, "the PDE's mesh size; without it, fitted to the front"),
+    "dx": Keyword(
+        None, validators.POSITIVE, "the PDE's mesh size; without it, fitted to the front"
+    ),
     "closure": Keyword("mean-field", CLOSURE, "the continuum model to judge"),
     "tolerance": Keyword(0.05, TOLERANCE, "greatest acceptable error in density"),
     "pcf_bias": Keyword(False, SWITCH, "add the pair correlation at distance 1, and its bias"),
@@ -135,7 +137,7 @@ class Options:
             texts = texts[-1:] if named else [",".join(texts)]
         values = [parse(name, kind, text) for text in texts]
         if len(values) > 1 and not several:
-            kinds.refuse(name, texts, "one value here; msm-mesa batch sweeps several")
+            errors.refuse(name, texts, "one value here; msm-mesa batch sweeps several")
         return (
             values if several and (len(values) > 1 or not isinstance(kind, TABLES)) else values[0]
         )
@@ -149,7 +151,7 @@ class Options:
         for written, value in table.items():
             name = spelled(written)
             if not self._knows(name):
-                hint = kinds.did_you_mean(name, [*self._own, *KEYWORDS])
+                hint = errors.did_you_mean(name, [*self._own, *KEYWORDS])
                 raise ValueError(f"{path}: unknown setting {written!r}{hint}")
             if name in settings:
                 raise ValueError(f"{path} sets {name} twice")
@@ -181,9 +183,9 @@ def check_effect(given: Settings, p: Parameters) -> None:
     for source, names in SETS.items():
         for name in given.keys() & names if getattr(p, source) is not None else ():
             if not math.isclose(given[name], used := getattr(p, name)):
-                kinds.refuse(name, given[name], f"left out, since {source} sets it to {used:g}")
+                errors.refuse(name, given[name], f"left out, since {source} sets it to {used:g}")
     if note := empty_start_note(p):
-        kinds.warn(note)
+        errors.warn(note)
 
 
 def _assume_walls(keywords: Settings) -> None:
@@ -212,7 +214,7 @@ def _take_sweeps(name: str, table: Any) -> Iterator[tuple[str, list[Any]]]:
         kind = kind_of(inner := f"{name}.{key}")
         if isinstance(value, list) and kind:
             nested = all(isinstance(each, list | tuple | Mapping | None) for each in value)
-            if isinstance(kind, kinds.Number) or (isinstance(kind, LISTS) and nested):
+            if isinstance(kind, validators.Number) or (isinstance(kind, LISTS) and nested):
                 yield inner, table.pop(key)
         elif isinstance(value, dict) and value:
             yield from _take_sweeps(inner, value)

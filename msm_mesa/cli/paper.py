@@ -11,7 +11,7 @@ from typing import Any
 
 from ..paper.experiments import FIGURES, FULL, QUICK
 from ..paper.folder import PAGE, open_folder
-from ..parameters.kinds import refuse
+from ..parameters.errors import refuse
 from ..parameters.options import WORKERS
 from ..parameters.seeds import SEED
 from .options import TEXT

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ..parameters import arrays, biology, kinds
+from ..parameters import arrays, biology, validators
 from ..parameters.text import from_data, from_text
 from ..results.files import read_text
 
 METAVARS = {
-    kinds.Number: "X",
-    kinds.Integer: "N",
-    kinds.Choice: "NAME",
-    kinds.Rates: "X,X,...",
-    kinds.Phases: "NAME:STAGES:DURATION,...",
-    kinds.StageOrPhase: "STAGE",
-    kinds.ByStage: "X,X,...|PHASE:X,...",
+    validators.Number: "X",
+    validators.Integer: "N",
+    validators.Choice: "NAME",
+    validators.Rates: "X,X,...",
+    validators.Phases: "NAME:STAGES:DURATION,...",
+    validators.StageOrPhase: "STAGE",
+    validators.ByStage: "X,X,...|PHASE:X,...",
     **dict.fromkeys((biology.Types, biology.Timeline), "TABLE"),
     **dict.fromkeys((arrays.Array, arrays.Lattice, arrays.Mask, arrays.Densities), "FILE"),
 }

@@ -1,5 +1,5 @@
 """The continuum limit: the mean field as ODEs or PDEs, and a pair closure for slow cells."""
 
-from ..parameters.kinds import Choice
+from ..parameters.validators import Choice
 
 CLOSURE = Choice(("mean-field", "pair"))

@@ -8,10 +8,11 @@ from scipy import sparse
 
 from ..parameters import Parameters
 from ..parameters.cycle import steady_stage_mix
-from ..parameters.kinds import POSITIVE, refuse, warn
+from ..parameters.errors import refuse, warn
 from ..parameters.limits import MAX_UNKNOWNS
-from ..parameters.settling import pace
+from ..parameters.resolve import pace
 from ..parameters.start import start_varies
+from ..parameters.validators import POSITIVE
 from .bonds import Bonds, follows_signal
 from .periods import classes, movers
 

@@ -11,11 +11,12 @@ import xarray as xr
 
 from ..parameters import Parameters
 from ..parameters.cycle import growth_rate
-from ..parameters.kinds import Frozen, refuse, warn
+from ..parameters.errors import refuse, warn
 from ..parameters.limits import MAX_OUTPUT_BYTES, check_output_size
 from ..parameters.options import check_flag
 from ..parameters.signatures import takes_parameters
 from ..parameters.start import check_start, mean_start
+from ..parameters.validators import Frozen
 from ..results.dataset import by_class, make_result
 from . import CLOSURE, pairs
 from .equations import right_hand_side

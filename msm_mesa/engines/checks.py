@@ -6,7 +6,7 @@ from typing import Any
 
 from ..agents import Cell
 from ..parameters import KEYWORDS, Parameters
-from ..parameters.kinds import did_you_mean, refuse, warn
+from ..parameters.errors import did_you_mean, refuse, warn
 from .classes import instructions, own_classes, own_functions, own_instructions, settings_of, within
 
 _LOADS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME")

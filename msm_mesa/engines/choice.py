@@ -5,10 +5,10 @@ from typing import Any
 from weakref import WeakSet
 
 from ..parameters import Parameters
+from ..parameters.errors import refuse, warn
 from ..parameters.keywords import is_default
-from ..parameters.kinds import refuse, warn
 from ..parameters.options import ENGINE
-from ..parameters.settling import STARTS
+from ..parameters.resolve import STARTS
 
 # The tuned kernel knows these keywords. Any other, such as a new one, goes to compiled rules.
 _TUNED = {"variant", "stages", "proliferation_rate", "motility_rate", "stage_rates", "phases"}

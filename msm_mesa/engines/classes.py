@@ -97,13 +97,13 @@ def bytecode(part: Any) -> str:
     return repr(sorted(map(repr, part)) if isinstance(part, frozenset) else part)
 
 
-def lagging(cell_class: type) -> type:
+def stale_class(cell_class: type) -> type:
     """A subclass for cells whose traits are out of date. The first use of any attribute brings
     every cell up to date, and back to its own class."""
 
     def caught_up(then: Any) -> Any:
         def method(cell: Any, *arguments: Any) -> Any:
-            object.__getattribute__(cell, "model")._population.look()
+            object.__getattribute__(cell, "model")._population.sync_agents()
             return then(cell, *arguments)
 
         return method

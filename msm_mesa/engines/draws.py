@@ -19,7 +19,7 @@ from .compiler.intrinsics import (
     whole,
     wrapping_add,
 )
-from .compiler.settings import StandIn
+from .compiler.references import StandIn
 
 _LARGEST = 2**63 - 1
 _FEW = 16  # a mean below which counting one by one is quickest

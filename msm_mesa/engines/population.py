@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..agents import Cell
-from ..parameters.kinds import refuse
+from ..parameters.errors import refuse
 from ..parameters.limits import check_output_size
 from . import classes
 from . import table as tables
@@ -17,7 +17,7 @@ from .classes import as_given, configured
 from .events import FOUNDER, MOST_BIRTHS, Register, run_events
 from .table import CellTable, Trait
 
-_set_class = object.__dict__["__class__"].__set__  # whatever a lagging cell's own methods would do
+_set_class = object.__dict__["__class__"].__set__  # whatever a stale cell's own methods would do
 
 
 class Engine(Protocol):
@@ -42,16 +42,16 @@ class Engine(Protocol):
 
 class Population(Register):
     """Under the agents engine, the agents always hold the truth. Under a compiled one, a step hands
-    it to the arrays, and any use of an agent, the grid or a set of agents takes it back by `look`.
-    Cells keep their order both ways, so looking never changes a run.
+    it to the arrays, and any use of an agent, the grid or a set of agents takes it back by
+    `sync_agents`. Cells keep their order both ways, so looking never changes a run.
     """
 
-    lagging = False  # the arrays hold the truth
+    stale = False  # the arrays hold the truth
     _updating = False  # the agents are being made to match the arrays
     _broken = False
     _engine: Engine | None = None
     _waiting: CellTable | None = None  # the truth, if no engine has loaded it yet
-    _lagging_class: type | None = None
+    _stale_class: type | None = None
 
     def __init__(
         self, model: Any, cell_class: type, compiled: bool, lineage: bool, tracks: bool
@@ -77,11 +77,11 @@ class Population(Register):
                 self.cell_class(self.model, stage=stage, pos=(x, y))
             self._seeded_type = 1
         if self.compiled and self.cell_class is not Cell:  # so that it is refused at once
-            self._compiled() if self.lagging else self._hand_over()
+            self._compiled() if self.stale else self._hand_over()
 
     def resume_from(self, table: CellTable, next_id: int) -> None:
         """These cells are the truth, whatever agents there are."""
-        self._waiting, self.lagging, self.next_id = table, True, next_id
+        self._waiting, self.stale, self.next_id = table, True, next_id
 
     def compile_now(self) -> None:
         """So that workers find the machine code on disk."""
@@ -106,7 +106,7 @@ class Population(Register):
                 return run_events(self.model, time, end, limit)
             finally:
                 self.acting = None
-        if not self.lagging:
+        if not self.stale:
             self._hand_over()
         engine, grid = self._compiled(), self.model._grid
         if grid is None:
@@ -117,14 +117,14 @@ class Population(Register):
         finally:  # what a user holds must not go stale: Mesa's selections, and the empty sites
             if grid._cells and self.next_id - self.count() != gone and not self._broken:
                 with self._as_agents():
-                    self._bury(engine.table().identity.tolist())
-                self._lull()
+                    self.drop_dead(engine.table().identity.tolist())
+                self.mark_stale()
             grid._show_empty(engine.lattice() == 0)
 
     def take_parameters(self) -> None:
         """Another engine may suit those that are now in force."""
         if self._engine and self.cell_class is Cell:
-            self._waiting, self._engine = self.table() if self.lagging else None, None
+            self._waiting, self._engine = self.table() if self.stale else None, None
 
     def take_settings(self, rule: dict[str, Any]) -> None:
         """From now on, the cells' class has these values for its settings."""
@@ -132,9 +132,9 @@ class Population(Register):
         by_type = self.model._agents_by_type
         for cell in by_type[old]._members:
             _set_class(cell, new)
-        self.cell_class, by_type[new], self._lagging_class = new, by_type.pop(old), None
-        if self.lagging:
-            self._lull()
+        self.cell_class, by_type[new], self._stale_class = new, by_type.pop(old), None
+        if self.stale:
+            self.mark_stale()
 
     def make_room(self, births: int) -> None:
         """In the lineage."""
@@ -148,12 +148,12 @@ class Population(Register):
 
     def table(self, traits: Any = None) -> CellTable:
         """It has the traits that are named, and may have others."""
-        if not self.lagging:
+        if not self.stale:
             return tables.of_agents(self.model.grid._cells, traits)
         return self._waiting or self._compiled().table()
 
     def count(self) -> int:
-        return int(self.counts().sum()) if self.lagging else len(self.model.grid._cells)
+        return int(self.counts().sum()) if self.stale else len(self.model.grid._cells)
 
     def counts(self) -> np.ndarray:
         """The number of cells [type, stage]."""
@@ -174,8 +174,8 @@ class Population(Register):
         return np.bincount(self.table(()).x, minlength=self.model.parameters.width)
 
     def traits_on_agents(self, table: CellTable) -> dict[str, Trait]:
-        """What lagging agents have been given, which the arrays may know nothing of."""
-        if not (self.lagging and self._agents):
+        """What stale agents have been given, which the arrays may know nothing of."""
+        if not (self.stale and self._agents):
             return {}
         states = (object.__getattribute__(cell, "__dict__") for cell in self._agents)
         by_id = {state["unique_id"]: state for state in states}
@@ -183,14 +183,14 @@ class Population(Register):
 
     @property
     def _is_running(self) -> bool:
-        return self.lagging and self._waiting is None
+        return self.stale and self._waiting is None
 
     def _compiled(self) -> Engine:
         if self._engine is None:  # each is slow to import, and most runs need only one
             if self.cell_class is Cell and is_paper_model(self.model.parameters):
-                from .paper.engine import PaperEngine
+                from .kernel.engine import KernelEngine
 
-                self._engine = PaperEngine(self)
+                self._engine = KernelEngine(self)
             else:
                 from .rules import RuleEngine
 
@@ -202,9 +202,9 @@ class Population(Register):
 
     # Between the agents and the arrays
 
-    def look(self) -> None:
+    def sync_agents(self) -> None:
         """Bring the agents up to date. They then hold the truth, so any edit takes effect."""
-        if self.lagging:
+        if self.stale:
             self._take_back()
 
     def _take_back(self) -> None:
@@ -215,7 +215,7 @@ class Population(Register):
             )
         table, grid = self.table(), self.model.grid
         with self._as_agents():
-            self._bury(identities := table.identity.tolist())
+            self.drop_dead(identities := table.identity.tolist())
             known = {cell.unique_id: cell for cell in grid._cells}
             for self.next_id in sorted(set(identities) - known.keys()):
                 # A subclass's own __init__ has already run, compiled, when the cell was born.
@@ -229,39 +229,39 @@ class Population(Register):
                     np.flatnonzero(own).tolist(), values[own].tolist(), strict=True
                 ):
                     vars(cells[slot])[name] = value
-        self.lagging, self._waiting = False, None
+        self.stale, self._waiting = False, None
 
     @contextmanager
     def _as_agents(self) -> Iterator[None]:
         """For a moment, the agents are of their own class, and changes to them are no edits."""
-        next_id, self.lagging, self._updating, self._broken = self.next_id, False, True, True
+        next_id, self.stale, self._updating, self._broken = self.next_id, False, True, True
         try:
-            for cell in self._agents if self._lagging_class else ():
+            for cell in self._agents if self._stale_class else ():
                 _set_class(cell, self.cell_class)
             yield
             self._broken = False
         finally:
-            self.next_id, self.lagging, self._updating = next_id, True, False
+            self.next_id, self.stale, self._updating = next_id, True, False
 
     @property
     def _agents(self) -> list[Any]:
         return self.model._grid._cells if self.model._grid else []
 
-    def _bury(self, identities: list[int]) -> None:
+    def drop_dead(self, identities: list[int]) -> None:
         alive = set(identities)
         for cell in [cell for cell in self._agents if cell.unique_id not in alive]:
             Cell.remove(cell)
 
     def _hand_over(self) -> None:
         self._compiled().load(self.table(None if self.cell_class is not Cell else tables.BUILT_IN))
-        self.lagging = True
-        self._lull()
+        self.stale = True
+        self.mark_stale()
 
-    def _lull(self) -> None:
+    def mark_stale(self) -> None:
         if self.cell_class is not Cell and self._agents:
-            self._lagging_class = self._lagging_class or classes.lagging(self.cell_class)
+            self._stale_class = self._stale_class or classes.stale_class(self.cell_class)
             for cell in self._agents:
-                _set_class(cell, self._lagging_class)
+                _set_class(cell, self._stale_class)
 
     # Cells that come and go as agents
 
@@ -283,7 +283,7 @@ class Population(Register):
         self.next_id += 1
         return self.next_id - 1
 
-    def welcome(self, cell: Any) -> None:
+    def on_add(self, cell: Any) -> None:
         if self._updating:
             return
         if self.lineage is not None:
@@ -294,19 +294,24 @@ class Population(Register):
         elif self.typed:
             cell._type_number = self._seeded_type
 
-    def farewell(self, agent: Any) -> None:
+    def on_remove(self, agent: Any) -> None:
         if self.lineage is not None and isinstance(agent, Cell) and not self._updating:
             self.note_death(agent.unique_id)
 
     # Pickling. It holds a table of the cells and not an engine's arrays, whose form may change.
 
     def settle(self) -> None:
-        """Cells of the lagging class cannot be pickled."""
-        if self._lagging_class and self._agents:
-            self.look()
+        """Cells of the stale class cannot be pickled."""
+        if self._stale_class and self._agents:
+            self.sync_agents()
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {n: v for n, v in vars(self).items() if n not in ("_engine", "_lagging_class")}
+        state = {n: v for n, v in vars(self).items() if n not in ("_engine", "_stale_class")}
         if self.lineage is not None:
             state["lineage"] = self.lineage[: self.next_id]
-        return state | {"_waiting": self.table() if self.lagging else None}
+        return state | {"_waiting": self.table() if self.stale else None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "lagging" in state:  # as version 0.2 called it
+            state["stale"] = state.pop("lagging")
+        vars(self).update(state)

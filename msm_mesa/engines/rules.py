@@ -14,11 +14,11 @@ from . import table as tables
 from .classes import own_classes
 from .compiler.binding import Binding
 from .compiler.emitter import Refusal
+from .compiler.encoding import decode, encode, type_of_all
 from .compiler.program import Program
-from .compiler.settings import classes_of, signature
+from .compiler.references import classes_of, signature
 from .compiler.store import stored
 from .compiler.types import CLASH, UNSET, Maybe, Num, Type, is_plain
-from .compiler.words import decode, encode, type_of_all
 from .events import MOST_BIRTHS, thresholds
 from .standins import ArrayCell, TypedCell, World, run
 from .table import CellTable, Trait
@@ -70,7 +70,7 @@ class RuleEngine:
         cells.stage[:count], cells.identity[:count] = table.stage, table.identity
         cells.count, cells.absent = count, 0
         world.agents._others = len(self.population.model._all_agents._members) - count * (
-            not self.population.lagging
+            not self.population.stale
         )
 
     def advance(self, start: float, end: float, limit: float) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..parameters.kinds import refuse
+from ..parameters.errors import refuse
 from ..space.geometry import Position
 from ..space.occupancy import Occupancy
 from .compiler.intrinsics import (
@@ -22,7 +22,7 @@ from .compiler.intrinsics import (
     slot_of,
     whole,
 )
-from .compiler.settings import MISSING, StandIn
+from .compiler.references import MISSING, StandIn
 from .draws import Draws, NumpyDraws
 from .events import FOUNDER, MOST_BIRTHS, Register
 

@@ -16,12 +16,12 @@ from ..continuum.solver import solve_continuum
 from ..engines.checks import check_no_settings
 from ..parameters import Parameters
 from ..parameters.dotted import rule_apart
-from ..parameters.kinds import Integer
 from ..parameters.limits import MAX_REPLICATES
 from ..parameters.options import TOLERANCE
 from ..parameters.seeds import as_seed
 from ..parameters.signatures import takes_parameters
 from ..parameters.start import empty_start_note, same_start, start_varies
+from ..parameters.validators import Integer
 from ..results.dataset import make_result
 from .ensemble import simulate
 from .recipe import Recipe

@@ -16,7 +16,7 @@ from ..engines.checks import check_no_settings
 from ..model import CellModel
 from ..parameters import Parameters
 from ..parameters.dotted import rule_apart
-from ..parameters.kinds import refuse
+from ..parameters.errors import refuse
 from ..parameters.limits import check_output_size
 from ..parameters.load import expected_events
 from ..parameters.options import REPLICATES, check_counts, check_flag, check_records

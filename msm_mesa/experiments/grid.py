@@ -10,10 +10,10 @@ import numpy as np
 from ..parameters.arrays import Densities
 from ..parameters.biology import RATE_KINDS
 from ..parameters.dotted import rule_apart
+from ..parameters.errors import refuse
 from ..parameters.keywords import KEYWORDS, Parameters, as_text, check_names, checked
-from ..parameters.kinds import refuse
 from ..parameters.limits import MAX_RUNS, check_output_size
-from ..parameters.settling import REPLACES
+from ..parameters.resolve import REPLACES
 from ..parameters.start import check_start, one_stage_start
 from ..parameters.variants import RULES
 

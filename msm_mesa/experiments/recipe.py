@@ -8,8 +8,8 @@ from ..engines.checks import check_rule, warn_of_unused
 from ..engines.choice import advise, check_engine
 from ..model import CellModel
 from ..parameters import Parameters
-from ..parameters.kinds import refuse
-from .parallel.parcel import Parcel
+from ..parameters.errors import refuse
+from .parallel.user_code import Parcel
 
 
 class Recipe:

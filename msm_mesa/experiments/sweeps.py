@@ -18,13 +18,14 @@ from ..continuum.solver import solve_continuum
 from ..engines.checks import check_no_settings
 from ..model import CellModel
 from ..parameters import Parameters
+from ..parameters.errors import refuse, warn
 from ..parameters.keywords import as_text
-from ..parameters.kinds import is_number, refuse, warn
 from ..parameters.load import expected_events
 from ..parameters.options import REPLICATES, check_flag
 from ..parameters.seeds import as_seed, replicate_seed
 from ..parameters.signatures import takes_parameters
 from ..parameters.start import same_start
+from ..parameters.validators import is_number
 from ..results.collector import Fresh, standard_columns
 from ..results.files import PathLike, writable_folder
 from .grid import Grid, Point

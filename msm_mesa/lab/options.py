@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..experiments.inference import DEFAULT_RUNS, RUNS
 from ..parameters import KEYWORDS
-from ..parameters.kinds import POSITIVE, RATE, Choice, Integer, Number, refuse
+from ..parameters.errors import refuse
 from ..parameters.options import WORKERS
 from ..parameters.seeds import SEED
+from ..parameters.validators import POSITIVE, RATE, Choice, Integer, Number
 from ..parameters.variants import VARIANTS
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -11,7 +11,7 @@ import tomli_w
 
 from .._version import __version__
 from ..parameters import Parameters
-from ..parameters.kinds import Choice
+from ..parameters.validators import Choice
 from ..parameters.variants import VARIANTS
 from ..results.files import PathLike, unused_folder, write_csv, written_whole
 from .inference.estimates import LEVEL, Estimate

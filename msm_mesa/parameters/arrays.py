@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .kinds import SWEPT, Integer, Number, refuse
+from .errors import refuse
 from .limits import MAX_SITES
+from .validators import SWEPT, Integer, Number
 
 _SLACK = 1e-6  # a solver's densities can pass 0 or 1 by its rounding error
 

@@ -6,20 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import kinds
+from . import validators
 from .arrays import Array
-from .kinds import RATE, Frozen, Number, did_you_mean, refuse
+from .errors import did_you_mean, refuse
 from .limits import MAX_CHANGES, MAX_TYPES
+from .validators import RATE, Frozen, Number
 
 # What a type may set for itself, and a timeline may change.
 RATE_KINDS: dict[str, Any] = {
     "proliferation_rate": RATE,
-    "stage_rates": kinds.Rates(),
-    "phases": kinds.Phases(),
+    "stage_rates": validators.Rates(),
+    "phases": validators.Phases(),
     "motility_rate": RATE,
     "death_rate": RATE,
-    "stage_motility": kinds.ByStage("a factor"),
-    "stage_death": kinds.ByStage("a factor"),
+    "stage_motility": validators.ByStage("a factor"),
+    "stage_death": validators.ByStage("a factor"),
     "swap_probability": Number(0, 1),
     "adhesion": Number(0, 1, below=True),
     "bias": Number(-1, 1),
@@ -57,7 +58,7 @@ class Types:
 
     def __call__(self, name: str, value: Any) -> Frozen:
         if not (isinstance(value, Mapping) and 1 <= len(value) <= MAX_TYPES):
-            refuse(name, value, self, kinds.SWEPT if isinstance(value, str) else "")
+            refuse(name, value, self, validators.SWEPT if isinstance(value, str) else "")
         types = {}
         for label, own in value.items():
             if not (isinstance(label, str) and label and isinstance(own, Mapping)):
@@ -86,10 +87,10 @@ class Timeline:
 
     def __call__(self, name: str, value: Any) -> Frozen | None:
         if not (isinstance(value, Mapping) and len(value) <= MAX_CHANGES):
-            refuse(name, value, self, kinds.SWEPT if kinds.is_number(value) else "")
+            refuse(name, value, self, validators.SWEPT if validators.is_number(value) else "")
         timeline = {}
         for written, changes in value.items():
-            time = Number(0)(f"each time of {name}", kinds.as_number(written))
+            time = Number(0)(f"each time of {name}", validators.as_number(written))
             if not isinstance(changes, Mapping) or time in timeline:
                 refuse(name, {written: changes}, f"{self}, each time once")
             timeline[time] = Frozen(

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .keywords import DEFAULTS, Parameters
-from .kinds import Frozen
-from .settling import CYCLE_KEYWORDS, CYCLES, REPLACES, SET_BY_CYCLE, STARTS, without_shares
+from .resolve import CYCLE_KEYWORDS, CYCLES, REPLACES, SET_BY_CYCLE, STARTS, without_shares
+from .validators import Frozen
 
 _OF_THE_START = {*STARTS, *REPLACES["initial"]}
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .kinds import did_you_mean, is_number
+from .errors import did_you_mean
+from .validators import is_number
 
 _CLOSED = ("types", "timeline", "phases")  # a name that is not yet in one of these is a slip
 

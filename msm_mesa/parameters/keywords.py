@@ -11,12 +11,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from . import arrays, biology, kinds, settling
+from . import arrays, biology, resolve, validators
 from .biology import RATE_KINDS, CellType, Movement
 from .dotted import undotted
-from .kinds import Choice, Integer, Number, did_you_mean, refuse
+from .errors import did_you_mean, refuse
+from .geometry import STEPS, Geometry, dimensions
 from .limits import MAX_RECORDS, MAX_SITES, MAX_STAGES, MAX_TYPES
-from .settling import CYCLES, SET_BY_CYCLE
+from .resolve import CYCLES, SET_BY_CYCLE
+from .validators import Choice, Integer, Number
 from .variants import RULES, VARIANTS
 
 _BOUNDARY = Choice(("periodic", "reflecting"))
@@ -58,7 +60,7 @@ class Parameters:
     """
 
     variant: str = _keyword("myopic-remain", Choice(VARIANTS), "how cells divide")
-    stages: int = _keyword(10, kinds.STAGE, "stages of the cell cycle, K")
+    stages: int = _keyword(10, validators.STAGE, "stages of the cell cycle, K")
     proliferation_rate: float = _rate("proliferation_rate", 1.0, "1 / mean cycle time")
     motility_rate: float = _rate("motility_rate", 1.0, "moves that a cell tries per unit time")
     width: int = _keyword(100, _SIDE, "sites along x")
@@ -69,7 +71,9 @@ class Parameters:
     initial_density: float = _keyword(0.01, Number(0, 1), "share of the seeded sites filled")
     initial_columns: int | None = _keyword(None, _SIDE, "seed only the first n columns")
     initial_stages: Any = _keyword(
-        "first", kinds.ByStage("a share", ("first", "asynchronous")), "stages of the seeded cells"
+        "first",
+        validators.ByStage("a share", ("first", "asynchronous")),
+        "stages of the seeded cells",
     )
     initial: np.ndarray | None = _keyword(
         None, arrays.Lattice(_LATTICE, MAX_STAGES), "the starting lattice"
@@ -78,11 +82,11 @@ class Parameters:
         None, arrays.Densities(_PROFILE, axes=1), "the starting density of each column"
     )
     t_end: float = _keyword(10.0, Number(0), "time at which the run ends")
-    dt: float = _keyword(0.1, kinds.POSITIVE, "time between records")
+    dt: float = _keyword(0.1, validators.POSITIVE, "time between records")
     stage_rates: tuple[float, ...] | None = _rate("stage_rates", None, "rate of leaving each stage")
     phases: dict[str, tuple[int, float]] | None = _rate("phases", None, "named phases of the cycle")
     checkpoint: int | None = _keyword(
-        None, kinds.StageOrPhase(), "stage that a cell leaves only if it senses room"
+        None, validators.StageOrPhase(), "stage that a cell leaves only if it senses room"
     )
     death_rate: float = _rate("death_rate", 0.0, "rate at which a cell dies")
     swap_probability: float = _rate(
@@ -103,7 +107,7 @@ class Parameters:
     signal: np.ndarray | None = _keyword(None, biology.SIGNAL, "the cue that cells follow")
     chemotaxis: float = _rate("chemotaxis", 0.0, "how strongly cells move up the signal")
     initial_radius: float | None = _keyword(
-        None, kinds.POSITIVE, "seed only a central disc, of this radius in sites"
+        None, validators.POSITIVE, "seed only a central disc, of this radius in sites"
     )
     initial_field: np.ndarray | None = _keyword(
         None, arrays.Densities(_FIELD, axes=2), "the starting density of each site"
@@ -111,6 +115,9 @@ class Parameters:
     initial_types: np.ndarray | None = _keyword(
         None, arrays.Lattice(_TYPES, MAX_TYPES), "the type of a cell that starts on each site"
     )
+    geometry: str = _keyword("square", Choice(tuple(STEPS)), "the lattice, and who is a neighbour")
+    depth: int | None = _keyword(None, _SIDE, "sites along z, on a cubic lattice")
+    boundary_z: str = _keyword("periodic", _BOUNDARY, "front and back faces, on a cubic lattice")
 
     def __init__(self, **keywords: Any) -> None:
         check_names(keywords)
@@ -118,7 +125,7 @@ class Parameters:
         given = {name: checked(name, value) for name, value in keywords.items()}
         state = vars(self)
         state["_given"] = given
-        state |= settling.settle(DEFAULTS, given, keywords)
+        state |= resolve.settle(DEFAULTS, given, keywords)
         if self.width * self.height > MAX_SITES:
             refuse("width × height", self.width * self.height, f"at most {MAX_SITES:,} sites")
         if self.t_end / self.dt > MAX_RECORDS:
@@ -148,34 +155,37 @@ class Parameters:
             0
         ].leaving
 
+    @cached_property
+    def _geometry(self) -> Geometry:
+        axes = dimensions(self.geometry)
+        shape = (self.width, self.height, self.depth or self.height)
+        edges = (self.boundary_x, self.boundary_y, self.boundary_z)
+        periodic = tuple(edge == "periodic" for edge in edges)
+        return Geometry(self.geometry, shape[:axes], periodic[:axes], self.mask, self.spacing)
+
     @property
     def diffusivity(self) -> float:
-        """D = r_m Δ²/4."""
-        return self.motility_rate * self.spacing**2 / 4
+        """D, which is r_m Δ²/4 on the square lattice."""
+        return self.motility_rate * self.spacing**2 * self._geometry.spread
 
     @property
     def drift(self) -> float:
-        """The mean velocity of a lone cell along x, r_m b Δ/2."""
-        return self.motility_rate * self.bias * self.spacing / 2
-
-    @cached_property
-    def sites(self) -> int:
-        """How many sites a cell may be on."""
-        return self.width * self.height if self.mask is None else int(self.mask.sum())
-
-    @cached_property
-    def _column_sites(self) -> Any:
-        """How many of those are in each column: NaN if none is, as it has no density."""
-        return (
-            self.height
-            if self.mask is None
-            else np.where(self.mask.any(axis=1), self.mask.sum(axis=1), np.nan)
-        )
+        """The mean velocity of a lone cell along x, 2Db/Δ."""
+        return self.motility_rate * self.bias * self.spacing * 2 * self._geometry.spread
 
     @property
-    def periodic(self) -> tuple[bool, bool]:
-        """Whether x and y wrap around, as `pair_correlation` takes it."""
-        return self.boundary_x == "periodic", self.boundary_y == "periodic"
+    def sites(self) -> int:
+        """How many sites a cell may be on."""
+        return self._geometry.sites
+
+    @property
+    def _column_sites(self) -> Any:
+        return self._geometry.column_sites
+
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        """Whether each axis wraps around, as `pair_correlation` takes it."""
+        return self._geometry.periodic
 
     @cached_property
     def times(self) -> tuple[float, ...]:
@@ -234,13 +244,13 @@ class Parameters:
                 {
                     n: values[n]
                     for n in (*RATE_KINDS, "types", "signal")
-                    if n not in settling.CYCLE_KEYWORDS or not self._exponential
+                    if n not in resolve.CYCLE_KEYWORDS or not self._exponential
                 }
             )
             vars(later)["proliferation_rate"] = (
                 values["proliferation_rate"]
                 if values["proliferation_rate"] is not None
-                else settling.pace(later.rates)
+                else resolve.pace(later.rates)
             )
             if [each.phases for each in later._types] != first:
                 refuse(
@@ -271,7 +281,7 @@ class Parameters:
     def _keywords(self) -> dict[str, Any]:
         if (
             self._exponential
-            and not self._in_use & settling.NEED_STAGES
+            and not self._in_use & resolve.NEED_STAGES
             and isinstance(self.initial_stages, str)
         ):
             return {name: getattr(self, name) for name in KEYWORDS}
@@ -289,13 +299,13 @@ class Parameters:
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        return cls(**settling.as_kept(json.loads(text), checked))
+        return cls(**resolve.as_kept(json.loads(text), checked))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state.pop("_identity", None)  # an earlier release had fewer keywords
         vars(self).update(state)
         if self.phases:
-            vars(self)["phases"] = kinds.Frozen(self.phases)
+            vars(self)["phases"] = validators.Frozen(self.phases)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -329,7 +339,7 @@ _NO_FACTORS = {"stage_motility": None, "stage_death": None}
 def checked(name: str, value: Any) -> Any:
     """A keyword's value in its standard form."""
     default, kind, _ = KEYWORDS[name]
-    return value if value is default or isinstance(value, settling.Unused) else kind(name, value)
+    return value if value is default or isinstance(value, resolve.Unused) else kind(name, value)
 
 
 def is_default(name: str, value: Any) -> bool:

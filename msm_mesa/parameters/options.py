@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .errors import refuse
 from .keywords import Parameters
-from .kinds import Choice, Integer, Number, refuse
 from .limits import MAX_REPLICATES, MAX_SITES, check_output_size
 from .load import expected_cells
+from .validators import Choice, Integer, Number
 
 ENGINE = Choice(("auto", "compiled", "agents"))
 REPLICATES = Integer(1, MAX_REPLICATES)

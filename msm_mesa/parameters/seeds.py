@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .kinds import Integer, refuse
+from .errors import refuse
+from .validators import Integer
 
 # The seeds that we draw have at most 15 digits, which a spreadsheet keeps.
 _BITS = 49

@@ -6,9 +6,9 @@ import numpy as np
 
 from . import biology
 from .cycle import steady_stage_mix
+from .errors import refuse
 from .keywords import Parameters
-from .kinds import refuse
-from .settling import STARTS
+from .resolve import STARTS
 
 
 def first_lattices(

@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from . import arrays, biology, kinds
+from . import arrays, biology, errors, validators
 from .keywords import KEYWORDS
 
 Reader = Callable[[Any, str], Any]  # gives an array, from its kind and the name of its file
-LISTS = (kinds.Rates, kinds.Phases, kinds.ByStage)
+LISTS = (validators.Rates, validators.Phases, validators.ByStage)
 TABLES = (biology.Types, biology.Timeline)
 _EXAMPLES = {
-    kinds.Phases: "distinct phases like G1:3:11.2,S/G2/M:26:11.8",
-    kinds.ByStage: "a number for each stage like 1,1,0, or for distinct phases like G1:1,S/G2/M:0",
+    validators.Phases: "distinct phases like G1:3:11.2,S/G2/M:26:11.8",
+    validators.ByStage: (
+        "a number for each stage like 1,1,0, or for distinct phases like G1:1,S/G2/M:0"
+    ),
     biology.Types: "JSON or TOML like {slow = {share = 0.1, motility_rate = 0.5}, fast = {}}",
     biology.Timeline: "JSON or TOML like {24 = {death_rate = 0.5}, 48 = {death_rate = 0}}",
 }
@@ -34,7 +36,7 @@ def to_text(value: Any) -> str:
     if _is_flat(value):
         return ",".join(map(json.dumps, value))
     if isinstance(value, dict) and all(
-        "," not in name and name == name.strip() and (_is_flat(each) or kinds.is_number(each))
+        "," not in name and name == name.strip() and (_is_flat(each) or validators.is_number(each))
         for name, each in value.items()
     ):
         return ",".join(f"{name}:{to_text(v).replace(',', ':')}" for name, v in value.items())
@@ -46,9 +48,9 @@ def from_text(name: str, kind: Any, text: str, read: Reader | None = None) -> An
     if kind is None:  # a dotted name for a whole table, or for a setting of the user's own
         table = text.lstrip().startswith("{")
         return from_data(
-            name, kind, _structure(name, kind, text) if table else kinds.as_number(text), read
+            name, kind, _structure(name, kind, text) if table else validators.as_number(text), read
         )
-    if isinstance(kind, kinds.Choice) or text in getattr(kind, "names", ()):
+    if isinstance(kind, validators.Choice) or text in getattr(kind, "names", ()):
         return text
     if text.lower() == "none":
         return None
@@ -58,13 +60,13 @@ def from_text(name: str, kind: Any, text: str, read: Reader | None = None) -> An
     if isinstance(kind, arrays.Array) and read:
         return read(kind, text)
     parts = [part.strip() for part in text.split(",") if part.strip()]
-    if isinstance(kind, kinds.Phases):
+    if isinstance(kind, validators.Phases):
         return _by_phase(name, kind, text, [part.rsplit(":", 2) for part in parts], 2)
-    if isinstance(kind, kinds.ByStage) and ":" in text:
+    if isinstance(kind, validators.ByStage) and ":" in text:
         return _by_phase(name, kind, text, [part.rsplit(":", 1) for part in parts], 1)
     if isinstance(kind, LISTS) and not text.isalpha():
-        return tuple(map(kinds.as_number, parts))
-    return kinds.as_number(text)
+        return tuple(map(validators.as_number, parts))
+    return validators.as_number(text)
 
 
 def from_data(name: str, kind: Any, value: Any, read: Reader | None = None) -> Any:
@@ -101,16 +103,20 @@ def kind_of(name: str) -> Any:
     if path == ["types"] or "rule" in path:
         return None
     if path == ["phases"]:
-        return kinds.Rates()
-    if "switching" in path[2:] or (path and isinstance(kind_of(".".join(path)), kinds.ByStage)):
-        return kinds.RATE
-    return (biology.RATE_KINDS | {"signal": biology.SIGNAL, "share": kinds.Number(0)}).get(last)
+        return validators.Rates()
+    if "switching" in path[2:] or (
+        path and isinstance(kind_of(".".join(path)), validators.ByStage)
+    ):
+        return validators.RATE
+    return (biology.RATE_KINDS | {"signal": biology.SIGNAL, "share": validators.Number(0)}).get(
+        last
+    )
 
 
 def _by_phase(name: str, kind: Any, text: str, parts: list[list[str]], numbers: int) -> Any:
     if set(map(len, parts)) != {1 + numbers} or len({part[0] for part in parts}) < len(parts):
-        kinds.refuse(name, text, _EXAMPLES[type(kind)])
-    values = {phase: tuple(map(kinds.as_number, rest)) for phase, *rest in parts}
+        errors.refuse(name, text, _EXAMPLES[type(kind)])
+    values = {phase: tuple(map(validators.as_number, rest)) for phase, *rest in parts}
     return {phase: each if numbers > 1 else each[0] for phase, each in values.items()}
 
 
@@ -127,7 +133,7 @@ def _structure(name: str, kind: Any, text: str) -> Any:
         tree = ast.parse(text, mode="eval")
         value = ast.literal_eval(tree)
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
-        kinds.refuse(name, text, _EXAMPLES.get(type(kind), kind or "JSON or TOML"))
+        errors.refuse(name, text, _EXAMPLES.get(type(kind), kind or "JSON or TOML"))
     for node in ast.walk(tree):
         if isinstance(node, ast.Dict):
             _once(name, ((ast.literal_eval(key), None) for key in node.keys if key))
@@ -169,4 +175,4 @@ def _plain(value: Any) -> Any:
 
 
 def _is_flat(value: Any) -> bool:
-    return isinstance(value, list) and all(map(kinds.is_number, value))
+    return isinstance(value, list) and all(map(validators.is_number, value))

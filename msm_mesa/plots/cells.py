@@ -9,7 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
 from ..parameters import Parameters
-from ..parameters.kinds import Integer, refuse
+from ..parameters.errors import refuse
+from ..parameters.validators import Integer
 from ..results.dataset import parameters_of
 from ..results.histories import lineage_of, tracks_of
 from . import style

@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from ..parameters.errors import refuse
 from ..parameters.keywords import KEYWORDS, as_text
-from ..parameters.kinds import refuse
 from ..results.dataset import check_result, parameters_of
 from .style import (
     ABM,

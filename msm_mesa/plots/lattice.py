@@ -13,7 +13,8 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..parameters.kinds import POSITIVE, refuse
+from ..parameters.errors import refuse
+from ..parameters.validators import POSITIVE
 from . import style
 from .scenes import NUMBERED, Scene, scenes_at
 

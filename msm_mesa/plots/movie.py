@@ -12,7 +12,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from ..parameters.kinds import Number, refuse
+from ..parameters.errors import refuse
+from ..parameters.validators import Number
 from ..results.files import PathLike, written_whole
 from .lattice import Palette, adjusted, sheet_for
 from .scenes import Scene, every_scene

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ..parameters import Parameters
-from ..parameters.kinds import did_you_mean, is_number, refuse
+from ..parameters.errors import did_you_mean, refuse
+from ..parameters.validators import is_number
 from ..results.cells import type_lattice
 from ..results.dataset import check_result, parameters_of
 from ..results.histories import lineage_of, tracks_of

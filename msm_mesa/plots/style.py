@@ -18,7 +18,7 @@ from matplotlib.colors import (
 )
 from matplotlib.lines import Line2D
 
-from ..parameters.kinds import refuse
+from ..parameters.errors import refuse
 from ..parameters.variants import RULES, VARIANTS
 from ..results.files import PathLike, written_whole
 

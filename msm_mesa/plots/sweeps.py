@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..parameters.errors import did_you_mean, refuse
 from ..parameters.keywords import KEYWORDS, as_texts
-from ..parameters.kinds import as_number, did_you_mean, refuse
+from ..parameters.validators import as_number
 from .scenes import record_at
 from .style import (
     ABM,

@@ -7,7 +7,7 @@ from typing import Any
 from mesa import DataCollector
 
 from ..parameters import Parameters
-from ..parameters.kinds import did_you_mean, refuse, warn
+from ..parameters.errors import did_you_mean, refuse, warn
 
 COUNTERS = ("attempts", "failures", "events")
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import mesa
 
-from ..parameters.kinds import Integer
+from ..parameters.validators import Integer
 from .geometry import Position
 
 
@@ -36,7 +36,7 @@ class _CellType:
         if cell is None:
             return self
         if cell.model._population.typed:
-            cell.model._population.look()
+            cell.model._population.sync_agents()
             return cell._type_number
         if "cell_type" not in vars(cell):
             raise AttributeError("a cell has no cell_type unless the model is given types")
@@ -46,7 +46,7 @@ class _CellType:
         if "model" not in vars(cell) or not cell.model._population.typed:
             vars(cell)["cell_type"] = value
             return
-        cell.model._population.look()
+        cell.model._population.sync_agents()
         cell._type_number = Integer(1, len(cell.model.parameters.types))("cell_type", value)
 
     def __delete__(self, cell: Any) -> None:
@@ -69,12 +69,12 @@ class GridAgent(Descent, mesa.Agent):
         super().__init__(model)
         if site:
             model.grid.place_agent(self, site)
-        population.welcome(self)
+        population.on_add(self)
 
     @property
     def stage(self) -> int:
-        if self.model._population.lagging:  # asked first, as the agents engine comes here so often
-            self.model._population.look()
+        if self.model._population.stale:  # asked first, as the agents engine comes here so often
+            self.model._population.sync_agents()
         return self._stage
 
     @stage.setter
@@ -82,15 +82,15 @@ class GridAgent(Descent, mesa.Agent):
         model = self.model
         if type(stage) is not int or not 1 <= stage <= model._parameters.stages:
             stage = Integer(1, model.parameters.stages)("stage", stage)
-        if model._population.lagging:
-            model._population.look()
+        if model._population.stale:
+            model._population.sync_agents()
         self._stage = stage
 
     @property
     def pos(self) -> Any:
         """(x, y), or None off the grid. Setting it moves the cell."""
-        if self.model._population.lagging:
-            self.model._population.look()
+        if self.model._population.stale:
+            self.model._population.sync_agents()
         return self._pos
 
     @pos.setter

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..parameters import Parameters
-from ..parameters.kinds import refuse
+from ..parameters.errors import refuse
 
 Position = tuple[int, int]
 DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1))

@@ -1,6 +1,6 @@
 """Mesa's SingleGrid, with a boundary for each axis and a mask.
 
-Under a compiled engine it lags behind the run, so every way of reading it first calls `look`.
+Under a compiled engine it goes stale, so every way of reading it first calls `sync_agents`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from mesa.space import SingleGrid
 
-from ..parameters.kinds import refuse
+from ..parameters.errors import refuse
 from .agent import GridAgent
 from .geometry import Position
 from .occupancy import Occupancy
@@ -66,12 +66,12 @@ class Grid(Occupancy, SingleGrid):
         super().move_agent(agent, pos)
 
     def _occupant(self, pos: Position) -> Any:
-        self._model._population.look()
+        self._model._population.sync_agents()
         return self._sites[pos[0]][pos[1]]
 
     def _empty_among(self, sites: Iterable[Position]) -> list[Position]:
-        if self._model._population.lagging:
-            self._model._population.look()
+        if self._model._population.stale:
+            self._model._population.sync_agents()
         empty, cells = [], self._sites
         for site in sites:
             if cells[site[0]][site[1]] is None:

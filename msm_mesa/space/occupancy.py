@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..parameters.kinds import refuse
+from ..parameters.errors import refuse
 from .geometry import Geometry, Position, four_around
 
 

@@ -9,7 +9,7 @@ import mesa
 import numpy as np
 from mesa.agent import AgentSet
 
-from ..parameters.kinds import warn
+from ..parameters.errors import warn
 
 try:
     from mesa.agentset import _HardKeyAgentSet as _ModelAgentSet
@@ -22,7 +22,7 @@ def synced(attribute: str) -> Any:
 
     def read(self: Any) -> Any:
         if self._model is not None:
-            self._model._population.look()
+            self._model._population.sync_agents()
         return getattr(self, attribute)
 
     return property(read, lambda self, value: setattr(self, attribute, value))
@@ -134,7 +134,7 @@ class LazyModel(mesa.Model):
 
     @property
     def agents_by_type(self) -> dict[type, Any]:
-        self._population.look()
+        self._population.sync_agents()
         by_type = self._agents_by_type
         if any("_given" in vars(each) for each in by_type):  # it stands for the user's own class
             return {vars(each).get("_given", each): cells for each, cells in by_type.items()}
@@ -145,11 +145,11 @@ class LazyModel(mesa.Model):
         return list(self.agents_by_type)
 
     def remove_all_agents(self) -> None:
-        self._population.look()
+        self._population.sync_agents()
         super().remove_all_agents()
 
     def register_agent(self, agent: Any) -> None:
-        self._population.look()
+        self._population.sync_agents()
         self._track(type(agent))
         super().register_agent(agent)
         # Mesa 3.3 counts ids in a table that keeps each model alive, and forgets them on pickling.
@@ -157,10 +157,10 @@ class LazyModel(mesa.Model):
         agent.unique_id = self._population.new_id()
 
     def deregister_agent(self, agent: Any) -> None:
-        self._population.look()
+        self._population.sync_agents()
         agent.pos = None  # which frees a cell's site
         super().deregister_agent(agent)
-        self._population.farewell(agent)
+        self._population.on_remove(agent)
 
     def _track(self, agent_type: type) -> None:
         if agent_type not in self._agents_by_type:

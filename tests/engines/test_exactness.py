@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import msm_mesa as msm
-from msm_mesa.engines.paper.engine import PaperEngine
-from msm_mesa.engines.paper.kernel import Tuning
+from msm_mesa.engines.kernel.engine import KernelEngine
+from msm_mesa.engines.kernel.loop import Tuning
 from tests.master_equation import p_value, sample
 from tests.support import ALL_BIOLOGY
 
@@ -87,7 +87,7 @@ def test_all_biology_at_once(engine, variant):
 @pytest.mark.parametrize("death_rate", [0, 0.7])
 def test_the_compiled_clock_is_exact_however_it_is_tuned(monkeypatch, tuning, death_rate):
     # A tiny lattice would otherwise fit in one set of slots, and never restart the clock.
-    monkeypatch.setattr(PaperEngine, "tuning", Tuning(**tuning))
+    monkeypatch.setattr(KernelEngine, "tuning", Tuning(**tuning))
     keywords = case("myopic-reset", CYLINDER) | {"death_rate": death_rate, "t_end": 1.5}
     assert p_value(sample(RUNS, **keywords), **keywords) > FITS
 
@@ -98,7 +98,7 @@ JAMMED = {"initial": np.array([[2, 1, 2], [1, 2, 2], [0, 1, 2]]), "boundary_x": 
 @pytest.mark.parametrize("tuning", [{}, {"most_ticks": 3}], ids=["whole", "broken off"])
 @pytest.mark.parametrize("variant", msm.VARIANTS)
 def test_sleeping_is_exact(monkeypatch, variant, tuning):
-    monkeypatch.setattr(PaperEngine, "tuning", Tuning(sleep=1e9, **tuning))
+    monkeypatch.setattr(KernelEngine, "tuning", Tuning(sleep=1e9, **tuning))
     keywords = case(variant, JAMMED) | {"motility_rate": 6, "proliferation_rate": 0.6}
     samples = sample(RUNS, at_counts=[8], **keywords)
     assert p_value(samples, **keywords) > FITS
@@ -107,7 +107,7 @@ def test_sleeping_is_exact(monkeypatch, variant, tuning):
 
 @pytest.mark.parametrize("variant", ["reset", "remain"])
 def test_a_long_sleep_is_exact(monkeypatch, variant):
-    monkeypatch.setattr(PaperEngine, "tuning", Tuning(sleep=1e9))
+    monkeypatch.setattr(KernelEngine, "tuning", Tuning(sleep=1e9))
     keywords = case(variant, {"initial": np.array([[1, 2], [3, 0]])}) | {"stages": 3, "t_end": 12}
     samples = sample(RUNS, **keywords)
     assert p_value(samples, **keywords) > FITS

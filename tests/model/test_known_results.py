@@ -7,7 +7,7 @@ from numba import njit
 from scipy import stats
 
 import msm_mesa as msm
-from msm_mesa.engines.paper import chance
+from msm_mesa.engines.kernel import chance
 from tests.support import DATA, finished, records
 
 

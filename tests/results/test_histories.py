@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import msm_mesa as msm
-from msm_mesa.engines.paper.engine import PaperEngine
-from msm_mesa.engines.paper.kernel import Tuning
+from msm_mesa.engines.kernel.engine import KernelEngine
+from msm_mesa.engines.kernel.loop import Tuning
 from tests.support import SMALL, finished, records
 
 WAYS = {
@@ -22,7 +22,7 @@ WAYS = {
 
 @pytest.fixture(params=WAYS)
 def way(request, monkeypatch):
-    monkeypatch.setattr(PaperEngine, "tuning", Tuning(sleep=1e9 * (request.param == "sleep")))
+    monkeypatch.setattr(KernelEngine, "tuning", Tuning(sleep=1e9 * (request.param == "sleep")))
     return WAYS[request.param] | {"rng": 1}
 
 

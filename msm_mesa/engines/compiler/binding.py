@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .emitter import SCRATCH_WORDS
+from .encoding import decode, encode, type_of
 from .program import Lookup, Program
-from .settings import MISSING, signature
+from .references import MISSING, signature
 from .types import CLASH, FLOAT, INT, Array, Long, Tup, Type, join
-from .words import decode, encode, type_of
 
 _threads = threading.local()
 _UNREAD = object()

@@ -13,11 +13,11 @@ from llvmlite import ir
 from ...agents import Cell
 from ..classes import as_given
 from . import intrinsics, library
-from . import settings as steps
+from . import references as steps
 from .emitter import NOTHING, WORD, Arm, DeadEnd, Frame, Refusal, Value, boolean, integer
 from .objects import Objects, Parent
+from .references import MISSING, Setting
 from .sequences import is_a
-from .settings import MISSING, Setting
 from .sources import assigned, definition
 from .types import CELL, Bound, List, Long, Static, Tup
 

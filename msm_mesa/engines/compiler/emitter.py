@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from llvmlite import ir
 
+from .encoding import encode, type_of
 from .types import BOOL, CLASH, FLOAT, INT, NONE, UNSET, List, Maybe, Num, Tup, Type, join
-from .words import encode, type_of
 
 FLAG, WORD, REAL = ir.IntType(1), ir.IntType(64), ir.DoubleType()
 LEAVES = {"?": FLAG, "q": WORD, "d": REAL}

@@ -10,10 +10,10 @@ import numpy as np
 from llvmlite import ir
 
 from .emitter import DETAIL_WORDS, REAL, WORD, Value, boolean, integer, real
+from .encoding import name_of
+from .references import MISSING
 from .sequences import is_a
-from .settings import MISSING
 from .types import CELL, NAME, List, Num
-from .words import name_of
 
 
 class Intrinsic:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...parameters import kinds
+from ...parameters import errors
 from . import intrinsics as native
 from .intrinsics import append, as_numpy, drop_last, raise_from, whole
 
@@ -218,7 +218,7 @@ def _argmin(items: Any) -> Any:
 
 
 def _refuse(*arguments: Any) -> None:
-    raise_from(kinds.refuse, *arguments)
+    raise_from(errors.refuse, *arguments)
 
 
 _natural_log = native.c_function("log", 1, numpy=False)
@@ -263,7 +263,7 @@ FUNCTIONS: dict[Any, Any] = {
     },
     **{np.sum: _sum, np.mean: _mean, np.argmax: _argmax, np.argmin: _argmin},
     **{np.isnan: lambda x: as_numpy(_is_nan(x)), np.isfinite: lambda x: as_numpy(_is_finite(x))},
-    **{np.power: lambda a, b: as_numpy(a) ** b, kinds.refuse: _refuse},
+    **{np.power: lambda a, b: as_numpy(a) ** b, errors.refuse: _refuse},
 }
 LAZY = (zip, enumerate, reversed)
 CONSUMERS = (sum, min, max, any, all, sorted, list, tuple, math.prod)  # of all that they are given

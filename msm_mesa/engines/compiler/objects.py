@@ -12,12 +12,12 @@ import numpy as np
 from ...parameters import Parameters
 from ...parameters.attributes import KeywordAttribute
 from ..table import BUILT_IN
-from . import settings as steps
+from . import references as steps
 from .emitter import LEAVES, WORD, Value, integer
+from .encoding import type_of
+from .references import CLASSES, MISSING, MODEL, WORLD, Setting, Settings, StandIn
 from .sequences import Sequences
-from .settings import CLASSES, MISSING, MODEL, WORLD, Setting, Settings, StandIn
 from .types import CELL, CLASH, UNSET, Array, Bound, Maybe, Static, Tup, Type, is_plain
-from .words import type_of
 
 Otherwise = Callable[[], Value] | None
 _LIVE = (mesa.Agent, mesa.Model, mesa.space.SingleGrid, mesa.agent.AgentSet)

@@ -11,11 +11,11 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 
 from .emitter import WORD, DeadEnd, Refusal, Value
-from .settings import Setting, Settings
+from .encoding import number_of
+from .references import Setting, Settings
 from .store import store
 from .translator import Translator
 from .types import UNSET, Static, Type, join
-from .words import number_of
 
 _MOST_PASSES = 40
 _PYTHONS = ("PyEval_SaveThread", "PyEval_RestoreThread", "PyErr_CheckSignals")

@@ -9,6 +9,7 @@ import numpy as np
 from llvmlite import ir
 
 from .emitter import FLAG, REAL, WORD, DeadEnd, Value, boolean, integer
+from .encoding import element_type
 from .numbers import Numbers
 from .types import (
     CELL,
@@ -26,7 +27,6 @@ from .types import (
     Static,
     Tup,
 )
-from .words import element_type
 
 _HEADER = Tup((INT, INT, INT))  # of a list: its length, its room, and the address of its items
 _FIRST_ROOM = 8

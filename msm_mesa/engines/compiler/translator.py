@@ -10,12 +10,12 @@ from typing import Any
 from llvmlite import ir
 
 from . import library
-from . import settings as steps
+from . import references as steps
 from .calls import Closure
 from .emitter import FLAG, NOTHING, Arm, DeadEnd, Value, boolean
 from .numbers import OPERATORS
+from .references import MISSING
 from .sequences import is_a
-from .settings import MISSING
 from .sources import assigned
 from .statements import Statements
 from .types import CELL, CLASH, NAME, NONE, UNSET, Array, List, Maybe, Num, Static, Tup

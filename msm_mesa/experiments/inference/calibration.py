@@ -14,15 +14,16 @@ from ...engines.checks import check_no_settings, check_rule
 from ...engines.choice import check_engine
 from ...parameters import Parameters
 from ...parameters.dotted import rule_apart
+from ...parameters.errors import refuse, warn
 from ...parameters.keywords import KEYWORDS, as_text, check_names, checked
-from ...parameters.kinds import POSITIVE, refuse, warn
 from ...parameters.limits import check_output_size
 from ...parameters.options import check_counts
 from ...parameters.seeds import as_seed
 from ...parameters.signatures import takes_parameters
+from ...parameters.validators import POSITIVE
 from ...results.files import PathLike
 from ..ensemble import simulate
-from ..parallel.parcel import Parcel
+from ..parallel.user_code import Parcel
 from ..parallel.workers import Runner
 from . import DEFAULT_RUNS, RUNS
 from .posterior import FIXED, calibrate

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ...parameters.kinds import refuse
+from ...parameters.errors import refuse
 
 _FARTHEST = 7.0  # beyond this score, Φ rounds to 1
 # A posterior keeps each prior as these quantiles, to be drawn without SciPy's object.

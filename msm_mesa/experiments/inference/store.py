@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._version import __version__
-from ...parameters.kinds import warn
+from ...parameters.errors import warn
 from ...results.files import PathLike, writable_folder
 
 FILE_NAME = "inference.sqlite"

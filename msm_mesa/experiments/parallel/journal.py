@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..._version import __version__
-from ...parameters.kinds import warn
-from .reach import UNKNOWN
+from ...parameters.errors import warn
+from .fingerprint import UNKNOWN
 
 FILE_NAME = "runs.sqlite"
 FORMAT_VERSION = 2

@@ -16,11 +16,11 @@ from ..._version import __version__
 from ...engines.choice import is_paper_model
 from ...engines.interrupts import deferred, follow_parent, hidden_from_children
 from ...parameters import Parameters
-from ...parameters.kinds import refuse
+from ...parameters.errors import refuse
 from ...parameters.load import expected_events
 from ...parameters.options import WORKERS
 from ..progress import progress_bar
-from .post import letter, opened, run_all
+from .transport import letter, opened, run_all
 
 _BATCH_SECONDS = 0.2  # of work in one task: enough to hide the cost of sending it
 _START_SECONDS = 2.0  # of work, below which starting processes does not pay

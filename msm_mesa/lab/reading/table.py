@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...parameters.kinds import refuse
+from ...parameters.errors import refuse
 from ..wording import counted, either, listed, named, option
 from . import names
 from .columns import Column, as_label, make_columns

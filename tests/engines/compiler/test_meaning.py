@@ -14,7 +14,7 @@ import pytest
 from msm_mesa.engines.compiler import program
 from msm_mesa.engines.compiler.binding import Binding
 from msm_mesa.engines.compiler.emitter import Refusal
-from msm_mesa.engines.compiler.settings import StandIn
+from msm_mesa.engines.compiler.references import StandIn
 
 NUMBERS = count()
 

@@ -14,7 +14,7 @@ from weakref import WeakValueDictionary
 
 import cloudpickle
 
-from .reach import Reach
+from .fingerprint import Reach
 
 _MADE_HERE: WeakValueDictionary[tuple[int, str], "Parcel"] = WeakValueDictionary()
 _registry = threading.Lock()  # cloudpickle has one list of modules for all threads

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import msm_mesa as msm
-from msm_mesa.experiments.parallel.reach import Reach
+from msm_mesa.experiments.parallel.fingerprint import Reach
 
 HEAD = """
 import argparse, configparser, dataclasses, enum, functools, logging, types
@@ -182,7 +182,7 @@ def test_a_rule_typed_at_a_prompt_is_told_apart():
 
 def test_the_digests_hold_in_another_process(tmp_path):
     file = tmp_path / "rule.py"
-    show = "from msm_mesa.experiments.parallel.reach import Reach\nreach = Reach(Rule)\n"
+    show = "from msm_mesa.experiments.parallel.fingerprint import Reach\nreach = Reach(Rule)\n"
     show += "print(sorted((reach.firm | reach.loose).items()))"
     file.write_text(HEAD + EDITS["a set"].replace("VALUE", "1") + show)
     first, second = (subprocess.check_output([sys.executable, file]) for _ in range(2))

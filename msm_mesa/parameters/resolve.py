@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from . import biology
-from .kinds import Frozen, refuse, warn
+from .errors import refuse, warn
+from .validators import Frozen
 from .variants import RULES
 
 CYCLES, SET_BY_CYCLE = ("phases", "stage_rates"), ("stages", "proliferation_rate")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..jit import compiled, inlined
 from .cells import CELL, CELLS, State, empty_sides, u64
-from .sleep import Beds, run_sleeping
+from .sleep import Sleepers, run_sleeping
 from .ticks import run_ticks
 
 _SAMPLE = 32  # cells that are asked whether they are jammed
@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
 @compiled
 def run_paper_rules(
     state: tuple[Any, ...],  # plain tuples cross into compiled code faster than named ones
-    beds: tuple[Any, ...],
+    sleepers: tuple[Any, ...],
     tuning: tuple[Any, ...],
     drawn: np.ndarray,
     counts: np.ndarray,
@@ -48,7 +48,7 @@ def run_paper_rules(
         elif _sleep_pays(s, rate * (end - time), tuned.sleep):
             until = min(end, time + _MOST_ASLEEP / (cells * rate))
             events = min(_ROUND * cells, max(tuned.most_ticks, cells))
-            time = run_sleeping(s, Beds(*beds), events, limit, time, until)
+            time = run_sleeping(s, Sleepers(*sleepers), events, limit, time, until)
             work += events
         else:
             # An idle slot wastes ticks, and so does a restart. With c births for each tick,

@@ -15,8 +15,8 @@ import numpy as np
 
 from ...space.agent import GridAgent
 from ..classes import bytecode
+from .encoding import type_of
 from .types import CLASH, Array, Long, Tup, Type
-from .words import type_of
 
 MODEL, WORLD, CLASSES = range(3)  # the places that every lookup starts from
 MISSING = type("Missing", (), {"__repr__": lambda _: "nothing"})()

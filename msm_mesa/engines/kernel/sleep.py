@@ -28,22 +28,24 @@ from .cells import (
     u64,
 )
 
-# Places in Beds.totals. Stuck is asleep in the last stage, for good.
+# Places in Sleepers.totals. Stuck is asleep in the last stage, for good.
 ASLEEP_FOR, STUCK_FOR = range(2)
 
 
-class Beds(NamedTuple):
+class Sleepers(NamedTuple):
     slot: np.ndarray  # of the sleeper on each site
     since: np.ndarray  # when it fell asleep
     totals: np.ndarray  # of time, over all sleepers
 
 
 @shared
-def run_sleeping(s: State, beds: Beds, events: int, limit: float, time: float, end: float) -> float:
+def run_sleeping(
+    s: State, sleepers: Sleepers, events: int, limit: float, time: float, end: float
+) -> float:
     """Run until `end`, or for that many events, or until the count of cells passes `limit`."""
     awake = cells = s.tally[CELLS]
     for cell in range(cells - 1, -1, -1):
-        awake = _sleep_if_jammed(s, beds, u64(cell), awake, time)
+        awake = _sleep_if_jammed(s, sleepers, u64(cell), awake, time)
 
     for _ in range(events):
         time -= math.log(chance.uniform(s.generator)) / (awake * (s.motility + s.progress))
@@ -59,47 +61,47 @@ def run_sleeping(s: State, beds: Beds, events: int, limit: float, time: float, e
                 for side in range(4):
                     site = neighbour(s, left, u64(side))
                     if s.occupancy[site] == ASLEEP:
-                        _catch_up(s, beds, u64(beds.slot[site]), time)
-                        _exchange(s, beds, u64(beds.slot[site]), u64(awake))
+                        _catch_up(s, sleepers, u64(sleepers.slot[site]), time)
+                        _exchange(s, sleepers, u64(sleepers.slot[site]), u64(awake))
                         awake += 1
                 continue
         elif s.stage[cell] < s.stages:
             s.stage[cell] += 1
             continue
         elif divide(s, cell, direction, time):
-            _exchange(s, beds, u64(cells), u64(awake))
+            _exchange(s, sleepers, u64(cells), u64(awake))
             awake, cells = awake + 1, cells + 1
             if cells > limit:
                 break
             continue
-        awake = _sleep_if_jammed(s, beds, cell, awake, time)
+        awake = _sleep_if_jammed(s, sleepers, cell, awake, time)
 
     for cell in range(awake, cells):
-        _catch_up(s, beds, u64(cell), time)
-    _count_failures(s, chance.poisson(s.generator, s.progress * beds.totals[STUCK_FOR]), 0)
-    s.tally[EVENTS] += chance.poisson(s.generator, s.motility * beds.totals[ASLEEP_FOR])
-    beds.totals[ASLEEP_FOR] = beds.totals[STUCK_FOR] = 0
+        _catch_up(s, sleepers, u64(cell), time)
+    _count_failures(s, chance.poisson(s.generator, s.progress * sleepers.totals[STUCK_FOR]), 0)
+    s.tally[EVENTS] += chance.poisson(s.generator, s.motility * sleepers.totals[ASLEEP_FOR])
+    sleepers.totals[ASLEEP_FOR] = sleepers.totals[STUCK_FOR] = 0
     return time
 
 
 @inlined
-def _sleep_if_jammed(s: State, beds: Beds, cell: u64, awake: int, time: float) -> int:
+def _sleep_if_jammed(s: State, sleepers: Sleepers, cell: u64, awake: int, time: float) -> int:
     site = u64(s.site[cell])
     if empty_sides(s, site):
         return awake
-    s.occupancy[site], beds.since[site] = ASLEEP, time
-    _exchange(s, beds, u64(awake - 1), cell)
+    s.occupancy[site], sleepers.since[site] = ASLEEP, time
+    _exchange(s, sleepers, u64(awake - 1), cell)
     return awake - 1
 
 
 @inlined
-def _catch_up(s: State, beds: Beds, cell: u64, time: float) -> None:
+def _catch_up(s: State, sleepers: Sleepers, cell: u64, time: float) -> None:
     site, stage = u64(s.site[cell]), np.int64(s.stage[cell])
-    span = time - beds.since[site]
+    span = time - sleepers.since[site]
     s.occupancy[site] = CELL
-    beds.totals[ASLEEP_FOR] += span
+    sleepers.totals[ASLEEP_FOR] += span
     if stage == s.stages and not s.resets:
-        beds.totals[STUCK_FOR] += span
+        sleepers.totals[STUCK_FOR] += span
         return
     steps = chance.poisson(s.generator, s.progress * span)
     failures = (stage - 1 + steps) // s.stages if s.resets else max(0, stage + steps - s.stages)
@@ -114,11 +116,11 @@ def _count_failures(s: State, failures: int, other_events: int) -> None:
 
 
 @inlined
-def _exchange(s: State, beds: Beds, a: u64, b: u64) -> None:
+def _exchange(s: State, sleepers: Sleepers, a: u64, b: u64) -> None:
     """Swap two slots. The cell that comes to `a` may be asleep."""
     s.site[a], s.site[b] = s.site[b], s.site[a]
     s.stage[a], s.stage[b] = s.stage[b], s.stage[a]
     s.identity[a], s.identity[b] = s.identity[b], s.identity[a]
     for axis in range(2 if s.laps.size else 0):
         s.laps[a, axis], s.laps[b, axis] = s.laps[b, axis], s.laps[a, axis]
-    beds.slot[s.site[a]] = a
+    sleepers.slot[s.site[a]] = a

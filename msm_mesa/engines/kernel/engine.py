@@ -7,14 +7,14 @@ import numpy as np
 from ...space.geometry import DIRECTIONS, wraps
 from ..table import CellTable, Trait
 from . import cells as c
-from .kernel import Tuning, count_columns, run_paper_rules
+from .loop import Tuning, count_columns, run_paper_rules
 from .ticks import BATCH
 
 _LAPS = ("_laps_x", "_laps_y")
 _NO_LINEAGE = np.zeros((0, 3))
 
 
-class PaperEngine:
+class KernelEngine:
     """Memory for a cell is not touched until the cell is born."""
 
     tuning = Tuning()
@@ -49,7 +49,7 @@ class PaperEngine:
             myopic=p.myopic,
             resets=p.resets,
         )
-        self.beds = np.empty(occupancy.size, np.uint32), np.empty(occupancy.size), np.zeros(2)
+        self.sleepers = np.empty(occupancy.size, np.uint32), np.empty(occupancy.size), np.zeros(2)
         self.drawn = np.empty(2 * BATCH, dtype=np.uint64)
         self.stage_counts = np.zeros(p.stages, dtype=np.int64)
         self.cells = 0
@@ -76,7 +76,7 @@ class PaperEngine:
         s.tally[:] = self.cells, population.next_id, 0, 0
         try:
             return run_paper_rules(
-                tuple(s), self.beds, (most, float(restart), float(sleep)), self.drawn,
+                tuple(s), self.sleepers, (most, float(restart), float(sleep)), self.drawn,
                 self.stage_counts, sites, start, end, float(limit),
             )  # fmt: skip
         finally:
