@@ -1,4 +1,5 @@
-"""`self.random` and `self.rng` in a compiled rule. The compiler reads these methods.
+"""`self.random` and `self.rng` in a compiled rule. The compiler reads these methods, and Python
+can run them, for the same numbers.
 
 They have the distributions of Python's and NumPy's own, from one stream of the SFC64 generator.
 """
@@ -127,8 +128,15 @@ class Draws(StandIn):
             count += self.random() < p
         return count
 
+    def triangular(self, low: float = 0.0, high: float = 1.0, mode: Any = None) -> float:
+        u, width = self.random(), float(high - low)
+        left = 0.5 if mode is None or not width else float(mode - low) / width
+        if u <= left:
+            return float(low) + width * math.sqrt(u * left)
+        return float(high) - width * math.sqrt((1 - u) * (1 - left))
+
     # Python writes these in terms of random(), so they compile as they stand.
-    uniform, triangular = Random.uniform, Random.triangular
+    uniform = Random.uniform
     gauss = normalvariate = Random.normalvariate
     lognormvariate, expovariate = Random.lognormvariate, Random.expovariate
     gammavariate, betavariate = Random.gammavariate, Random.betavariate

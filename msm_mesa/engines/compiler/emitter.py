@@ -108,6 +108,12 @@ class Emitter:
         numbers = zip(kind.leaves, words.tolist(), words.view(float).tolist(), strict=True)
         return Value(kind, tuple(LEAVES[c](real if c == "d" else n) for c, n, real in numbers))
 
+    def written(self, value: Any) -> Value:
+        """A constant, or a tuple of them of any length."""
+        if isinstance(value, tuple):
+            return self.pack(map(self.written, value))
+        return self.constant(value)
+
     def items(self, value: Value) -> list[Value]:
         assert isinstance(value.type, Tup)
         parts = iter(value.parts)
@@ -260,15 +266,21 @@ class Emitter:
         self.arrive(self.leave(), head)
         self.b.position_at_end(head[0])
         frame.variables = frame.variables | head[1]
-        frame.loops.append(([], []))
-        with suppress(DeadEnd):
-            turn()
-            frame.loops[-1][0].append(self.leave())
-        again, breaks = frame.loops.pop()
-        for arm in again:
+        breaks: list[Arm] = []
+        for arm in self.turn(turn, breaks):
             if kinds(arm[1]) == {name: value.type for name, value in head[1].items()}:
                 self.arrive(arm, head)
         return breaks
+
+    def turn(self, write: Callable[[], Any], breaks: list[Arm]) -> list[Arm]:
+        """One turn of a loop. Return the arms that go on to the next."""
+        again: list[Arm] = []
+        self.frame.loops.append((again, breaks))
+        with suppress(DeadEnd):
+            write()
+            again.append(self.leave())
+        self.frame.loops.pop()
+        return again
 
     def jump(self, arms: list[Arm], **more: Value) -> NoReturn:
         arms.append(self.leave(**more))

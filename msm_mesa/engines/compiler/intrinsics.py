@@ -4,7 +4,7 @@ import inspect
 import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -14,6 +14,10 @@ from .encoding import name_of
 from .references import MISSING
 from .sequences import is_a
 from .types import CELL, NAME, List, Num
+
+F = TypeVar("F", bound=Callable[..., Any])
+IN_PLACE_OF: dict[Any, "Intrinsic"] = {}
+_SIGN, _BITS = 2**63, 2**64 - 1
 
 
 class Intrinsic:
@@ -39,24 +43,87 @@ slot_of = intrinsic(lambda t, cell: integer(_expect(t, cell, CELL).part))
 forget_lists = intrinsic(lambda t: t.b.store(WORD(DETAIL_WORDS), t.scratch_used) and None)
 peek = intrinsic(lambda t, array, i: _plain(t.element(t.unchecked(array, i))))
 poke = intrinsic(lambda t, array, i, value: t.set_element(t.unchecked(array, i), value))
-wrapping_add = intrinsic(lambda t, a, b: integer(t.b.add(a.part, b.part)))
-flat_index = intrinsic(
-    lambda t, i, length, j: integer(t.b.add(t.b.mul(i.part, length.part), j.part))
-)
-shift_left = intrinsic(lambda t, a, by: integer(t.b.shl(a.part, by.part)))
-shift_right = intrinsic(lambda t, a, by: integer(t.b.lshr(a.part, by.part)))
-whole = intrinsic(lambda t, value: integer(t.whole(value, "a whole number")))
-is_number = intrinsic(lambda t, value: boolean(isinstance(t.present(value).type, Num)))
-refuse = intrinsic(lambda t, what: t.refuse(name_of(what.part.constant)))
 raise_from = intrinsic(lambda t, function, *values: t.fail(function.type.thing, *values))
 
 
-@intrinsic
-def multiply_wide(t: Any, a: Value, b: Value) -> Value:
-    """The high and low 64 bits of a × b, without their signs."""
+# Those that Python can run too. A word is a whole number of 64 bits, with a sign.
+
+
+def compiled_as(write: Callable[..., Any]) -> Callable[[F], F]:
+    """Python runs the decorated function, and the compiler has `write` in its place."""
+
+    def register(function: F) -> F:
+        IN_PLACE_OF[function] = Intrinsic(write)
+        return function
+
+    return register
+
+
+def _word(n: int) -> int:
+    return ((n + _SIGN) & _BITS) - _SIGN
+
+
+@compiled_as(lambda t, a, b: integer(t.b.add(a.part, b.part)))
+def wrapping_add(a: int, b: int) -> int:
+    return _word(a + b)
+
+
+@compiled_as(lambda t, a, by: integer(t.b.shl(a.part, by.part)))
+def shift_left(a: int, by: int) -> int:
+    return _word(a << by)
+
+
+@compiled_as(lambda t, a, by: integer(t.b.lshr(a.part, by.part)))
+def shift_right(a: int, by: int) -> int:
+    """Zeros come in from the left, whatever the sign. `by` is from 1 to 63."""
+    return (a & _BITS) >> by
+
+
+@compiled_as(lambda t, i, length, j: integer(t.b.add(t.b.mul(i.part, length.part), j.part)))
+def flat_index(i: int, length: int, j: int) -> int:
+    """With no check for overflow."""
+    return int(i) * int(length) + int(j)
+
+
+def _multiply_wide(t: Any, a: Value, b: Value) -> Value:
     wide = ir.IntType(128)
-    product = t.b.mul(t.b.zext(a.part, wide), t.b.zext(b.part, wide))
-    return t.pack(integer(t.b.trunc(half, WORD)) for half in (t.b.lshr(product, wide(64)), product))
+    product = t.b.mul(t.b.zext(t.as_word(a), wide), t.b.zext(t.as_word(b), wide))
+    halves = t.b.lshr(product, wide(64)), product
+    return t.pack(integer(t.b.trunc(half, WORD)) for half in halves)
+
+
+@compiled_as(_multiply_wide)
+def multiply_wide(a: int, b: int) -> tuple[int, int]:
+    """The high and low words of a × b, which are taken to have no signs."""
+    product = (int(a) & _BITS) * (int(b) & _BITS)
+    return _word(product >> 64), _word(product)
+
+
+@compiled_as(lambda t, value: integer(t.whole(value, "a whole number")))
+def whole(value: Any) -> int:
+    """As a plain `int`. A float is refused."""
+    return int(value) if isinstance(value, np.bool_) else int(operator.index(value))
+
+
+@compiled_as(lambda t, value: boolean(isinstance(t.present(value).type, Num)))
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.number | np.bool_)
+
+
+@compiled_as(lambda t, what: t.refuse(name_of(what.part.constant)))
+def refuse(what: str) -> None:
+    raise ValueError(f"{what} is not supported")
+
+
+def _as_numpy(t: Any, x: Value) -> Value:
+    kind, parts = t.number(x)
+    return Value(Num(kind.kind, kind.dtype or np.dtype(kind.kind).name), parts)
+
+
+@compiled_as(_as_numpy)
+def as_numpy(x: Any) -> Any:
+    """The same number as a NumPy scalar."""
+    return np.asarray(x)[()]
 
 
 # Collections
@@ -159,6 +226,11 @@ def get_attribute(t: Any, owner: Value, name: Value, default: Value | None = Non
 
 
 @intrinsic
+def set_attribute(t: Any, owner: Value, name: Value, new: Value) -> None:
+    t.set(owner, _written(t, name), new)
+
+
+@intrinsic
 def has_attribute(t: Any, owner: Value, name: Value) -> Value:
     arms: list[Any] = []
 
@@ -194,13 +266,6 @@ def absolute(t: Any, x: Value) -> Value:
     negative = t.order("<", x, integer(0)).part
     sign = integer(t.b.select(negative, WORD(-1), WORD(1)))
     return t.arithmetic(operator.mul, x, sign)
-
-
-@intrinsic
-def as_numpy(t: Any, x: Value) -> Value:
-    """The same number as a NumPy scalar."""
-    kind = t.number(x).type
-    return Value(Num(kind.kind, kind.dtype or np.dtype(kind.kind).name), t.number(x).parts)
 
 
 @intrinsic

@@ -217,6 +217,29 @@ def _argmin(items: Any) -> Any:
     return as_numpy(min(range(len(items)), key=lambda i: (items[i] == items[i], items[i])))
 
 
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    x, last = float(x), len(xp) - 1
+    if last < 0 or len(fp) != len(xp):
+        raise ValueError("xp and fp must have the same length, of at least 1")
+    if x < float(xp[0]):
+        return as_numpy(float(fp[0] if left is None else left))
+    if x > float(xp[last]):
+        return as_numpy(float(fp[last] if right is None else right))
+    low, high = 0, last + 1  # xp[low] <= x < xp[high]
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if x < float(xp[middle]) else (middle, high)
+    x0, y0 = float(xp[low]), float(fp[low])
+    if low == last or x == x0:
+        return as_numpy(x if last and x != x else y0)
+    x1, y1 = float(xp[high]), float(fp[high])
+    slope = (y1 - y0) / (x1 - x0)
+    y = slope * (x - x0) + y0
+    if y != y:  # an end is infinite
+        y = y0 if y0 == y1 else slope * (x - x1) + y1
+    return as_numpy(y)
+
+
 def _refuse(*arguments: Any) -> None:
     raise_from(errors.refuse, *arguments)
 
@@ -226,6 +249,7 @@ _OF_ONE = "exp expm1 exp2 log1p log2 log10 sqrt cbrt sin cos tan sinh cosh tanh 
 _INVERSES = ["asin", "acos", "atan", "asinh", "acosh", "atanh"]
 
 FUNCTIONS: dict[Any, Any] = {
+    **native.IN_PLACE_OF,
     **{len: native.length, range: native.new_range, list: listed, tuple: native.as_tuple},
     **{zip: native.zipped, enumerate: native.enumerated, reversed: native.backwards},
     **{sum: total, min: least, max: greatest, any: any_of, all: all_of, sorted: ordered},
@@ -233,6 +257,7 @@ FUNCTIONS: dict[Any, Any] = {
     **{round: native.nearest, divmod: _divmod, pow: _power, operator.index: whole},
     **{type: native.type_of, isinstance: native.is_instance},
     **{getattr: native.get_attribute, hasattr: native.has_attribute},
+    **{setattr: native.set_attribute, np.interp: _interp},
     **{math.floor: native.floor, math.ceil: native.ceil, math.trunc: native.to_whole},
     **{math.isnan: _is_nan, math.isinf: _is_infinite, math.isfinite: _is_finite},
     **{math.log: _log, math.dist: _distance, math.isclose: _is_close, math.prod: product},

@@ -63,6 +63,9 @@ class Objects(Sequences):
         value, kind = setting.value, self.learnt.get(setting) or type_of(setting.value)
         if value is self.model.value:
             return Value(Static(self.model))
+        if self._is_our_tuple_of_names(setting):
+            self.settings.child(setting, steps.as_literal, setting.name, steady=True)
+            return self.written(value)
         if kind == CLASH:
             owner = getattr(value, "__self__", value) if callable(value) else value
             if issubclass(type(owner), _GENERATORS) or value is np.random:
@@ -83,6 +86,12 @@ class Objects(Sequences):
         if setting in self.variables:
             return Value(kind, tuple(self.b.load(slot) for slot in self.variables[setting]))
         return self._read[setting]
+
+    def _is_our_tuple_of_names(self, setting: Setting) -> bool:
+        """This package loops over such a tuple, as `heritable`, to get and set attributes."""
+        if setting.constant or type(setting.value) is not tuple or self.frame.own:
+            return False
+        return all(type(item) is str for item in setting.value)
 
     def get(self, owner: Value, name: str, otherwise: Otherwise = None) -> Value:
         """`owner.name`, or `otherwise()` if there is none."""

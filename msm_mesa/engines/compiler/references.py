@@ -38,6 +38,10 @@ class StandIn:
     )
 
 
+class Literal(tuple[Any, ...]):
+    """A tuple that is compiled as if it were written out, so that another needs another program."""
+
+
 @dataclass(eq=False)
 class Setting:
     index: int
@@ -114,6 +118,8 @@ def signature(value: Any, roots: Sequence[Any]) -> Any:
         )
     if value is MISSING:
         return None
+    if kind is Literal:
+        return repr(value)
     if (data := type_of(value)) != CLASH:
         return data
     if kind is property and is_fixed(value):
@@ -186,6 +192,10 @@ def in_instance(owner: Any, name: str) -> Any:
 
 def attribute(owner: Any, name: str) -> Any:
     return getattr(owner, name, MISSING)
+
+
+def as_literal(items: tuple[Any, ...], name: str) -> Literal:
+    return Literal(items)
 
 
 def in_globals(function: Any, name: str) -> Any:

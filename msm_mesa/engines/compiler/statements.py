@@ -9,10 +9,10 @@ from typing import Any
 from llvmlite import ir
 
 from .calls import Calls
-from .emitter import FLAG, NOTHING, Arm, DeadEnd, Value, boolean, integer
+from .emitter import FLAG, NOTHING, WORD, Arm, DeadEnd, Value, boolean, integer
 from .sequences import is_a
 from .sources import assigned
-from .types import List, Tup
+from .types import NAME, List, Tup
 
 _WORDING = {"Try": "`try`", "With": "`with`", "Global": "`global`", "Nonlocal": "`nonlocal`"}
 _WORDING |= dict.fromkeys(("Import", "ImportFrom"), "an import inside a function")
@@ -125,8 +125,32 @@ class Statements(Calls):
 
     def _For(self, node: ast.For) -> None:
         items = self.iterable(node.iter)
-        ends = self.for_each(items, node.target, assigned(node), partial(self.block, node.body))
+        body = partial(self.block, node.body)
+        if self._holds_written_names(items):
+            ends = self.write_out(items, node.target, body)
+        else:
+            ends = self.for_each(items, node.target, assigned(node), body)
         self._after(*ends, node.orelse)
+
+    def _holds_written_names(self, items: Value) -> bool:
+        """Whether it is a tuple of names that are known now, perhaps in `enumerate` or `zip`."""
+        if is_a(items, "zip") and isinstance(self.length(items), ir.Constant):
+            return any(map(self._holds_written_names, self.items(items)))
+        return is_a(items, "tuple") and all(
+            item.type == NAME and isinstance(item.part, ir.Constant) for item in self.items(items)
+        )
+
+    def write_out(
+        self, items: Value, target: ast.expr, body: Callable[[], Any]
+    ) -> tuple[list[Arm], list[Arm]]:
+        """As `for_each`, with a copy of the body for each item, so that constants stay known."""
+        breaks: list[Arm] = []
+        with suppress(DeadEnd):
+            for i in range(self.length(items).constant):
+                self.assign(target, self.item(items, WORD(i)))
+                self.resume(self.turn(body, breaks))
+            return breaks, [self.leave()]
+        return breaks, []
 
     def for_each(
         self, items: Value, target: ast.expr, changing: Iterable[str], body: Callable[[], Any]
