@@ -1,10 +1,11 @@
 """Movies of lattices, and writing any frames as a GIF or an MP4."""
 
 import base64
+import errno
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from itertools import chain
 from pathlib import Path
+from subprocess import PIPE, Popen
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -98,23 +99,25 @@ def _write_gif(first: np.ndarray, rest: Iterator[np.ndarray], path: Path, fps: f
 
 
 def _write_mp4(first: np.ndarray, rest: Iterator[np.ndarray], path: Path, fps: float) -> None:
-    import imageio_ffmpeg
+    """We run ffmpeg ourselves, as imageio's writer never asks whether it finished."""
+    from imageio_ffmpeg import get_ffmpeg_exe
 
     margin = [(0, side % 2) for side in first.shape[:2]]  # H.264 needs even sides
     height, width = (side + side % 2 for side in first.shape[:2])
-    options = ["-crf", "20", "-preset", "veryfast", "-movflags", "+faststart"]
-    writer = imageio_ffmpeg.write_frames(
-        str(path.absolute()),
-        (width, height),
-        fps=fps,
-        codec="libx264",
-        quality=None,
-        macro_block_size=2,
-        output_params=options,
+    options = (
+        f"-y -v error -xerror -f rawvideo -pix_fmt rgb24 -s {width}x{height} -r {fps:g} -i - "
+        "-vcodec libx264 -pix_fmt yuv420p -crf 20 -preset veryfast -movflags +faststart"
     )
-    with closing(writer):
-        writer.send(None)
-        for frame in chain([first], rest):
-            writer.send(np.pad(frame, [*margin, (0, 0)], "edge").tobytes())
-    if not path.stat().st_size:
-        raise OSError("ffmpeg could not write the movie")
+    command = [get_ffmpeg_exe(), *options.split(), str(path.absolute())]
+    with Popen(command, stdin=PIPE, stderr=PIPE) as ffmpeg:
+        assert ffmpeg.stdin
+        try:
+            for frame in chain([first], rest):
+                ffmpeg.stdin.write(np.pad(frame, [*margin, (0, 0)], "edge").tobytes())
+        except BrokenPipeError:
+            pass  # it has ended, and says why below
+        finally:
+            complaint = ffmpeg.communicate()[1].decode(errors="replace").strip()
+    if ffmpeg.returncode:
+        cause = complaint.partition("\n")[0] or f"it ended with status {ffmpeg.returncode}"
+        raise OSError(errno.EIO, f"ffmpeg could not finish the movie ({cause})")

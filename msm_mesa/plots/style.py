@@ -139,7 +139,7 @@ def phase_colors(count: int) -> np.ndarray:
 
 
 def type_colors(count: int) -> np.ndarray:
-    return to_rgba_array(_TYPES[:count]) if count <= len(_TYPES) else clone_colors(range(count))
+    return to_rgba_array(_TYPES)[:count] if count <= len(_TYPES) else clone_colors(range(count))
 
 
 def clone_colors(numbers: Any) -> np.ndarray:

@@ -1,4 +1,5 @@
 import enum
+from functools import partial
 
 import imageio_ffmpeg
 import numpy as np
@@ -167,6 +168,28 @@ def test_a_failed_movie_leaves_the_old_file(name, tmp_path):
     with pytest.raises(ValueError, match=r"\.gif or \.mp4" if "avi" in name else "no more"):
         write_movie(frames(), tmp_path / name)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.gif", "a.png", "a.pdf", "a.svg"])
+@pytest.mark.parametrize("room", [0.01, 0.5, 0.999])
+def test_a_picture_that_does_not_fit_on_the_disk_leaves_the_old_file(name, room, tmp_path):
+    resource = pytest.importorskip("resource")
+    frames = np.random.default_rng(1).integers(0, 256, (8, 60, 60, 3), np.uint8)
+    figure = style.Figure((1, 1))
+    figure.figimage(frames[0])
+    if name in ("a.mp4", "a.gif"):
+        save = partial(write_movie, frames, tmp_path / name)
+    else:
+        save = partial(style.save_figure, figure, tmp_path / name)
+    save()
+    whole, usual = (tmp_path / name).read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(room * len(whole)), usual[1]))
+    try:
+        with pytest.raises(OSError, match=name):
+            save()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [whole]
 
 
 @pytest.mark.parametrize(("width", "height", "panels"), [(20, 20, 3), (40, 10, 2), (40, 10, 4)])
