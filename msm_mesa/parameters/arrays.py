@@ -36,7 +36,7 @@ class Array:
 
     @property
     def dimensions(self) -> tuple[int, ...]:
-        return (2,)
+        return (2, 3)
 
     def check(self, name: str, array: np.ndarray) -> np.ndarray:
         for extreme in (array.min(), array.max()):
@@ -70,19 +70,22 @@ class Mask(Array):
 
 @dataclass(frozen=True)
 class Densities(Array):
-    """With one more axis in front, they are by stage."""
+    """With one more axis in front, they are by stage. `axes` is 1 for columns, 2 for sites."""
 
     axes: int
 
     @property
     def dimensions(self) -> tuple[int, ...]:
-        return self.axes, self.axes + 1
+        return (1, 2) if self.axes == 1 else (2, 3, 4)
 
     def check(self, name: str, array: np.ndarray) -> np.ndarray:
         densities = array.astype(float, order="C")
-        total = densities.sum(axis=0) if array.ndim > self.axes else densities
-        for extreme in (densities.min(), total.max()):
-            if not -_SLACK <= extreme <= 1 + _SLACK:
-                place = "column" if self.axes == 1 else "site"
-                refuse(f"each {place}'s density in {name}", extreme, Number(0, 1))
-        return densities.clip(0, 1)
+        check_densities(name, densities)
+        return densities.clip(0, 1, out=densities)
+
+
+def check_densities(name: str, densities: np.ndarray) -> None:
+    for extreme in (densities.min(), densities.max()):
+        if not -_SLACK <= extreme <= 1 + _SLACK:
+            place = "column" if name == "initial_profile" else "site"
+            refuse(f"each {place}'s density in {name}", extreme, Number(0, 1))

@@ -27,7 +27,7 @@ RATE_KINDS: dict[str, Any] = {
     "chemotaxis": Number(-1e300, 1e300),
     "persistence": Number(0, 1, below=True),
 }
-SIGNAL = Array("a 2-D array [x, y] of finite numbers")
+SIGNAL = Array("an array [x, y(, z)] of finite numbers")
 Values = Mapping[str, Any]
 
 

@@ -19,7 +19,7 @@ def continued_keywords(
         raise ValueError(f"{name} cannot be changed, since the lattice is the start")
     given = p._keywords | vars(p).get("_cycle", {})  # an exponential variant remembers its cycle
     derived = SET_BY_CYCLE if any(given[name] for name in CYCLES) else ()
-    unwanted = {*_OF_THE_START, *derived, "width", "height"}
+    unwanted = {*_OF_THE_START, *derived, "width", "height", "depth"}
     kept = {n: v for n, v in given.items() if n not in unwanted and v is not DEFAULTS[n]}
     kept |= {"initial": lattice, "timeline": _rest_of(p.timeline or {}, time, changes)}
     for name in ("chemotaxis", "death_rate"):  # a signal or stage_death has been accepted without

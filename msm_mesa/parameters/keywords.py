@@ -23,11 +23,11 @@ from .variants import RULES, VARIANTS
 
 _BOUNDARY = Choice(("periodic", "reflecting"))
 _SIDE = Integer(1, MAX_SITES)
-_LATTICE = "a 2-D lattice [x, y] of whole numbers, 0 for an empty site and 1..K for a stage"
+_LATTICE = "a lattice [x, y(, z)] of whole numbers, 0 for an empty site and 1..K for a stage"
 _PROFILE = "a density for each column [x], or for each stage and column [stage, x]"
-_FIELD = "a density for each site [x, y], or for each stage and site [stage, x, y]"
-_TYPES = "a 2-D lattice [x, y] of the types' numbers, from 1"
-_MASK = "a 2-D array [x, y], true where a cell may be"
+_FIELD = "a density for each site [x, y(, z)], or for each stage and site [stage, x, y(, z)]"
+_TYPES = "a lattice [x, y(, z)] of the types' numbers, from 1"
+_MASK = "an array [x, y(, z)], true where a cell may be"
 
 
 class Keyword(NamedTuple):
@@ -107,7 +107,7 @@ class Parameters:
     signal: np.ndarray | None = _keyword(None, biology.SIGNAL, "the cue that cells follow")
     chemotaxis: float = _rate("chemotaxis", 0.0, "how strongly cells move up the signal")
     initial_radius: float | None = _keyword(
-        None, validators.POSITIVE, "seed only a central disc, of this radius in sites"
+        None, validators.POSITIVE, "seed only a central disc or ball, of this radius in sites"
     )
     initial_field: np.ndarray | None = _keyword(
         None, arrays.Densities(_FIELD, axes=2), "the starting density of each site"
@@ -118,6 +118,7 @@ class Parameters:
     geometry: str = _keyword("square", Choice(tuple(STEPS)), "the lattice, and who is a neighbour")
     depth: int | None = _keyword(None, _SIDE, "sites along z, on a cubic lattice")
     boundary_z: str = _keyword("periodic", _BOUNDARY, "front and back faces, on a cubic lattice")
+    initial_cells: int | None = _keyword(None, _SIDE, "seed this many sites, nearest to the centre")
 
     def __init__(self, **keywords: Any) -> None:
         check_names(keywords)
@@ -126,8 +127,6 @@ class Parameters:
         state = vars(self)
         state["_given"] = given
         state |= resolve.settle(DEFAULTS, given, keywords)
-        if self.width * self.height > MAX_SITES:
-            refuse("width × height", self.width * self.height, f"at most {MAX_SITES:,} sites")
         if self.t_end / self.dt > MAX_RECORDS:
             refuse("t_end / dt", self.t_end / self.dt, f"at most {MAX_RECORDS:,} records")
         _ = self._periods  # which checks the types and the timeline against each other
@@ -158,10 +157,18 @@ class Parameters:
     @cached_property
     def _geometry(self) -> Geometry:
         axes = dimensions(self.geometry)
-        shape = (self.width, self.height, self.depth or self.height)
+        shape = (self.width, self.height, self.depth or 1)
         edges = (self.boundary_x, self.boundary_y, self.boundary_z)
         periodic = tuple(edge == "periodic" for edge in edges)
         return Geometry(self.geometry, shape[:axes], periodic[:axes], self.mask, self.spacing)
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        """The centre of each site, [x, y, (z,) axis], in the unit of `spacing`."""
+        centres = np.stack(np.broadcast_arrays(*self._geometry.centres()), axis=-1)
+        centres *= self.spacing
+        centres.flags.writeable = False
+        return centres
 
     @property
     def diffusivity(self) -> float:

@@ -26,9 +26,13 @@ def cell_time(p: Parameters) -> tuple[float, float]:
     filled = min(p.t_end, max(0, math.log(p.sites / cells)) / growth)
     lived = cells * math.expm1(growth * filled) / growth + p.sites * (p.t_end - filled)
     most = cells * math.exp(growth * filled)
-    if p.initial_radius is not None:  # a colony spreads only at its edge
-        speed = math.sqrt(p.motility_rate * growth) + growth
-        most = min(most, math.pi * (p.initial_radius + speed * p.t_end) ** 2)
+    if p.initial_radius is not None or p.initial_cells:  # a colony spreads only at its edge
+        axes = len(p._geometry.shape)
+        unit_ball = math.pi if axes == 2 else 4 * math.pi / 3
+        radius = p.initial_radius or (cells / unit_ball) ** (1 / axes)
+        speed = 2 * math.sqrt(p._geometry.spread * p.motility_rate * growth) + growth
+        reach = min(radius + speed * p.t_end, p.sites)
+        most = min(most, unit_ball * reach**axes)
     return most, min(lived, most * p.t_end)
 
 

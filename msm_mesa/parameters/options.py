@@ -34,13 +34,13 @@ def check_records(
     p: Parameters, lattices: bool, lineage: bool = False, tracks: bool = False, runs: int = 1
 ) -> None:
     """Refuse runs whose records would outgrow the limit."""
-    records, area = p.t_end / p.dt + 1, p.width * p.height * (2 if p.types else 1)
+    records, area = p.t_end / p.dt + 1, p._geometry.size * (2 if p.types else 1)
     size = records * (16 * (p.stages + 6) + 2 * area * lattices)
     check_output_size(size, "raise dt or leave lattices off" if lattices else "raise dt")
     if not (lineage or tracks):
         return
     if tracks and any(
-        wraps and side == 2 for wraps, side in zip(p.periodic, (p.width, p.height), strict=True)
+        wraps and side == 2 for wraps, side in zip(p.periodic, p._geometry.shape, strict=True)
     ):
         raise ValueError("tracks cannot be unwrapped on a periodic axis that is two sites long")
     most, ever = expected_cells(p)

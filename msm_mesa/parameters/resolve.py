@@ -10,22 +10,31 @@ from typing import Any
 import numpy as np
 
 from . import biology
+from .arrays import check_densities
 from .errors import refuse, warn
+from .geometry import AXES, STEPS, dimensions
+from .limits import MAX_SITES
 from .validators import Frozen
 from .variants import RULES
 
 CYCLES, SET_BY_CYCLE = ("phases", "stage_rates"), ("stages", "proliferation_rate")
 CYCLE_KEYWORDS = (*CYCLES, *SET_BY_CYCLE, "checkpoint")
 NEED_STAGES = {"stage_motility", "stage_death", "types", "timeline"}
+SIDES = ("width", "height", "depth")
 SETS = {
     **dict.fromkeys(CYCLES, SET_BY_CYCLE),
     **dict.fromkeys(("initial", "initial_field", "mask"), ("width", "height")),
     "initial_profile": ("width",),
 }
 _SEEDING = ("initial_density", "initial_columns", "initial_radius")
-STARTS = {"initial": 0, "initial_profile": 1, "initial_field": 2}  # and the axes without a stage
-REPLACES = dict.fromkeys(STARTS, _SEEDING) | {"initial": (*_SEEDING, "initial_stages")}
-_NEW = {"initial_field", "initial_radius", "mask"}
+STARTS = ("initial", "initial_profile", "initial_field")
+REPLACES = {
+    "initial": (*_SEEDING, "initial_cells", "initial_stages"),
+    "initial_profile": (*_SEEDING, "initial_cells"),
+    "initial_field": (*_SEEDING, "initial_cells"),
+    "initial_cells": _SEEDING,
+}
+_NEW = {"initial_field", "initial_radius", "mask", "initial_cells", "depth"}
 _OVERRULED = "has no effect, since every type has its own: change types.NAME.{}"
 Values = dict[str, Any]
 
@@ -51,6 +60,7 @@ def settle(defaults: Values, given: Values, unchecked: Values) -> Values:
     values = defaults | given
     settler = _Settler(values, defaults, {n for n, value in given.items() if value is not None})
     settler.cycle()
+    settler.lattice()
     settler.start()
     settler.places()
     # A mapping that is already frozen has been through this before.
@@ -84,7 +94,7 @@ def as_kept(stored: Values, checked: Callable[[str, Any], Any]) -> Values:
     kept = dict(stored)
     if kept.get("timeline"):
         kept["timeline"] = checked("timeline", kept["timeline"])
-    for start in STARTS:
+    for start in REPLACES:
         for name in _replaced(kept, start) if kept.get(start) is not None else ():
             kept[name] = _marked(kept.get(name))
     kept |= {name: _marked(kept.get(name)) for name in _set_by_every_type(kept)}
@@ -98,9 +108,17 @@ def pace(rates: Sequence[float]) -> float:
     return 1 / sum(1 / rate if rate else math.inf for rate in rates)
 
 
+def has_stage_axis(start: str, array: np.ndarray, geometry: str) -> bool:
+    """Whether a starting array says which stage each cell is in."""
+    if start == "initial":
+        return True
+    return np.ndim(array) > (1 if start == "initial_profile" else dimensions(geometry))
+
+
 def _replaced(values: Values, start: str) -> tuple[str, ...]:
-    by_stage = np.ndim(values[start]) > STARTS[start]
-    return (*_SEEDING, *["initial_stages"] * by_stage)
+    if start in STARTS and has_stage_axis(start, values[start], values.get("geometry", "square")):
+        return REPLACES["initial"]
+    return REPLACES[start]
 
 
 def _marked(value: Any) -> Any:
@@ -141,25 +159,52 @@ class _Settler:
         if v["checkpoint"] is not None and v["checkpoint"] >= v["stages"]:
             refuse("checkpoint", v["checkpoint"], f"a stage before the last ({v['stages']})")
 
-    def start(self) -> None:
-        v = self.values
-        stages = f"{v['stages']}, the number of stages of {v['variant']}"
+    def lattice(self) -> None:
+        v, geometry = self.values, self.values["geometry"]
+        sides = SIDES[: dimensions(geometry)]
+        if "depth" not in sides:
+            for name in ("depth", "boundary_z"):
+                if v[name] != self.defaults[name]:
+                    allowed = f"left out, since the {geometry} lattice is flat"
+                    refuse(name, v[name], allowed, '; geometry="cubic" has a z axis')
         starts = [name for name in STARTS if v[name] is not None]
         if len(starts) > 1:
             raise ValueError(f"give {starts[0]} or {starts[1]}, not both")
-        for source in [*starts, *["mask"] * (v["mask"] is not None)]:
-            sides = SETS[source]
-            for name, length in zip(sides, v[source].shape[-len(sides) :], strict=True):
-                self.derive(name, length, source)
+        for source in (*starts, "mask"):
+            if v[source] is not None:
+                self.take_sides(source, sides[:1] if source == "initial_profile" else sides)
+        if "depth" in sides and v["depth"] is None:
+            v["depth"] = v["height"]
+        size = math.prod(v[side] for side in sides)
+        if size > MAX_SITES:
+            refuse(" × ".join(sides), size, f"at most {MAX_SITES:,} sites")
+        if STEPS[geometry].staggered and v["boundary_y"] == "periodic" and v["height"] % 2:
+            allowed = f"even, for the rows of a {geometry} lattice to wrap"
+            refuse("height", v["height"], allowed, '; or give boundary_y="reflecting"')
+
+    def take_sides(self, source: str, sides: tuple[str, ...]) -> None:
+        array, axes = self.values[source], ", ".join(AXES[: len(sides)])
+        allowed = {len(sides): f"[{axes}]"}
+        if source in ("initial_profile", "initial_field"):
+            allowed[len(sides) + 1] = f"[stage, {axes}]"
+        if array.ndim not in allowed:
+            lattice = f"the {self.values['geometry']} lattice"
+            refuse(source, array, f"an array {' or '.join(allowed.values())} on {lattice}")
+        for name, length in zip(sides, array.shape[-len(sides) :], strict=True):
+            self.derive(name, length, source)
+
+    def start(self) -> None:
+        v = self.values
+        stages = f"{v['stages']}, the number of stages of {v['variant']}"
+        starts = [name for name in REPLACES if v[name] is not None]
         for start in starts:
-            if start == "initial" and v[start].max() > v["stages"]:
-                refuse("each stage in initial", v[start].max(), f"at most {stages}")
-            if (
-                start != "initial"
-                and v[start].ndim > STARTS[start]
-                and len(v[start]) != v["stages"]
-            ):
-                refuse(f"the rows of {start}", len(v[start]), stages)
+            if start == "initial":
+                if v[start].max() > v["stages"]:
+                    refuse("each stage in initial", v[start].max(), f"at most {stages}")
+            elif start in STARTS and has_stage_axis(start, v[start], v["geometry"]):
+                if len(v[start]) != v["stages"]:
+                    refuse(f"the rows of {start}", len(v[start]), stages)
+                check_densities(start, v[start].sum(axis=0))
             for name in _replaced(v, start):
                 if name in self.given and not isinstance(v[name], Unused):
                     if _NEW & {name, start} or type(v[name]) not in _UNUSED:
@@ -170,7 +215,13 @@ class _Settler:
             refuse("initial_columns", v["initial_columns"], f"at most the width ({v['width']})")
 
     def places(self) -> None:
-        v, shape = self.values, (self.values["width"], self.values["height"])
+        v = self.values
+        sides = SIDES[: dimensions(v["geometry"])]
+        shape = tuple(v[side] for side in sides)
+        if v["initial_cells"] is not None:
+            sites = math.prod(shape) if v["mask"] is None else np.count_nonzero(v["mask"])
+            if v["initial_cells"] > sites:
+                refuse("initial_cells", v["initial_cells"], f"at most the {sites:,} sites")
         changes = [*(v["types"] or {}).values(), *(v["timeline"] or {}).values()]
         signals = [each["signal"] for each in (v, *changes) if each.get("signal") is not None]
         for name, array in [
@@ -178,10 +229,10 @@ class _Settler:
             ("initial_types", v["initial_types"]),
         ]:
             if array is not None and array.shape != shape:
-                refuse(name, array, f"of the lattice's shape, {shape} (width and height)")
+                refuse(name, array, f"of the lattice's shape, {shape} ({', '.join(sides)})")
         if v["mask"] is not None and v["initial"] is not None:
-            for x, y in np.argwhere(v["initial"].astype(bool) & ~v["mask"]).tolist():
-                raise ValueError(f"initial has a cell at ({x}, {y}), which is outside the mask")
+            for site in np.argwhere(v["initial"].astype(bool) & ~v["mask"])[:1].tolist():
+                raise ValueError(f"initial has a cell at {tuple(site)}, which is outside the mask")
 
         def named(keyword: str) -> list[Any]:
             own = (each[n] for each in changes for n in each if n.rpartition(".")[2] == keyword)
@@ -218,7 +269,7 @@ class _Settler:
     def derive(self, name: str, value: float, source: str) -> None:
         """Set a keyword from another, unless the user gave a value that contradicts it."""
         had = self.values[name]
-        if not math.isclose(had, value):
+        if had is not None and not math.isclose(had, value):
             if name in self.sources:
                 raise ValueError(
                     f"{self.sources[name]} has a {name} of {had:g}, but {source} has {value:g}"

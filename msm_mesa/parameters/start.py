@@ -1,5 +1,6 @@
 """The first lattice of a run, and the densities that it has on average."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,64 +8,80 @@ import numpy as np
 from . import biology
 from .cycle import steady_stage_mix
 from .errors import refuse
+from .geometry import Geometry
 from .keywords import Parameters
-from .resolve import STARTS
+from .resolve import STARTS, has_stage_axis
+
+Box = tuple[slice, ...]
 
 
 def first_lattices(
     parameters: Parameters, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Draw the starting lattice [x, y] of stages, and that of types if there are any."""
+    """Draw the starting lattice [x, y(, z)] of stages, and that of types if there are any."""
     p = parameters
     lattice = p.initial if p.initial is not None else _draw(p, rng)
     if not p.types:
         return lattice, None
-    cells, types = np.flatnonzero(lattice), np.zeros(lattice.shape, np.int16)
-    if p.initial_types is None:
-        types.flat[rng.permutation(cells)] = _in_whole_cells(
-            biology.shares(p.types), cells.size, rng
-        )
-    else:
-        types.flat[cells] = p.initial_types.flat[cells]
+    types = _draw_types(p, lattice, rng)
     if not _is_by_stage(p):  # a type's own rates decide its mix of stages
-        for number in range(1, len(p.types) + 1):
-            own = rng.permutation(np.flatnonzero(types == number))
-            lattice.flat[own] = _stages(p, _stage_mix(p, number - 1), own.size, rng)
+        for number in range(len(p.types)):
+            own = np.flatnonzero(types == number + 1)
+            rng.shuffle(own)
+            lattice.flat[own] = _stages(p, _stage_mix(p, number), own.size, rng)
     return lattice, types
 
 
 def _draw(p: Parameters, rng: np.random.Generator) -> np.ndarray:
-    lattice = np.zeros((p.width, p.height), dtype=np.int16)
+    """Places are drawn before stages, so that variants can share them."""
+    lattice = np.zeros(p._geometry.shape, dtype=np.int16)
     if p.initial_field is not None:
-        by_stage = np.cumsum(_densities(p, 0), axis=-1)
-        passed = (rng.random(lattice.shape)[..., np.newaxis] >= by_stage).sum(axis=-1)
-        lattice[:] = (passed + 1) * (passed < p.stages)
-        return lattice if p.mask is None else lattice * p.mask
-
-    def scatter(sites: np.ndarray, among: Any, count: Any, mix: np.ndarray) -> None:
-        """Places are drawn first, so that variants can share them."""
-        free = sites.size if among is None else np.flatnonzero(among)
-        cells = count(np.size(free) if among is not None else sites.size)
-        if cells or p.initial_profile is None:
-            places = rng.choice(free, cells, replace=False)
-            sites[places] = _stages(p, mix, cells, rng)
-
-    if p.initial_profile is None:
-        region = None if p.mask is None and p.initial_radius is None else _seeded_region(p)
-        sites = (lattice if region is not None else lattice[: p.initial_columns]).reshape(-1)
-        scatter(sites, region, lambda size: round(p.initial_density * size), _stage_mix(p, 0))
-        return lattice
-
-    by_column = np.broadcast_to(_densities(p, 0)[:, 0], (p.width, p.stages))
-    for x, densities in enumerate(by_column):
-        total = densities.sum()
-
-        def count(size: int, total: float = total) -> int:
-            # Rounding at random keeps the mean exact, even in the thin tail of a front.
-            return min(int(total * size + rng.random()), size)
-
-        scatter(lattice[x], None if p.mask is None else p.mask[x], count, densities / (total or 1))
+        _draw_field(p, lattice, rng)
+    elif p.initial_profile is not None:
+        _draw_profile(p, lattice, rng)
+    else:
+        count = _seeded_sites(p)
+        cells = round(_seeded_share(p) * count)
+        places = rng.choice(count, cells, replace=False)
+        if not _is_slab(p):
+            places = np.flatnonzero(_seeded_region(p))[places]
+        lattice.reshape(-1)[places] = _stages(p, _stage_mix(p, 0), cells, rng)
     return lattice
+
+
+def _draw_field(p: Parameters, lattice: np.ndarray, rng: np.random.Generator) -> None:
+    """A few columns at a time, as the chances of all sites and stages would fill the memory."""
+    field, mix = _picture(p), 1 if _is_by_stage(p) else _stage_mix(p, 0)
+    columns = max(1, 2**16 // (lattice[0].size * p.stages))
+    for x in range(0, p.width, columns):
+        part = slice(x, x + columns)
+        chances = np.cumsum(field[part] * mix, axis=-1)
+        draws = rng.random(lattice[part].shape)
+        passed = (draws[..., np.newaxis] >= chances).sum(axis=-1)
+        lattice[part] = np.where(passed < p.stages, passed + 1, 0)
+    if p.mask is not None:
+        lattice *= p.mask
+
+
+def _draw_profile(p: Parameters, lattice: np.ndarray, rng: np.random.Generator) -> None:
+    for x, densities in enumerate(_densities(p, 0).reshape(p.width, p.stages)):
+        column, total = lattice[x].reshape(-1), densities.sum()
+        free = np.arange(column.size) if p.mask is None else np.flatnonzero(p.mask[x])
+        # Rounding at random keeps the mean exact, even in the thin tail of a front.
+        cells = min(int(total * free.size + rng.random()), free.size)
+        if cells:
+            places = rng.choice(free, cells, replace=False)
+            column[places] = _stages(p, densities / total, cells, rng)
+
+
+def _draw_types(p: Parameters, lattice: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    if p.initial_types is not None:
+        return p.initial_types * (lattice > 0)
+    cells, types = np.flatnonzero(lattice), np.zeros(lattice.shape, np.int16)
+    numbers = _in_whole_cells(biology.shares(p.types), cells.size, rng)
+    rng.shuffle(cells)
+    types.flat[cells] = numbers
+    return types
 
 
 def _stages(p: Parameters, mix: np.ndarray, cells: int, rng: np.random.Generator) -> np.ndarray:
@@ -80,65 +97,127 @@ def _in_whole_cells(shares: np.ndarray, cells: int, rng: np.random.Generator) ->
     return np.repeat(np.arange(1, shares.size + 1, dtype=np.int16), np.diff(ends, prepend=0))
 
 
+# The sites that are seeded, when no array gives the start
+
+
 def _seeded_region(p: Parameters) -> np.ndarray:
-    """The sites [x, y] that `initial_density` is of. An axis that is uniform has length 1."""
-    x, y = np.ogrid[: p.width, : p.height]
+    """True on each seeded site. An axis that is uniform has length 1."""
+    geometry = p._geometry
+    if p.initial_cells is not None:
+        return _nearest_sites(geometry, p.initial_cells)
+    x = np.indices(geometry.shape, sparse=True)[0]
     region = x < (p.initial_columns or p.width)
     if p.initial_radius is not None:
-        region = region & (
-            np.hypot(x - (p.width - 1) / 2, y - (p.height - 1) / 2) <= p.initial_radius
-        )
+        box, distances = _around_middle(geometry, p.initial_radius)
+        ball = np.zeros(geometry.shape, bool)
+        ball[box] = distances <= p.initial_radius
+        region = region & ball
     return region if p.mask is None else region & p.mask
 
 
+def _around_middle(geometry: Geometry, reach: float) -> tuple[Box, np.ndarray]:
+    """A box that holds every site within `reach` of the middle, and its sites' distances."""
+    box = []
+    for side, pitch in zip(geometry.shape, geometry.pitch, strict=True):
+        margin = int(max(0, side / 2 - reach / pitch - 1))
+        box.append(slice(margin, side - margin))
+    centres = geometry.centres_of(np.ogrid[tuple(box)])
+    squares = sum((each - zero) ** 2 for each, zero in zip(centres, geometry.middle, strict=True))
+    if geometry.staggered:  # √3/2 is rounded, which must not part sites that are equally far
+        squares = squares.round(6)
+    return tuple(box), np.sqrt(squares, out=squares)
+
+
+def _nearest_sites(geometry: Geometry, count: int) -> np.ndarray:
+    """Of sites that are equally near to the middle, those with the lowest x come first."""
+    reach = count ** (1 / len(geometry.shape)) / 2
+    while True:
+        box, distances = _around_middle(geometry, reach)
+        if geometry.mask is not None:
+            distances[~geometry.mask[box]] = np.inf
+        if np.count_nonzero(distances <= reach) >= count:
+            break
+        del distances  # before a larger one is made
+        reach = 1.3 * reach + 1
+    near = distances[distances <= reach]
+    near.partition(count - 1)
+    furthest = near[count - 1]
+    chosen = distances < furthest
+    tied = np.flatnonzero(distances == furthest)
+    chosen.flat[tied[: count - np.count_nonzero(chosen)]] = True
+    region = np.zeros(geometry.shape, bool)
+    region[box] = chosen
+    return region
+
+
+def _is_slab(p: Parameters) -> bool:
+    """Whether the seeded sites are the first so many in the lattice's own order."""
+    return p.mask is None and p.initial_radius is None and p.initial_cells is None
+
+
 def _is_whole(p: Parameters) -> bool:
-    """Whether `initial_density` is of every site where a cell may be."""
+    """Whether every site where a cell may be is seeded."""
+    if p.initial_cells is not None:
+        return p.initial_cells == p.sites
     return p.initial_radius is None and p.initial_columns in (None, p.width)
 
 
+def _seeded_sites(p: Parameters) -> int:
+    if p.initial_cells is not None:
+        return p.initial_cells
+    if _is_slab(p):
+        return (p.initial_columns or p.width) * math.prod(p._geometry.shape[1:])
+    return int(np.count_nonzero(_seeded_region(p)))
+
+
+def _seeded_share(p: Parameters) -> float:
+    return p.initial_density if p.initial_cells is None else 1.0
+
+
 def _start(p: Parameters) -> str | None:
+    """The keyword of the array that gives the start, if any does."""
     return next((name for name in STARTS if getattr(p, name) is not None), None)
 
 
 def _is_by_stage(p: Parameters) -> bool:
-    return (start := _start(p)) is not None and getattr(p, start).ndim > STARTS[start]
+    start = _start(p)
+    return start is not None and has_stage_axis(start, getattr(p, start), p.geometry)
 
 
-def _seeded_sites(p: Parameters) -> int:
-    if p.mask is None and p.initial_radius is None:
-        return (p.initial_columns or p.width) * p.height
-    return int(_seeded_region(p).sum())
+def _uses_density(p: Parameters) -> bool:
+    return _start(p) is None and p.initial_cells is None
 
 
 def seeded_density(parameters: Parameters) -> float:
-    """`initial_density`, rounded to a whole number of cells."""
+    """The share of the seeded sites that a whole number of cells fills."""
     sites = _seeded_sites(parameters)
-    return round(parameters.initial_density * sites) / max(sites, 1)
+    return round(_seeded_share(parameters) * sites) / max(sites, 1)
 
 
 def mean_cells(parameters: Parameters) -> float:
     """How many cells a run starts with, on average."""
     p = parameters
     if _start(p) is None:
-        return p.initial_density * _seeded_sites(p)
+        return _seeded_share(p) * _seeded_sites(p)
     if p.initial is not None:
         return float(np.count_nonzero(p.initial))
-    density = np.broadcast_to(_densities(p, 0).sum(axis=-1), (p.width, p.height))
+    density = np.broadcast_to(_picture(p).sum(axis=-1), p._geometry.shape)
     return float(density.sum(where=True if p.mask is None else p.mask))
 
 
 def same_start(parameters: Parameters) -> dict[str, Any]:
     """Keywords for a continuum that starts from the whole number of cells that the lattice does."""
     p = parameters
-    return p.keywords() | ({} if _start(p) else {"initial_density": seeded_density(p)})
+    return p.keywords() | ({"initial_density": seeded_density(p)} if _uses_density(p) else {})
 
 
 def one_stage_start(keywords: dict[str, Any]) -> dict[str, Any]:
     """The same checked keywords with every starting cell in stage 1, for an exponential variant."""
-    start = dict(keywords)
-    for name, axes in STARTS.items():
-        if start.get(name) is not None and np.ndim(start[name]) > axes:
-            start[name] = np.sum(start[name], axis=0) if axes else np.minimum(start[name], 1)
+    start, geometry = dict(keywords), keywords.get("geometry", "square")
+    for name in STARTS:
+        array = start.get(name)
+        if array is not None and has_stage_axis(name, array, geometry):
+            start[name] = np.minimum(array, 1) if name == "initial" else np.sum(array, axis=0)
     return start
 
 
@@ -149,74 +228,94 @@ def check_start(parameters: Parameters) -> None:
         raise ValueError(
             "no site is seeded: initial_radius, initial_columns and mask have none in common"
         )
-    if (p.initial_radius or -1) >= (corner := np.hypot(p.width - 1, p.height - 1) / 2):
-        allowed = f"in sites, and below {corner:.4g}, at which the disc covers the whole lattice"
-        refuse("initial_radius", p.initial_radius, allowed)
+    if p.initial_radius is not None:
+        geometry = p._geometry
+        corner = math.dist(geometry.centres_of((0,) * len(geometry.shape)), geometry.middle)
+        if p.initial_radius >= corner:
+            shape = "disc" if p.depth is None else "ball"
+            allowed = f"in sites, and below {corner:.4g}, at which the {shape} covers"
+            refuse("initial_radius", p.initial_radius, f"{allowed} the whole lattice")
     for number in range(len(p._types)):
         _stage_mix(p, number)
     if p.initial_types is not None:
-        possible = _densities(p, 0).any(axis=-1) & (True if p.mask is None else p.mask)
-        for x, y in np.argwhere(possible & (p.initial_types == 0)).tolist():
+        untyped = _possible_sites(p) & (p.initial_types == 0)
+        if untyped.any():
+            site = tuple(map(int, np.unravel_index(untyped.argmax(), untyped.shape)))
             raise ValueError(
-                f"initial_types is 0 at ({x}, {y}), where a cell may start: types count from 1"
+                f"initial_types is 0 at {site}, where a cell may start: types count from 1"
             )
+
+
+def _possible_sites(p: Parameters) -> np.ndarray:
+    """True where a cell may start."""
+    possible = _picture(p).any(axis=-1)
+    if _uses_density(p) and not p.initial_density:
+        possible = np.zeros_like(possible)
+    return np.broadcast_to(possible if p.mask is None else possible & p.mask, p._geometry.shape)
 
 
 def empty_start_note(parameters: Parameters) -> str | None:
     """A remark, if `initial_density` is too low to place a single cell."""
     p = parameters
-    if _start(p) is None and p.initial_density > seeded_density(p) == 0:
+    if _uses_density(p) and p.initial_density > seeded_density(p) == 0:
         return f"initial_density={p.initial_density:g} rounds to no cells on a lattice this small"
     return None
 
 
-def start_varies(parameters: Parameters) -> tuple[bool, bool]:
-    """Whether the mean start varies along x, and along y, among the sites where a cell may be."""
+# The mean start
+
+
+def start_varies(parameters: Parameters) -> tuple[bool, ...]:
+    """Whether the mean start varies along each axis, among the sites where a cell may be."""
     p = parameters
-    if p.initial is not None:
-        pictures = [p.initial]
-    elif _start(p):
-        pictures = [_densities(p, 0)]
-    else:
-        pictures = [] if _is_whole(p) else [_seeded_region(p)]
-    pictures += [] if p.initial_types is None else [p.initial_types]
-    along_x = any((each != each[:1]).any() for each in pictures)
-    along_y = any((each != each[:, :1]).any() for each in pictures)
-    return along_x, along_y
+    pictures = [_picture(p)] if p.initial_types is None else [_picture(p), p.initial_types]
+    return tuple(
+        any((each != each.take([0], axis)).any() for each in pictures)
+        for axis in range(len(p._geometry.shape))
+    )
 
 
 def mean_start(parameters: Parameters) -> np.ndarray:
-    """The mean starting density [x, y, class], whose classes are the stages of each type in turn.
+    """The mean starting density [x, y, (z,) class], whose classes are each type's stages in turn.
 
     An axis that it does not vary along has length 1. What lies outside a mask means nothing.
     """
     p = parameters
-    columns, rows = (slice(None if varies else 1) for varies in start_varies(p))
+    box = tuple(slice(None if varies else 1) for varies in start_varies(p))
+    if not p.types:
+        return _densities(p, 0, box)
     parts = []
     for number, share in enumerate(biology.shares(p.types)):
         if p.initial_types is not None:
-            share = (p.initial_types[columns, rows] == number + 1)[..., np.newaxis]
-        own = _densities(p, number, columns, rows)
-        parts.append(own * share if p.types else own)
-    return np.concatenate(parts, axis=-1) if p.types else parts[0]
+            share = (p.initial_types[box] == number + 1)[..., np.newaxis]
+        parts.append(_densities(p, number, box) * share)
+    return np.concatenate(parts, axis=-1)
 
 
-def _densities(
-    p: Parameters, number: int, columns: Any = slice(None), rows: Any = slice(None)
-) -> np.ndarray:
-    """[x, y, stage], if every cell were of one type. Here too an axis may have length 1."""
-    start = _start(p)
-    if start == "initial":
-        return np.equal.outer(getattr(p, start)[columns, rows], np.arange(1, p.stages + 1))
+def _picture(p: Parameters) -> np.ndarray:
+    """What the start is drawn from, as [x, y, (z,) stage]. Any of those axes may have length 1."""
+    start, axes = _start(p), len(p._geometry.shape)
     if start is None:
-        density = p.initial_density * (np.ones((1, 1)) if _is_whole(p) else _seeded_region(p))
-    else:
-        density = (
-            getattr(p, start)[..., np.newaxis] if start == "initial_profile" else getattr(p, start)
-        )
-    if density.ndim == 3:
-        return np.moveaxis(density, 0, -1)[columns, rows]
-    return density[columns, rows, np.newaxis] * _stage_mix(p, number)
+        region = np.ones((1,) * axes, bool) if _is_whole(p) else _seeded_region(p)
+        return region[..., np.newaxis]
+    array = getattr(p, start)
+    if start == "initial" or not _is_by_stage(p):
+        array = array[np.newaxis]
+    if start == "initial_profile":
+        array = array.reshape(array.shape + (1,) * (axes - 1))
+    return np.moveaxis(array, 0, -1)
+
+
+def _densities(p: Parameters, number: int, box: Box = ()) -> np.ndarray:
+    """[x, y, (z,) stage], if every cell were of one type. Here too an axis may have length 1."""
+    picture = _picture(p)[box]
+    if p.initial is not None:
+        return picture == np.arange(1, p.stages + 1)
+    if _is_by_stage(p):
+        return picture
+    if _start(p) is None:
+        picture = picture * _seeded_share(p)
+    return picture * _stage_mix(p, number)
 
 
 def _stage_mix(p: Parameters, number: int) -> np.ndarray:

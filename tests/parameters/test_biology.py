@@ -226,6 +226,10 @@ VALUES = {
     "initial_radius": (2, 30),
     "initial_field": (ONE / 2, OTHER / 2),
     "initial_types": (ONE + OTHER, 2 * ONE + OTHER),
+    "geometry": ("square", "moore"),
+    "depth": (2, 3),
+    "boundary_z": ("periodic", "reflecting"),
+    "initial_cells": (1, 5),
 }
 
 
@@ -244,6 +248,7 @@ def effect(keywords):
     )
     assert again == (p, p, p)
     geometry = (
+        p.geometry,
         p.periodic,
         p.spacing,
         p.times,
