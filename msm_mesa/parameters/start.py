@@ -40,11 +40,12 @@ def _draw(p: Parameters, rng: np.random.Generator) -> np.ndarray:
     elif p.initial_profile is not None:
         _draw_profile(p, lattice, rng)
     else:
+        region = None if _is_slab(p) else _seeded_region(p)
         count = _seeded_sites(p)
         cells = round(_seeded_share(p) * count)
         places = rng.choice(count, cells, replace=False)
-        if not _is_slab(p):
-            places = np.flatnonzero(_seeded_region(p))[places]
+        if region is not None:
+            places = np.flatnonzero(region)[places]
         lattice.reshape(-1)[places] = _stages(p, _stage_mix(p, 0), cells, rng)
     return lattice
 
