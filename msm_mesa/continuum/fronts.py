@@ -11,8 +11,15 @@ from ..parameters import Parameters
 from ..parameters.cycle import growth_rate
 from ..parameters.signatures import takes_parameters
 from ..parameters.start import mean_start
+from .coverage import WAVE_SPEED, uncovered
 
 Speed = Callable[[float], float]  # of an edge exp(−s x), from log s, in sites
+_REASONS = {
+    "timeline": "a timeline, under which a front has no one speed",
+    "mask": "a mask, whose walls slow a front by an amount that depends on their shape",
+    "chemotaxis": "chemotaxis, under which a front's speed depends on where it is",
+    "persistence": "persistence, which has no PDE",
+}
 
 
 @takes_parameters
@@ -45,15 +52,11 @@ def minimum_wave_speed(**keywords: Any) -> float:
 
 def refusal(p: Parameters) -> str | None:
     """The keyword that leaves these cells without a v*, and why, if there is one."""
-    if p.timeline:
-        return "a timeline, under which a front has no one speed"
-    if p.mask is not None:
-        return "a mask, whose walls slow a front by an amount that depends on their shape"
-    if any(own.movement.chemotaxis for own in p._types):
-        return "chemotaxis, under which a front's speed depends on where it is"
-    if any(own.movement.persistence for own in p._types):
-        return "persistence, which has no PDE"
-    return None
+    names = uncovered(p, WAVE_SPEED)
+    for name, reason in _REASONS.items():
+        if name in names:
+            return reason
+    return " or ".join(names) or None
 
 
 def _foremost(p: Parameters) -> float:

@@ -14,6 +14,7 @@ from ..parameters.resolve import pace
 from ..parameters.start import start_varies
 from ..parameters.validators import POSITIVE
 from .bonds import Bonds, follows_signal
+from .coverage import MEAN_FIELD, uncovered
 from .periods import classes, movers
 
 _AT_MOST = f"at most {MAX_UNKNOWNS:,}"
@@ -40,6 +41,8 @@ class Mesh:
     """Equal volumes along each axis that the solution varies on, and one along any other."""
 
     def __init__(self, p: Parameters, dx: float | None = None) -> None:
+        if names := uncovered(p, MEAN_FIELD):
+            raise ValueError(f"the mean field does not cover {' or '.join(names)}")
         self.parameters = p
         varies = self.varies = solution_varies(p)
         if any(varies):

@@ -6,19 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.integrate import RK23
 
-from ..parameters import KEYWORDS, Parameters
+from ..parameters import Parameters
 from ..parameters.limits import MAX_UNKNOWNS
 from ..parameters.start import mean_start
+from .coverage import PAIR_CLOSURE, uncovered
 from .pair_equations import pair_slope
 from .separations import NEAR, NEAR_CLASSES, Separations
 from .stepping import VALUES_AT_ONCE, Stiffness, advance, cycle_stiffness
 
-# Any other keyword must be at its default.
-_COVERED = (
-    *("variant", "stages", "proliferation_rate", "stage_rates", "phases", "death_rate"),
-    *("motility_rate", "width", "height", "spacing", "initial_density", "initial_stages"),
-    *("t_end", "dt"),
-)
 _FASTEST = 10_000  # moves in a cycle
 _SPARSE, _SLOW = 0.005, 30  # a starting density, and moves in a cycle
 _NARROW = 10  # sites
@@ -28,13 +23,7 @@ _QUICK = 3e8  # unknowns × evaluations: about two seconds
 
 def refusal(p: Parameters) -> str | None:
     """Why the pair closure cannot be solved for these parameters, if it cannot."""
-    others = [
-        name
-        for name, value in p.keywords().items()
-        if name not in _COVERED
-        and (isinstance(value, np.ndarray) or value != KEYWORDS[name].default)
-    ]
-    if others:
+    if others := uncovered(p, PAIR_CLOSURE):
         return f"the pair closure does not cover {' or '.join(others)}"
     if _moves(p) > _FASTEST:
         return (

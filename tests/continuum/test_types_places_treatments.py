@@ -178,7 +178,7 @@ def test_persistence_leaves_the_odes_alone():
         ({"mask": PILLARS, "dx": 0.7}, "dx must be the spacing over a whole number"),
         ({"mask": X > -1, "signal": X, "chemotaxis": 9, "dx": 0.5}, "dx must be the spacing, 1"),
         (two({}, {}) | {"closure": "pair"}, "does not cover types"),
-        ({"timeline": {1: {"bias": 1}}, "closure": "pair"}, "does not cover timeline"),
+        ({"timeline": {1: {"bias": 1}}, "closure": "pair"}, "does not cover bias or timeline"),
     ],
 )
 def test_refusals(keywords, cause):
