@@ -1,6 +1,8 @@
 from . import lab as lab
 from . import plots as plots
 from .agents import Cell as Cell
+from .analysis.clones import site_frequencies as site_frequencies
+from .analysis.clones import to_newick as to_newick
 from .analysis.correlation import pair_correlation as pair_correlation
 from .analysis.correlation import random_envelope as random_envelope
 from .analysis.motion import mean_squared_displacement as mean_squared_displacement
