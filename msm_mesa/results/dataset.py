@@ -7,14 +7,16 @@ import xarray as xr
 
 from .._version import __version__
 from ..parameters import Parameters
+from ..parameters.geometry import AXES, Geometry, dimensions
 
-FORMAT_VERSION = 2  # of a saved result; docs/file-format.md describes it
+FORMAT_VERSION = 3  # of a saved result; docs/file-format.md describes it
 _MAKERS = {
     "ensemble": "simulate",
     "continuum": "solve_continuum",
     "comparison": "compare",
     "posterior": "infer",
 }
+_SIDES = {"x": "width", "y": "height", "z": "depth"}
 _GROUPS = ("stage", "phase", "type")
 NAMES = ("time", "x", "y", "mask", "distance", "passed", "replicate", "replicate_seed", *_GROUPS)
 NAMES += tuple(f"{group}_{what}" for group in _GROUPS for what in ("density", "profile"))  # type: ignore[assignment]
@@ -28,25 +30,86 @@ def make_result(
     **provenance: Any,
 ) -> xr.Dataset:
     """A Dataset of `variables`, each (dimensions, values)."""
-    p, variables = (
-        parameters,
-        {n: v if isinstance(v, xr.Variable) else xr.Variable(*v) for n, v in variables.items()},
-    )
+    p, geometry = parameters, parameters._geometry
+    variables = {
+        name: each if isinstance(each, xr.Variable) else xr.Variable(*each)
+        for name, each in variables.items()
+    }
     sizes = {dim: size for variable in variables.values() for dim, size in variable.sizes.items()}
-    labels: dict[str, Any] = {"time": p.times, "type": list(p.types or ()), "phase": _phases(p)}
-    labels |= {axis: (np.arange(sizes.get(axis, 0)) + 0.5) * p.spacing for axis in ("x", "y")}
-    labels |= {axis: np.arange(1, sizes.get(axis, 0) + 1) for axis in ("stage", "distance")}
-    coords = {name: np.asarray(values) for name, values in labels.items() if name in sizes} | (
-        coords or {}
-    )
-    for variable in variables.values():
-        if "y" in variable.dims:  # so that pair_correlation knows them from a lattice alone
-            variable.attrs |= {"boundary_x": p.boundary_x, "boundary_y": p.boundary_y}
-            variable.attrs |= {"width": p.width, "height": p.height}
-            coords |= {} if p.mask is None else {"mask": (("x", "y"), p.mask)}
+    coords = _labels(p, sizes) | (coords or {})
+    if "y" in sizes:  # so that `geometry_of` needs only a lattice, and not its whole result
+        described = _described(geometry)
+        for variable in variables.values():
+            if "y" in variable.dims:
+                variable.attrs |= described
+        if isinstance(coords["y"], np.ndarray):  # arithmetic may drop a variable's own attributes
+            coords["y"] = ("y", coords["y"], described)
+        if geometry.mask is not None:
+            coords["mask"] = (geometry.axes, geometry.mask)
     attrs: dict[str, Any] = {"kind": kind, "variant": p.variant, "parameters": p.to_json()}
     attrs |= {"package_version": __version__, "format_version": FORMAT_VERSION, **provenance}
     return xr.Dataset(variables, coords, attrs)
+
+
+def _labels(p: Parameters, sizes: dict[Any, int]) -> dict[str, Any]:
+    """The coordinate of each of these dimensions, if it follows from the parameters."""
+    labels: dict[str, Any] = {"time": p.times, "type": list(p.types or ()), "phase": _phases(p)}
+    labels["chemical"] = list(getattr(p, "chemicals", None) or ())
+    for axis, pitch in zip(p._geometry.axes, p._geometry.pitch, strict=True):
+        labels[axis] = (np.arange(sizes.get(axis, 0)) + 0.5) * pitch * p.spacing
+    for name in ("stage", "distance"):
+        labels[name] = np.arange(1, sizes.get(name, 0) + 1)
+    return {name: np.asarray(values) for name, values in labels.items() if name in sizes}
+
+
+def _described(geometry: Geometry) -> dict[str, Any]:
+    attrs: dict[str, Any] = {"geometry": geometry.name, "spacing": geometry.spacing}
+    for axis, length, periodic in zip(
+        geometry.axes, geometry.shape, geometry.periodic, strict=True
+    ):
+        attrs[f"boundary_{axis}"] = "periodic" if periodic else "reflecting"
+        attrs[_SIDES[axis]] = length
+    return attrs
+
+
+def geometry_of(array: xr.Dataset | xr.DataArray) -> Geometry:
+    """The geometry of a result, or of a lattice or field that was taken from one.
+
+    A result's is that of its run. An array's is that of the sites which it still has: a cropped
+    axis has walls, and one that was selected away is one site long.
+    """
+    if isinstance(array, xr.Dataset):
+        return parameters_of(array)._geometry
+    attrs = (array["y"].attrs if "y" in array.coords else {}) | array.attrs
+    name = attrs.get("geometry", "square")  # the only one before format version 3
+    axes = AXES[: dimensions(name)]
+    shape = tuple(array.sizes.get(axis, 1) for axis in axes)
+    periodic = tuple(
+        attrs.get(f"boundary_{axis}") != "reflecting" and attrs.get(_SIDES[axis], length) == length
+        for axis, length in zip(axes, shape, strict=True)
+    )
+    mask = None
+    if "mask" in array.coords:
+        inside = array["mask"].transpose(*axes, missing_dims="ignore")
+        mask = inside.to_numpy().astype(bool).reshape(shape)
+    spacing = attrs.get("spacing") or _spacing_of(array)
+    geometry = Geometry(name, shape, periodic, mask, float(spacing))
+    if geometry.staggered and "y" in array.coords:
+        rows = np.ravel(array["y"]) // (geometry.pitch[1] * spacing)
+        if rows[0] % 2 or (np.diff(rows) != 1).any():
+            raise ValueError(
+                "a part of a hexagonal lattice must start on an even row and skip none, since "
+                "odd rows lie half a site to the right"
+            )
+    return geometry
+
+
+def _spacing_of(array: xr.DataArray) -> float:
+    """From the centres, as results did not state it before format version 3."""
+    for axis in ("x", "y"):
+        if axis in array.coords and array[axis].size > 1:
+            return abs(float(array[axis][1] - array[axis][0]))
+    return 2 * array["x"].item() if "x" in array.coords else 1.0
 
 
 def by_class(p: Parameters, variables: dict[str, Any]) -> dict[str, Any]:
@@ -63,17 +126,12 @@ def by_class(p: Parameters, variables: dict[str, Any]) -> dict[str, Any]:
             result[name] = variable
             continue
         dims, values = variable
+        axis = dims.index("class")
         for group, member in members.items():
-            axis = dims.index("class")
-            summed = (
-                values
-                if member is None
-                else np.moveaxis(np.moveaxis(values, axis, -1) @ member, -1, axis)
-            )
-            result[name.replace("class", group)] = (
-                tuple(group if d == "class" else d for d in dims),
-                summed,
-            )
+            summed = values
+            if member is not None:
+                summed = np.moveaxis(np.moveaxis(values, axis, -1) @ member, -1, axis)
+            result[name.replace("class", group)] = (*dims[:axis], group, *dims[axis + 1 :]), summed
     return result
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,12 +15,14 @@ from .dataset import FORMAT_VERSION, check_result
 from .files import PathLike, written_whole
 
 _PROVENANCE = ("format_version", "package_version", "parameters")
+_NETCDF_NAME = re.compile(r"(?!_nc)\w[^/\x00-\x1f\x7f]*(?<! )")
 _DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
 
 
 def save(result: xr.Dataset, path: PathLike) -> None:
     """Write a result with its parameters and seed. The file is replaced whole or not at all."""
     check_result("result", result)
+    result = _storable(result)
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
     encoding = {
         name: packed
@@ -55,6 +58,25 @@ def load(path: PathLike) -> xr.Dataset:
             f"{path} is damaged, or another program has edited it: its parameters and other "
             "attributes are not those that were saved"
         )
+    stored_as = json.loads(result.attrs.pop("stored_names", "{}"))
+    return result.rename({stored: name for name, stored in stored_as.items()})
+
+
+def _storable(result: xr.Dataset) -> xr.Dataset:
+    """With only the names and kinds of number that NetCDF allows. A reporter may have others."""
+    names = [name for name in {*result.variables, *result.dims} if isinstance(name, str)]
+    stored_as: dict[str, str] = {}
+    for name in sorted(names):
+        if not _NETCDF_NAME.fullmatch(name):
+            stored = "-".join(["v", *re.findall(r"[^\W_]+", name)])
+            while stored in names or stored in stored_as.values():
+                stored += "-"
+            stored_as[name] = stored
+    if stored_as:
+        result = result.rename(stored_as).assign_attrs(stored_names=json.dumps(stored_as))
+    for key, variable in result.data_vars.items():
+        if variable.dtype.kind == "f" and variable.dtype not in (np.float32, np.float64):
+            result = result.assign({key: variable.astype(float)})
     return result
 
 

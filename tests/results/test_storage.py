@@ -74,3 +74,15 @@ def test_files_that_are_not_whole_results(tmp_path):
         msm.load(path)
     with pytest.raises(FileNotFoundError):
         msm.load(tmp_path / "absent.nc")
+
+
+def test_any_reporter_that_runs_can_be_saved(tmp_path):
+    names = ["S/G2/M", "S G2 M", "v-S-G2-M", "S_G2/M", "", ".", " µ ", "a\nb\0", "_nc4_non_coord_a"]
+    reporters = {name: lambda model, i=i: i for i, name in enumerate(names)}
+    reporters["by/label"] = lambda model: {"S/G2/M": 1, "G1": model.density}
+    reporters["an/array"] = lambda model: np.ones(2, np.float16)
+    reporters["some/text"] = lambda model: "S/G2/M"
+    reporters["yes/no"] = lambda model: {True: 1, False: 2}
+    run = msm.simulate(**SMALL, model_reporters=reporters)
+    msm.save(run, tmp_path / "run.nc")
+    xr.testing.assert_identical(msm.load(tmp_path / "run.nc"), run)
