@@ -67,7 +67,7 @@ def load(page, preset):
 def frame_rate(page, preset):
     load(page, preset)
     page.evaluate(COUNT_FRAMES)
-    button(page, "▶").click()
+    button(page, "Play or pause").click()
     times = page.evaluate("window.drawn")
     return len(times), 1000 * (len(times) - 1) / (times[-1] - times[0])
 

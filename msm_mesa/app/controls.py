@@ -1,17 +1,21 @@
 """The sidebar: a control for each field of the form."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import solara
 
+from ..parameters.biology import RATE_KINDS
 from ..parameters.resolve import SETS
 from ..parameters.text import TABLES, to_text
-from ..parameters.validators import Choice, Number
+from ..parameters.validators import Choice, Number, as_number, is_number
 from ..plots.style import LABELS
 from .form import ARRAYS, FIELDS, GIVEN, label, overridden
 from .player import Bench
+from .rows import Row, changed_by
+
+Control = dict[str, Any]
 
 # A row of fields, under each heading. Any other keyword of `Parameters` follows the last.
 _SECTIONS = {
@@ -22,7 +26,8 @@ _SECTIONS = {
         ["initial_columns", "initial_radius", "scratch_columns"],
     ],
     "Run": [["t_end", "dt", "seed"]],
-    "Types and treatments": [["types"], ["timeline"]],
+    "Types": [["types"]],
+    "Treatments": [["timeline"]],
     "Obstacles and a signal": [["pillar_radius", "gradient", "chemotaxis"]],
     "Further biology": [["phases"], ["stage_rates"], ["stage_motility"], ["stage_death"]],
 }
@@ -41,8 +46,6 @@ _WHEN_EMPTY = {
     "initial_radius": "all",
     "pillar_radius": "none",
     "gradient": "none",
-    "types": "as in {slow = {motility_rate = 0.1}, fast = {}}",
-    "timeline": "as in {5 = {death_rate = 0.5}}",
     "stage_motility": "a factor for each stage or phase, as in G1:1, S:0",
     "stage_death": "a factor for each stage or phase",
     "seed": "a new one",
@@ -55,38 +58,107 @@ _MOTILITIES = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200
 
 
 @solara.component_vue("controls.vue")
-def Controls(sections: list[Any], event_edit: Callable[[list[str]], None]) -> None:
+def Controls(
+    sections: list[Any], messages: list[Any], event_edit: Callable[[list[str]], None]
+) -> None:
     """One widget for the whole form, since Solara walks through every element at every frame."""
 
 
 def sections(bench: Bench) -> list[Any]:
-    """Each heading, with its rows of fields."""
-    unread = overridden(bench.form)
+    """Each heading, with its rows of controls."""
+    unread, result = overridden(bench.form), []
+    for heading, layout in _layout(list(bench.setup.arrays or ())).items():
+        rows = []
+        for names in layout:
+            if names[0] in bench.rows.tables:
+                rows += _table(bench, names[0])
+            else:
+                rows.append([_field(bench, name, name in unread) for name in names])
+        result.append([heading, rows])
+    return result
+
+
+def _control(
+    name: str, title: str, text: str, options: Mapping[str, str] | None = None, **props: Any
+) -> Control:
+    """A field, or a menu of `options`, which gives the words for each value."""
+    items = {**options, text: options.get(text, text)} if options else {}
+    return {
+        "name": name,
+        "items": [{"text": words, "value": value} for value, words in items.items()],
+        "props": {"label": title, "value": text, **props},
+    }
+
+
+def _field(bench: Bench, name: str, unread: bool) -> Control:
+    _, kind, help_text = FIELDS[name]
+    options = kind.options if isinstance(kind, Choice) else getattr(kind, "names", ())
+    text = bench.shown(name, _in_use(bench, name) if unread else bench.form[name])
+    control = _control(
+        name,
+        label(name),
+        text,
+        {option: _OPTIONS.get(option, option) for option in options},
+        placeholder="not used" if unread else _WHEN_EMPTY.get(name, ""),
+        disabled=unread,
+        error=name in bench.faulty,
+    )
+    return control | {
+        "help": f"{name}: {help_text}",
+        "tall": isinstance(kind, TABLES),
+        "slider": _slider(text) if name == "motility_rate" else None,
+    }
+
+
+def _table(bench: Bench, table: str) -> list[list[Control]]:
+    """The rows of the types or of the treatments, and a button for one more."""
+    lines_of, noun = (_type, "type") if table == "types" else (_treatment, "treatment")
+    lines = []
+    for count, (number, row) in enumerate(bench.rows.tables[table].items(), 1):
+        first, *others = lines_of(bench, f"{table}/{number}", row)
+        remove = {"name": f"{table}/{number}/remove", "remove": f"Remove {noun} {count}"}
+        lines += [[*first, remove], *others]
+    return [*lines, [{"name": f"{table}//new", "button": f"Add a {noun}"}]]
+
+
+def _type(bench: Bench, place: str, row: Row) -> list[list[Control]]:
+    offered = _rates_of(bench, row["name"])
+    controls = []
+    for column in dict.fromkeys([*row, *offered]):
+        name = f"types.{row['name']}.{column}"
+        text = bench.shown(name, row.get(column, ""))
+        if text or column in row:
+            empty = "the rest" if column == "share" else "as for all"
+            props = {"placeholder": empty, "error": name in bench.faulty}
+            controls.append(_control(f"{place}/{column}", label(column), text, None, **props))
+    others = {column: words for column, words in offered.items() if column not in row}
+    more = _control(f"{place}/more", "Another rate", "", {"": "Choose…", **others})
+    controls.append(more | {"key": f"{place}/{len(row)}"})  # a new menu, with nothing chosen
+    pairs = [controls[i : i + 2] for i in range(4, len(controls), 2)]
+    return [controls[:2], controls[2:4], *pairs]
+
+
+def _treatment(bench: Bench, place: str, row: Row) -> list[list[Control]]:
+    cells = {"": "All"} | {name: name for name in bench.rows.types}
+    time = as_number(row["time"])
+    wrong = is_number(time) and f"{changed_by(row)} in timeline[{time:g}]" in bench.faulty
+    untimely = "each time of timeline" in bench.faulty and not (is_number(time) and time >= 0)
     return [
-        [heading, [[_field(bench, name, name in unread) for name in row] for row in rows]]
-        for heading, rows in _layout(list(bench.arrays)).items()
+        [
+            _control(f"{place}/time", "At time", row["time"], error=untimely),
+            _control(f"{place}/cells", "For cells", row["cells"], cells),
+        ],
+        [
+            _control(f"{place}/what", "Set", row["what"], _rates_of(bench, row["cells"])),
+            _control(f"{place}/value", "To", row["value"], error=wrong),
+        ],
     ]
 
 
-def _field(bench: Bench, name: str, unread: bool) -> dict[str, Any]:
-    _, kind, help_text = FIELDS[name]
-    text = _in_use(bench, name) if unread else bench.form[name]
-    options = kind.options if isinstance(kind, Choice) else getattr(kind, "names", ())
-    keys = dict.fromkeys([*options, text] if options else ())
-    return {
-        "name": name,
-        "help": f"{name}: {help_text}",
-        "items": [{"text": _OPTIONS.get(key, key), "value": key} for key in keys],
-        "tall": isinstance(kind, TABLES),
-        "slider": _slider(text) if name == "motility_rate" else None,
-        "props": {
-            "label": label(name),
-            "value": text,
-            "placeholder": "not used" if unread else _WHEN_EMPTY.get(name, ""),
-            "disabled": unread,
-            "error": name in bench.faulty,
-        },
-    }
+def _rates_of(bench: Bench, cells: str) -> dict[str, str]:
+    """What a type may have for itself, or what all cells may be given, with its label."""
+    others = [f"switching.{name}" for name in bench.rows.types if cells and name != cells]
+    return {name: label(name) for name in [*RATE_KINDS, *others]}
 
 
 def _in_use(bench: Bench, name: str) -> str:

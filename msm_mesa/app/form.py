@@ -1,5 +1,7 @@
 """The page's form: the text in each field, and the run that it asks for."""
 
+import math
+import re
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,8 +13,7 @@ import numpy as np
 from ..parameters import arrays
 from ..parameters.dotted import undotted
 from ..parameters.errors import BadValue, refuse
-from ..parameters.keywords import KEYWORDS, Keyword, Parameters, check_names, checked, is_default
-from ..parameters.limits import MAX_SITES
+from ..parameters.keywords import KEYWORDS, Keyword, Parameters, check_names, is_default
 from ..parameters.load import event_rate
 from ..parameters.resolve import CYCLES, REPLACES, SETS
 from ..parameters.seeds import SEED
@@ -25,13 +26,26 @@ from . import dish
 Form = dict[str, str]
 Arrays = Mapping[str, np.ndarray]
 
+# Past these, a step or a redraw would keep the page from answering for many seconds.
+_SIDE = Integer(1, 1_000)
+_MOST_SITES = 250_000
+_MOST_STEPS = 10_000
+MOST_ENTRIES = {"types": 10, "timeline": 200}
+_MOST_EVENTS = {"compiled": 300_000_000, "agents": 3_000_000}  # in one step of a full lattice
+_NARROWED = {
+    **dict.fromkeys(("width", "height", "depth", "initial_columns"), _SIDE),
+    "t_end": Number(0, 1e12),
+}
+_ON_THIS_PAGE = " (msm-mesa run takes more than this page)"
+
 # No field holds an array. It says whether to use the one that `make_page` was given.
 ARRAYS = [name for name, word in KEYWORDS.items() if isinstance(word.kind, arrays.Array)]
 GIVEN = "given"
 FIELDS = {
     **KEYWORDS,
+    **{name: KEYWORDS[name]._replace(kind=kind) for name, kind in _NARROWED.items()},
     **{name: Keyword(None, Choice((GIVEN, "")), KEYWORDS[name].help) for name in ARRAYS},
-    "scratch_columns": Keyword(None, Integer(1, MAX_SITES), "clear n columns in the middle"),
+    "scratch_columns": Keyword(None, _SIDE, "clear n columns in the middle"),
     "pillar_radius": Keyword(None, Number(1, 1000), "add round obstacles of this radius, in sites"),
     "gradient": Keyword(None, Number(-1e6, 1e6), "add a signal that rises this much in a column"),
     "seed": Keyword(None, SEED, "the same seed repeats a run; leave it empty for a new one"),
@@ -57,15 +71,10 @@ _LABELS = {
     "gradient": "Signal gradient",
     "stage_motility": "Motility by stage",
     "stage_death": "Death by stage",
+    "timeline": "Treatments",
+    "boundary_z": "Front and back",
 }
 
-# Past these, a step or a redraw would keep the page from answering for many seconds.
-_MOST_SIDE = 1_000
-_MOST_SITES = 250_000
-_MOST_STEPS = 10_000
-_MOST_TYPES = 10
-MOST_CHANGES = 200  # times in a timeline
-_MOST_EVENTS = {"compiled": 300_000_000, "agents": 3_000_000}  # in one step of a full lattice
 _AXIS = Number(1e-12, 1e12)  # the lengths of time that can be drawn
 _catching_warnings = threading.Lock()  # all tabs share Python's warning filters
 
@@ -78,7 +87,11 @@ class Settings(NamedTuple):
 
 
 def label(name: str) -> str:
-    """What the page calls a field."""
+    """What the page calls a field, or a dotted name."""
+    if own := re.fullmatch(r"types\.(.+?)\.((?:switching|mutation)\..+|\w+)", name):
+        return f"{label(own[2])} of {own[1]}"
+    if name.startswith(("switching.", "mutation.")):
+        return name[0].upper() + name[1:].replace(".", " to ", 1)
     return _LABELS.get(name, name.replace("_", " ").capitalize())
 
 
@@ -97,7 +110,7 @@ def overridden(form: Form) -> set[str]:
     unread = {name for source in used & SETS.keys() for name in SETS[source]}
     unread |= {name for source in used & REPLACES.keys() for name in REPLACES[source]}
     with suppress(ValueError):
-        if any(own.keys() & CYCLES for own in (_read(form, "types") or {}).values()):
+        if any(own.keys() & CYCLES for own in (read_field(form, "types") or {}).values()):
             unread.add("stages")
     if form["variant"] in RULES and RULES[form["variant"]].exponential:
         unread.add("checkpoint")
@@ -109,10 +122,8 @@ def overridden(form: Form) -> set[str]:
 def read_form(form: Form, engine: str = "compiled", given: Arrays | None = None) -> Settings:
     """Check the form, whether it was typed or came in the address."""
     unread, given = overridden(form), given or {}
-    values = {name: _read(form, name) for name in FIELDS if name not in unread}
-    for name, most in (("types", _MOST_TYPES), ("timeline", MOST_CHANGES)):
-        if len(values[name] or ()) > most:
-            refuse(f"the entries in {name}", len(values[name]), f"at most {most} on this page")
+    values = {name: read_field(form, name) for name in FIELDS if name not in unread}
+    _at_most("t_end / dt", math.ceil(min(values["t_end"] / values["dt"], 1e18) - 1e-9), _MOST_STEPS)
     if any("signal" in changes for changes in (values["timeline"] or {}).values()):
         refuse("what timeline changes", "signal", "a rate on this page")
     keywords = {n: v for n, v in values.items() if n in KEYWORDS and not is_default(n, v)}
@@ -131,10 +142,22 @@ def read_form(form: Form, engine: str = "compiled", given: Arrays | None = None)
     return Settings(form, values, p, notes)
 
 
-def differences(old: Settings, new: Settings) -> dict[str, Any]:
-    """The values that differ, by the names that a timeline would give them."""
-    before, after = dict(_flat(old.values)), dict(_flat(new.values))
-    return {n: after.get(n) for n in before | after if before.get(n) != after.get(n)}
+def flattened(settings: Settings) -> dict[str, Any]:
+    """The values of the fields, by the names that a timeline would give them."""
+    types = settings.values["types"] or {}
+    flat = settings.values | {"types": list(types)}
+    for name, own in types.items():
+        flat |= {f"types.{name}.{key}": value for key, value in own_values(own)}
+    return flat
+
+
+def own_values(own: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """A type's values, with a name such as `switching.resistant` for each other type."""
+    for key, value in own.items():
+        if key in ("switching", "mutation"):
+            yield from ((f"{key}.{other}", each) for other, each in value.items())
+        else:
+            yield key, value
 
 
 def explain(error: ValueError) -> tuple[str, set[str]]:
@@ -142,8 +165,10 @@ def explain(error: ValueError) -> tuple[str, set[str]]:
     message, faulty = str(error), []
     if isinstance(error, BadValue):
         message, faulty = error.name, [name for name in error.keywords if name in FIELDS]
-        if inside := {"types", "timeline"} & set(faulty):  # the other names are in that field
-            faulty = [max(inside, key="timeline".__eq__)]
+        if inside := {"types", "timeline"} & set(faulty):  # the other names are in that table
+            faulty = ["timeline" if "timeline" in inside else "types"]
+            if (message := _in_rows(error.name)) != error.name:
+                faulty.append(error.name)
         else:
             for name in faulty:
                 message = message.replace(name, f"“{label(name)}”", 1)
@@ -165,22 +190,28 @@ def noted() -> Iterator[list[str]]:
     notes += dict.fromkeys(f"Note that {w.message}." for w in caught if w.category is UserWarning)
 
 
-def _read(form: Form, name: str) -> Any:
+def read_field(form: Form, name: str) -> Any:
     default, kind, _ = FIELDS[name]
     text = form[name].strip()
-    value = from_text(name, kind, text) if text or default is not None else None
-    if name in KEYWORDS and name not in ARRAYS:
-        return checked(name, value)
-    return None if value is None else kind(name, value)
+    if not text and default is None:
+        return None
+    value = from_text(name, kind, text)
+    if value is None and default is None:
+        return None
+    if name in MOST_ENTRIES:
+        if not isinstance(value, Mapping):
+            refuse(name, value, "a table in JSON, or left empty")
+        _at_most(f"the entries in {name}", len(value), MOST_ENTRIES[name])
+    return kind(name, value)
 
 
-def _flat(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    yield from values.items()
-    yield "types", list(values["types"] or ())
-    for name, own in (values["types"] or {}).items():
-        yield from ((f"types.{name}.{key}", own[key]) for key in own if key != "switching")
-        for other, rate in own.get("switching", {}).items():
-            yield f"types.{name}.switching.{other}", rate
+def _in_rows(name: str) -> str:
+    """A name such as `types.slow.bias in timeline[5]`, in the words of the rows."""
+    if treatment := re.fullmatch(r"(\S+|types\..+) in timeline\[(.+)]", name):
+        return f"“{label(treatment[1])}” at time {treatment[2]}"
+    if name.startswith("types."):
+        return f"“{label(name)}”"
+    return name.replace("each time of timeline", "the time of a treatment")
 
 
 def _sides(keywords: Mapping[str, Any]) -> tuple[int, int]:
@@ -189,13 +220,12 @@ def _sides(keywords: Mapping[str, Any]) -> tuple[int, int]:
     for source in keywords.keys() & SETS.keys() - set(CYCLES):
         sides |= zip(SETS[source], keywords[source].shape[-len(SETS[source]) :], strict=True)
     for name, side in sides.items():
-        _at_most(name, side, _MOST_SIDE)
+        _at_most(name, side, _SIDE.high)
     _at_most("width × height", sides["width"] * sides["height"], _MOST_SITES)
     return sides["width"], sides["height"]
 
 
 def _check_steps(p: Parameters, engine: str) -> None:
-    _at_most("t_end / dt", len(p.times) - 1, _MOST_STEPS)
     if p.t_end:
         _AXIS("t_end", p.t_end)
     events_per_time = p.sites * event_rate(p)
@@ -206,4 +236,4 @@ def _check_steps(p: Parameters, engine: str) -> None:
 
 def _at_most(name: str, size: int, most: int) -> None:
     if size > most:
-        refuse(name, size, f"at most {most:,} on this page", " (msm-mesa run takes more)")
+        refuse(name, size, f"at most {most:,}", _ON_THIS_PAGE)

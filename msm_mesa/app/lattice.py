@@ -13,7 +13,7 @@ from ..parameters import Parameters
 from ..plots import style
 from ..plots.movie import Movie
 from ..plots.scenes import Scene, _of_cycle
-from .run import STILLS, Run, Still
+from .run import Run, Still
 
 _COLORS = {"type": style.type_colors, "phase": style.phase_colors, "stage": style.sequence_colors}
 _MOVIE_FPS = 20
@@ -41,10 +41,9 @@ def picture(p: Parameters, still: Still, by: str) -> dict[str, Any]:
 
 def movie(run: Run, by: str, suffix: str) -> bytes:
     """The run so far, as a GIF or an MP4."""
-    p, frame = run.parameters, run.frame
-    stills = [*run.column(STILLS, frame)[:-1], frame.still]
-    timed = zip(run.column("sim_time", frame), stills, strict=True)
-    scenes = [_scene(p, still, by)._replace(time=time) for time, still in timed if still]
+    last = run.frame.still
+    stills = [still for still in run.stills if still.time < last.time] + [last]
+    scenes = [_scene(run.parameters, still, by)._replace(time=still.time) for still in stills]
     with TemporaryDirectory() as folder:
         Movie(scenes, _MOVIE_FPS).save(path := Path(folder, f"movie{suffix}"))
         return path.read_bytes()

@@ -3,18 +3,18 @@
 import time
 from threading import Lock, Thread, current_thread
 
-from ..engines.choice import check_engine
-from .form import Arrays, Form, Settings, differences, explain, read_form
-from .run import Rules, Run, report
+from .form import Form, Settings, explain, flattened, label, overridden
+from .rows import Rows
+from .run import Run, Setup, report
+from .summary import oversights
 
 
 class Bench:
     """All that belongs to one browser tab: its form, and the run that it shows."""
 
-    def __init__(self, form: Form, rules: Rules, arrays: Arrays, remark: str = "") -> None:
-        self.rules, self.arrays = rules, arrays
+    def __init__(self, form: Form, setup: Setup, remark: str = "") -> None:
+        self.setup = setup
         self.run: Run | None = None
-        self.failure = ""
         self.open = True
         self.stepper: Thread | None = None  # the last thread to step a run
         self.rendering = Lock()  # the tab's, once it has a page
@@ -23,31 +23,55 @@ class Bench:
         self.remark = remark  # on the last thing that the visitor did
 
     @property
-    def waiting(self) -> bool:
-        """Whether the form asks for another run than the one shown."""
-        return bool(self.run and self.settings and differences(self.run.settings, self.settings))
+    def waiting(self) -> list[str]:
+        """The names of the edits that only a new run can take."""
+        if not (self.run and self.settings):
+            return []
+        old, new, unread = self.run.taken, flattened(self.settings), overridden(self.form)
+        return [n for n in new | old if old.get(n) != new.get(n) and n not in unread]
+
+    def messages(self) -> list[tuple[str, str]]:
+        """What the banner says, each with its kind: "error", "warning" or "info"."""
+        run = self.run
+        errors = [self.problem, self.failure, run.failure if run else ""]
+        warnings = oversights(run) if run else []
+        news = [self.remark]
+        if self.rows.unfinished:
+            news.append("A treatment is left out until it has a time and a value.")
+        if self.waiting:
+            news.append(f"Press Reset to use the new {', '.join(map(label, self.waiting))}.")
+        kinds = {"error": errors, "warning": warnings, "info": news}
+        return [(kind, " ".join(filter(None, each))) for kind, each in kinds.items() if any(each)]
+
+    def shown(self, name: str, text: str) -> str:
+        """What a field shows: the value in force, unless its own `text` has yet to be used."""
+        if self.run and name not in self._unused:
+            return self.run.in_force.get(name, text)
+        return text
 
     def fill(self, form: Form) -> None:
         """Hold this form for the next Reset."""
-        self.form, self.remark = form, ""
-        self.settings: Settings | None = None
-        self.problem, self.faulty = "", set[str]()
-        engine = check_engine(self.rules.engine, self.rules.cell_class)
-        try:
-            self.settings = read_form(form, engine, self.arrays)
-        except ValueError as error:
-            self.problem, self.faulty = explain(error)
+        self.rows = Rows(form)
+        self._unused: set[str] = set()
+        self._read(form)
 
-    def edit(self, name: str, text: str) -> None:
+    def edit(self, field: str, text: str) -> None:
         """Act on a field's new text at once, unless that would lose a run that has begun."""
-        self.fill(self.form | {name: text})
-        if not self.run:
+        name, run = self.rows.dotted(field), self.run
+        if "/" in field:
+            self._read(self.form | self.rows.edit(field, text))
+        else:
+            self._read(self.form | {field: text})
+            if field in ("types", "timeline"):
+                self.rows = Rows(self.form)
+        self._unused.add(name)
+
+        if run and run.running and (run.frame.record or name in run.in_force):
+            self.remark = run.change(name, text)
+        if self.remark:
+            self._unused.remove(name)
+        if not run or (run.running and not run.frame.record and self.waiting):
             self.reset()
-        elif self.run.running and self.settings and self.waiting:
-            if self.run.frame.record:
-                self.remark = self.run.change(self.settings)
-            else:
-                self.reset()
 
     def reset(self) -> None:
         """Start the run that the form asks for. If there can be none, keep the last."""
@@ -56,9 +80,20 @@ class Bench:
             self.remark = ""
         if self.settings:
             try:
-                self.run = Run(self.settings, self.rules)
+                self.run = Run(self.settings, self.setup)
+                self._unused.clear()
             except Exception as error:
                 self.failure = report("The run could not start", error)
+
+    def _read(self, form: Form) -> None:
+        self.form = form
+        self.settings: Settings | None = None
+        self.problem = self.failure = self.remark = ""
+        self.faulty: set[str] = set()
+        try:
+            self.settings = self.setup.read(form)
+        except ValueError as error:
+            self.problem, self.faulty = explain(error)
 
     def solve(self) -> None:
         """Solve the latest run's continuum. Those that a dragged slider left behind are skipped."""
@@ -102,4 +137,4 @@ class Player:
 
     @property
     def time(self) -> float:
-        return self.bench.run.parameters.times[self.steps] if self.bench.run else 0
+        return self.bench.run.frame.time if self.bench.run else 0

@@ -71,7 +71,6 @@
       </div>
     </div>
     <div class="msm-cautions">{{ shown.cautions }}</div>
-    <v-alert v-if="shown.failure" type="error" dense text>{{ shown.failure }}</v-alert>
   </div>
 </template>
 

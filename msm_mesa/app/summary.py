@@ -8,7 +8,9 @@ import numpy as np
 
 from ..analysis.waves import final_rate
 from ..parameters import Parameters
+from ..parameters.biology import shares
 from ..parameters.keywords import is_default
+from ..parameters.start import mean_cells
 from ..parameters.text import to_text
 from .run import Frame, Run
 from .theory import NOISE, is_invasion
@@ -20,16 +22,16 @@ def readings(run: Run, frame: Frame) -> list[tuple[str, str]]:
     """Each measurement's name and value."""
     p, theory, cells = run.parameters, run.theory, run.value("cells", frame)
     shown = [
-        ("Time", f"{run.value('sim_time', frame):g} of {p.t_end:g}"),
+        ("Time", f"{frame.time:g} of {p.t_end:g}"),
         ("Cells", f"{cells:,}"),
         ("Confluence", f"{run.value('density', frame):.1%}"),
     ]
     if is_invasion(p) and p.mask is None and p.signal is None:
-        speed = f"{front_speed(p, run.column('density', frame)):.3g}" if frame.record else "–"
+        speed = _front_speed(p, run.column("density", frame))
         shown.append(("Front speed", speed))
         if theory.mean_field is not None and frame.record:
             densities = theory.mean_field["density"].to_numpy()[: frame.record + 1]
-            shown.append(("PDE speed", f"{front_speed(p, densities):.3g}"))
+            shown.append(("PDE speed", _front_speed(p, densities)))
         if theory.minimum_speed is not None:
             shown.append(("v*", f"{theory.minimum_speed:.3g}"))
     if run.settings.values["scratch_columns"]:
@@ -50,16 +52,38 @@ def _filled(p: Parameters, frame: Frame) -> float:
     return np.count_nonzero(frame.still.lattice[cleared]) / max(sites, 1)
 
 
-def front_speed(p: Parameters, densities: Any) -> float:
-    """Added mass per unit time over the last third of the run so far, as in `msm-mesa run`."""
+def _front_speed(p: Parameters, densities: Any) -> str:
+    """Added mass per unit time over the last third of the run so far, as in `msm-mesa run`.
+
+    Mass that is lost says nothing of a front, so there is then no speed to show.
+    """
     times = np.array(p.times[: len(densities)])
+    if times.size < 2:
+        return "–"
     rate = float(final_rate(times, np.asarray(densities)))
-    return 0 if abs(rate) * times[-1] < NOISE else rate * p.width * p.spacing
+    if abs(rate) * times[-1] < NOISE:
+        return "0"
+    return f"{rate * p.width * p.spacing:.3g}" if rate > 0 else "–"
+
+
+def oversights(run: Run) -> list[str]:
+    """Whatever the settings ask for in vain."""
+    p, notes, first = run.parameters, list(run.settings.notes), run.stills[0]
+    if not first.lattice.any():
+        if mean_cells(p):
+            notes.append("The seeding rounds to no cells: raise its density, or seed more sites.")
+    elif p.types and p.initial_types is None:
+        for name, share in zip(p.types, shares(p.types), strict=True):
+            if share > NOISE and not run.model.datacollector.model_vars[f"type_{name}"][0]:
+                notes.append(f"The share of {name} rounds to no cells.")
+    if p.signal is not None and "chemotaxis" not in p._in_use:
+        notes.append("The cells ignore the signal while “Chemotaxis” is 0.")
+    return notes
 
 
 def cautions(run: Run, frame: Frame) -> list[str]:
     """Whatever a reader should know before trusting the pictures and readings."""
-    p, notes = run.parameters, [*run.settings.notes, *run.theory.notes]
+    p, notes = run.parameters, list(run.theory.notes)
     if is_invasion(p) and p.mask is None and p.signal is None:
         if p.periodic[0]:
             notes.append("The left and right edges are joined, so the speed adds up two fronts.")
@@ -70,7 +94,7 @@ def cautions(run: Run, frame: Frame) -> list[str]:
     if run.theory.mean_field is not None:
         if "adhesion" in p._in_use:
             notes.append("With adhesion the continuum is only approximate, at any motility.")
-        if own := run.rules.cell_class:
+        if own := run.setup.cell_class:
             notes.append(f"The continuum follows the built-in rules, not {own.__name__}.")
     return notes
 
@@ -78,7 +102,7 @@ def cautions(run: Run, frame: Frame) -> list[str]:
 def command(run: Run) -> str:
     """The shell command that repeats the run, or the Python call if it has a user's own rules."""
     p, seed, files = run.parameters, run.model.seed, array_files(run)
-    cell_class, engine, rule = run.rules
+    cell_class, engine, rule, _ = run.setup
     keywords: dict[str, Any] = {"variant": p.variant}
     keywords |= {name: value for name, value in p.keywords().items() if not is_default(name, value)}
     if p.initial_columns is not None:  # or else the command would assume walls

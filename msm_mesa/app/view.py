@@ -22,11 +22,11 @@ from ..parameters.keywords import checked
 from .address import from_query, to_query
 from .charts import Charts
 from .controls import Controls, sections
-from .form import ARRAYS, FIELDS, Arrays, fill_form
+from .form import ARRAYS, FIELDS, fill_form
 from .lattice import colorings, movie, picture
 from .player import Bench, Player
 from .presets import PRESETS, Preset
-from .run import Rules, Run, report
+from .run import Run, Setup, report
 from .summary import array_file, array_files, cautions, command, readings
 
 with warnings.catch_warnings():
@@ -41,6 +41,7 @@ _INTRODUCTION = (
     "model starts its cycle again, and one of the Remain model waits in its last stage for another "
     "try; a myopic cell looks first, and picks an empty site if there is one."
 )
+_ALERTS = {"error": solara.Error, "warning": solara.Warning, "info": solara.Info}
 _CSS = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
 
 
@@ -72,16 +73,16 @@ def make_page(
     if keywords:
         presets = {"Your settings": Preset("", fill_form(**keywords))} | presets
     arrays = {n: checked(n, keywords[n]) for n in ARRAYS if keywords.get(n) is not None}
-    return Window(presets, Rules(cell_class, engine, rule or None), arrays)
+    return Window(presets, Setup(cell_class, engine, rule or None, arrays))
 
 
 @solara.component
-def Window(presets: dict[str, Preset], rules: Rules, arrays: Arrays) -> None:
+def Window(presets: dict[str, Preset], setup: Setup) -> None:
     opening, query = next(iter(presets.values())).form, solara.use_router().search or ""
 
     def first_bench() -> Bench:
         form, remark = from_query(query, opening)
-        return Bench(form, rules, arrays, remark)
+        return Bench(form, setup, remark)
 
     bench = solara.use_memo(first_bench, [])
     bench.rendering = get_render_context().thread_lock
@@ -94,16 +95,27 @@ def Window(presets: dict[str, Preset], rules: Rules, arrays: Arrays) -> None:
         bench.edit(*change)
         refresh()
 
-    run = bench.run
+    def saved(failure: str) -> None:
+        bench.failure = failure
+        refresh()
+
+    def look_for_news(*_: object) -> None:
+        """Most steps change nothing but the pictures, which are drawn by themselves."""
+        if run := bench.run:
+            set_news((run.in_force, run.running, id(run.parameters)))
+
+    _, set_news = solara.use_state(None)
+    solara.use_effect(lambda: update_counter.subscribe(look_for_news), [])
+    run, messages = bench.run, bench.messages()
     chosen = next((name for name, preset in presets.items() if preset.form == bench.form), None)
 
     with solara.Div(classes=["msm-page"]):
         solara.Title(TITLE)
         solara.Style(_CSS)
-        with solara.Sidebar():
-            Controls(sections=sections(bench), event_edit=edit)
         with solara.Div(style="display: none"):  # all that it shows is in the sidebar
             SolaraViz(player, model_params=arguments, name=TITLE, play_interval=11)
+        with solara.Sidebar():
+            Controls(sections=sections(bench), messages=messages, event_edit=edit)
         solara.Text(_INTRODUCTION, classes=["msm-introduction"])
         Presets(
             names=list(presets),
@@ -113,16 +125,12 @@ def Window(presets: dict[str, Preset], rules: Rules, arrays: Arrays) -> None:
             event_choose=lambda name: bench.fill(presets[name].form),
         )
         with solara.Div(classes=["msm-message"]):
-            if bench.problem or bench.failure:
-                solara.Error(bench.problem or bench.failure, dense=True)
-            elif bench.waiting:
-                solara.Info("Press Reset to start a run with these settings.", dense=True)
-            elif bench.remark:
-                solara.Info(bench.remark, dense=True)
-            else:
+            for kind, text in messages:
+                _ALERTS[kind](text, dense=True)
+            if not messages:
                 solara.Text(presets[chosen].caption if chosen else "")
         if run:
-            Live(bench, run, run.parameters)
+            Live(bench, run, run.parameters, saved)
 
 
 def _use_refresh() -> Callable[..., None]:
@@ -143,7 +151,7 @@ def Presets(
 
 
 @solara.component
-def Live(bench: Bench, run: Run, p: Parameters) -> None:
+def Live(bench: Bench, run: Run, p: Parameters, on_saved: Callable[[str], None]) -> None:
     """The run, and what can be taken away from it."""
     picked, pick = solara.use_state(((), ""))
     offered = colorings(p)
@@ -153,11 +161,11 @@ def Live(bench: Bench, run: Run, p: Parameters) -> None:
         name = f"{p.variant}-seed-{run.model.seed}"
         with solara.Div(classes=["msm-takeaway"]):
             with solara.Div(classes=["msm-downloads"]):
-                Download("Download table", run.table, f"{name}.csv")
+                Download("Download table", run.table, f"{name}.csv", on_saved)
                 for label, suffix in (("Movie", ".mp4"), ("GIF", ".gif")):
-                    Download(label, partial(movie, run, color_by, suffix), name + suffix)
+                    Download(label, partial(movie, run, color_by, suffix), name + suffix, on_saved)
                 for keyword, file in array_files(run).items():
-                    Download(file, partial(array_file, run, keyword), file)
+                    Download(file, partial(array_file, run, keyword), file, on_saved)
             with solara.Div(classes=["msm-command"]):
                 for flag in re.split(r"(?<= )(?=--|\w+=)", command(run)):  # where lines may break
                     solara.Text(flag)
@@ -176,7 +184,6 @@ def Frames(
             "dish": picture(p, frame.still, color_by),
             "readings": readings(run, frame),
             "cautions": " ".join(cautions(run, frame)),
-            "failure": run.failure,
         }
         return json.dumps(scene)
 
@@ -206,21 +213,22 @@ def Screen(
 
 
 @solara.component
-def Download(label: str, contents: Callable[[], bytes], name: str) -> None:
+def Download(
+    label: str, contents: Callable[[], bytes], name: str, on_saved: Callable[[str], None]
+) -> None:
     """Solara's own FileDownload saves the word "null" if two clicks come close together."""
     file, set_file = solara.use_state({"clicks": 0})
 
     def send(_: object) -> None:
+        made, failure = {}, ""
         try:
             made = {"name": name, "base64": base64.b64encode(contents()).decode()}
         except Exception as error:
-            made = {"failure": report("Saving stopped", error)}
+            failure = report("Saving stopped", error)
         set_file(lambda last: {"clicks": last["clicks"] + 1, **made})
+        on_saved(failure)
 
-    with solara.Div():
-        DownloadButton(label=label, file=file, event_request=send)
-        if "failure" in file:
-            solara.Error(file["failure"], dense=True)
+    DownloadButton(label=label, file=file, event_request=send)
 
 
 @solara.component_vue("download.vue")

@@ -17,7 +17,10 @@ import pytest
 
 import msm_mesa as msm
 
+pytestmark = pytest.mark.slow
+
 PATIENCE = 120  # seconds; a wait ends as soon as its condition holds
+PLAY = "Play or pause"
 OWN_PAGE = """
 import msm_mesa as msm
 from msm_mesa.app import make_page
@@ -92,7 +95,7 @@ class Tab:
         self.page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
         self.page.on("request", lambda request: self._check_host(request.url, server))
         server.wait()
-        self.page.set_viewport_size({"width": width, "height": 768})
+        self.page.set_viewport_size({"width": width, "height": 650})
         self.page.goto(address or server.url)
         self.shows(".msm-page", re.compile(r"Time\s*0 of| must be "))
 
@@ -106,10 +109,34 @@ class Tab:
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)
 
-    def type(self, label, text):
-        field = self.page.get_by_label(label, exact=True)
-        field.fill(text)
-        field.press("Enter")
+    def field(self, label, number=0):
+        return self.page.locator(".msm-form").get_by_label(label, exact=True).nth(number)
+
+    def type(self, label, text, number=0):
+        self.field(label, number).fill(text)
+        self.field(label, number).press("Enter")
+
+    def choose(self, menu, option):
+        self.page.locator(f".msm-field-{menu} .v-select").last.click()
+        self.page.get_by_role("option", name=option, exact=True).last.click()
+
+    def can_read(self, text):
+        """Waits for an alert with this text that is whole in the window, with nothing over it."""
+        script = """text => [...document.querySelectorAll(".v-alert")].some(alert => {
+            const { left, right, top, bottom } = alert.getBoundingClientRect();
+            const corners = [[left + 4, top + 4], [right - 4, bottom - 4]];
+            const onTop = corners.every(at => alert.contains(document.elementFromPoint(...at)));
+            return onTop && alert.textContent.includes(text);
+        })"""
+        self.page.wait_for_function(script, arg=text, polling=100)
+
+    def has_no_alert(self):
+        self.expect(self.page.locator(".v-alert")).to_have_count(0)
+
+    def picture(self, name):
+        """For a person to look at, in the folder that PAGE_PICTURES names."""
+        if folder := os.environ.get("PAGE_PICTURES"):
+            self.page.screenshot(path=Path(folder, f"{name}.png"), animations="disabled")
 
     def lattice(self, unlike=()):
         """A checksum of the lattice's pixels, once it is drawn and is none of `unlike`."""
@@ -172,17 +199,16 @@ def test_step_play_change_and_reset_in_one_of_two_tabs(app, visit):
     stepped = tab.lattice(unlike=[start])
     assert list(pd.read_csv(tab.download("Download table"))["sim_time"]) == [0, 0.1]
 
-    tab.button("▶").click()
+    tab.button(PLAY).click()
     end_time = tab.page.get_by_label("End time")
     end_time.fill("0.3")
     seen = [stepped]
     while len(seen) < 4:
         seen.append(tab.lattice(unlike=seen))
     assert end_time.input_value() == "0.3"  # new frames leave what is being typed alone
-    tab.page.locator(".msm-variant .v-select").click()
-    tab.page.get_by_role("option", name="Reset", exact=True).click()
+    tab.choose("variant", "Reset")
     tab.shows(".msm-message", "Press Reset")
-    tab.button("❚❚").click()
+    tab.button(PLAY).click()
     tab.expect(tab.button("Step")).to_be_enabled()
 
     tab.type("Random seed", "2")
@@ -190,7 +216,7 @@ def test_step_play_change_and_reset_in_one_of_two_tabs(app, visit):
     tab.shows(".msm-command", "msm-mesa run --variant reset --t-end 0.3 --seed 2")
     tab.shows(".msm-readings", re.compile(r"Time\s*0 of 0.3"))
 
-    tab.button("▶").click()
+    tab.button(PLAY).click()
     tab.shows(".msm-readings", "0.3 of 0.3")
     model = msm.CellModel(variant="reset", t_end=0.3, rng=2)
     model.run_model()
@@ -230,7 +256,7 @@ def test_bad_values_and_presets_under_solara_run(serve, visit):
     tab.button("Reset").click()
     tab.shows(".msm-readings", re.compile(r"In <b>\{\{1\+1}}</b>\s*100%\s*In \$M\^\$\s*0%"))
 
-    tab.button("▶").click()
+    tab.button(PLAY).click()
     tab.button("Invasion").click()
     tab.shows(".msm-readings", re.compile(r"Time\s*0 of 70.*v\*\s*1.69"))
     tab.button("Scratch assay").click()
@@ -238,6 +264,7 @@ def test_bad_values_and_presets_under_solara_run(serve, visit):
     assert (
         tab.download("scratch.csv").read_text().split() == ["0.6"] * 35 + ["0"] * 30 + ["0.6"] * 35
     )
+    tab.page.set_viewport_size({"width": 1366, "height": 768})
     for part in (".msm-lattice", ".msm-charts", ".msm-takeaway"):
         tab.expect(tab.page.locator(part)).to_be_in_viewport(ratio=0.99)
     assert "Traceback" not in app.log.read_text()
@@ -249,19 +276,20 @@ def test_a_changed_rate_a_shared_address_and_a_movie_on_a_phone(app, visit):
     tab.shows(".msm-readings", "0.1 of 0.3")
     tab.type("Death rate", "4")
     tab.shows(".msm-command", """--timeline '{"0.1": {"death_rate": 4}}'""")
-    tab.button("▶").click()
+    tab.button(PLAY).click()
     tab.shows(".msm-readings", "0.3 of 0.3")
 
     phone = visit(app, tab.page.url, width=390)
-    phone.button("▶").click()
+    phone.button(PLAY).click()
     phone.shows(".msm-readings", "0.3 of 0.3")
     assert phone.lattice() == tab.lattice()
+    phone.page.set_viewport_size({"width": 390, "height": 768})
     phone.expect(phone.page.locator(".msm-lattice")).to_be_in_viewport(ratio=0.99)
     assert phone.page.evaluate("document.querySelector('.msm-page').scrollWidth") <= 390
     assert phone.download("Movie").read_bytes()[4:8] == b"ftyp"
 
     bad = visit(app, f"{app.url}/?width=5000&variant=reset&phases=<img src=x>:1:1")
-    bad.shows(".msm-message", "“Width” must be at most 1,000 on this page")
+    bad.shows(".msm-message", "“Width” must be a whole number from 1 to 1,000")
     bad.button("Step").click()
     bad.type("Width", "20")
     bad.shows(".msm-readings", "In <img src=x>")
@@ -281,14 +309,98 @@ def test_a_users_own_rules_and_their_failure_then_ctrl_c(serve, visit, tmp_path)
     server = serve("msm_mesa", "app", "mine.py", "--no-browser")
     tab = visit(server)
     tab.shows(".msm-command", "cell_class=Fragile")
-    tab.button("▶").click()
-    tab.shows(".msm-page", "The run stopped on RuntimeError: <b>{{ 1 + 1 }}</b>.")
+    tab.button(PLAY).click()
+    phone = visit(server, width=390)
+    phone.button(PLAY).click()
+    for each in (tab, phone):
+        each.can_read("The run stopped on RuntimeError: <b>{{ 1 + 1 }}</b>.")
+    phone.button("Show or hide the controls").click()
+    phone.expect(phone.field("Width")).to_be_in_viewport()
+    phone.can_read("The run stopped on")
+    phone.page.goto("about:blank")
     assert "mine.py" in server.log.read_text()
     stopped = tab.lattice()
     tab.button("Reset").click()
     tab.lattice(unlike=[stopped])
-    tab.expect(tab.page.get_by_role("alert")).to_have_count(0)
+    tab.has_no_alert()
     if os.name == "posix":
         tab.page.goto("about:blank")
         server.process.send_signal(signal.SIGINT)
         assert server.process.wait(PATIENCE) == 0
+
+
+def test_fields_show_the_rates_in_force_and_change_them_while_other_edits_wait(app, visit):
+    old_address = "/?width=20&height=20&initial_density=0.5&timeline={0.1={death_rate=0.8}}"
+    tab = visit(app, app.url + old_address)
+    tab.expect(tab.field("To")).to_have_value("0.8")
+    tab.expect(tab.field("Death rate")).to_have_value("0")
+    tab.button("Step").click()
+    tab.expect(tab.field("Death rate")).to_have_value("0.8")
+    tab.button("Step").click()
+    tab.type("Width", "30")
+    tab.type("Random seed", "5")
+    tab.type("Death rate", "0")
+    tab.can_read("acts from time 0.2")
+    tab.can_read("Press Reset to use the new Width, Random seed.")
+    tab.shows(".msm-command", """{"0.1": {"death_rate": 0.8}, "0.2": {"death_rate": 0}}""")
+    tab.picture("waiting")
+    tab.button("Reset").click()
+    tab.has_no_alert()
+
+
+def test_a_drug_is_given_to_one_type_with_no_refusal(app, visit):
+    tab = visit(app, f"{app.url}/?width=20&height=20&initial_density=0.5&proliferation_rate=0")
+    for number in (1, 2):
+        tab.button("Add a type").click()
+        tab.shows(".msm-readings", f"type {number}")
+    tab.button("Add a treatment").click()
+    tab.type("At time", "0.1")
+    tab.choose("cells", "type 2")
+    tab.type("To", "1000")
+    tab.type("Name", "<b>it</b>", 1)
+    tab.shows(".msm-command", """{"0.1": {"types.<b>it</b>.death_rate": 1000}}""")
+    tab.has_no_alert()
+    tab.button("Step").click()
+    tab.button("Step").click()
+    tab.shows(".msm-readings", re.compile(r"Cells\s*100.*type 1\s*100%"))
+    tab.expect(tab.field("Death rate", 2)).to_have_value("1000")
+    tab.choose("more", "Adhesion")
+    tab.type("Adhesion", "2")
+    tab.can_read("“Adhesion of <b>it</b>” must be")
+    tab.picture("rows")
+    tab.button("Remove treatment 1").click()
+    tab.button("Remove type 2").click()
+    tab.can_read("Press Reset to use the new")
+
+
+@pytest.mark.parametrize("width", [1366, 390])
+def test_a_message_is_in_view_until_its_cause_goes(app, visit, width):
+    tab = visit(app, f"{app.url}/?width=10&height=4&boundary_x=reflecting&gradient=1", width)
+    tab.can_read("The seeding rounds to no cells")
+    tab.can_read("The cells ignore the signal")
+    tab.picture(f"warnings-{width}")
+    tab.page.locator(".msm-command").scroll_into_view_if_needed()
+    tab.can_read("The seeding rounds to no cells")
+    if width < 1000:
+        tab.button("Show or hide the controls").click()
+    tab.type("Seeding density", "0.5")
+    tab.type("Chemotaxis", "1")
+    tab.has_no_alert()
+    tab.type("Adhesion", "lots")
+    tab.can_read("“Adhesion” must be")
+    tab.picture(f"error-{width}")
+    tab.type("Adhesion", "0")
+    tab.has_no_alert()
+
+
+def test_play_comes_early_in_the_tab_order_and_every_button_has_a_label(app, visit):
+    tab = visit(app, f"{app.url}/?types={{a={{}}}}")
+    tab.expect(tab.button(PLAY)).to_be_visible()
+    for _ in range(2):
+        tab.page.keyboard.press("Tab")
+    tab.expect(tab.button(PLAY)).to_be_focused()
+    names = tab.page.locator("button:visible").evaluate_all(
+        "all => all.map(each => each.getAttribute('aria-label') || each.textContent)"
+    )
+    assert len(names) > 15
+    assert [name for name in names if not re.search("[A-Za-z]{3}", name)] == []

@@ -15,7 +15,7 @@ import msm_mesa as msm
 from msm_mesa.app import make_page, theory
 from msm_mesa.app.form import ARRAYS, FIELDS, fill_form
 from msm_mesa.app.player import Bench, Player
-from msm_mesa.app.run import Rules
+from msm_mesa.app.run import Setup
 
 SMALL = {"width": 12, "height": 10, "initial_density": 0.3, "seed": 1}
 
@@ -45,7 +45,7 @@ class Screen:
 
     def fields(self):
         (form,) = self.having("sections")
-        return {f["name"]: f["props"] for _, rows in form.sections for row in rows for f in row}
+        return {f["name"]: f.get("props") for _, rows in form.sections for row in rows for f in row}
 
     def edit(self, name, text):
         self.having("sections")[0].vue_edit([name, text])
@@ -96,7 +96,8 @@ def test_every_field_has_a_control_and_steps_do_not_solve_the_continuum(show, mo
     screen = show(
         make_page(**SMALL, motility_rate=1.234, initial_columns=3, mask=np.ones((12, 10), bool))
     )
-    assert screen.fields().keys() == FIELDS.keys() - ARRAYS | {"mask"}
+    names = {name.partition("/")[0] for name in screen.fields()}
+    assert names == FIELDS.keys() - ARRAYS | {"mask"}
 
     screen.click("Step")
     screen.click("Step")
@@ -136,7 +137,7 @@ def test_a_page_that_cannot_start_says_why_and_can_be_mended(show):
 
 
 def test_a_play_thread_cannot_step_past_a_reset_or_a_closed_tab():
-    bench = Bench(fill_form(**SMALL), Rules(), {})
+    bench = Bench(fill_form(**SMALL), Setup())
     with ThreadPoolExecutor(1) as play:
         first = Player(bench)
         play.submit(first.step).result()

@@ -17,7 +17,7 @@ from msm_mesa.app.form import ARRAYS, fill_form
 from msm_mesa.app.lattice import colorings, movie, picture
 from msm_mesa.app.player import Bench
 from msm_mesa.app.presets import PRESETS
-from msm_mesa.app.run import STILLS, Rules
+from msm_mesa.app.run import Setup
 from msm_mesa.app.summary import array_file, array_files, cautions, command, readings
 from msm_mesa.cli import main
 from msm_mesa.plots import style
@@ -28,7 +28,7 @@ INVASION = SMALL | {"width": 40, "initial_columns": 4, "initial_density": 1, "sp
 
 TYPES = {"it's": {"switching": {"<b>": 1}}, "<b>": {"share": 0.3, "motility_rate": 5}}
 PLACES = {"pillar_radius": 2, "gradient": 0.5, "boundary_x": "reflecting"}
-BUILT_IN = Rules()
+BUILT_IN = Setup()
 
 
 class Lazy(msm.Cell):
@@ -41,7 +41,10 @@ class Lazy(msm.Cell):
 
 def bench_for(rules=BUILT_IN, **values):
     arrays = {name: values[name] for name in ARRAYS if isinstance(values.get(name), np.ndarray)}
-    bench = Bench(fill_form(**SMALL) | {n: fill_form(**values)[n] for n in values}, rules, arrays)
+    bench = Bench(
+        fill_form(**SMALL) | {n: fill_form(**values)[n] for n in values},
+        rules._replace(arrays=arrays),
+    )
     bench.reset()
     assert (bench.problem, bench.failure) == ("", "")
     return bench
@@ -93,8 +96,8 @@ def save_arrays(run, folder):
         {"edits": {"motility_rate": "20", "death_rate": "0.7"}, "timeline": {1: {"bias": 1}}},
         {"edits": {"proliferation_rate": "3"}, "variant": "exponential"},
         {"edits": {"chemotaxis": "2"}, **PLACES},
-        {"edits": {"types": str(TYPES).replace("1}", "4}").replace(": 5", ": 0")}, "types": TYPES},
-        {"initial": np.eye(6, 5, dtype=int), "rules": Rules(engine="agents")},
+        {"edits": {"types/0/switching.<b>": "4", "types/1/motility_rate": "0"}, "types": TYPES},
+        {"initial": np.eye(6, 5, dtype=int), "rules": Setup(engine="agents")},
     ],
     ids=[
         "drawn seed",
@@ -130,7 +133,7 @@ def test_the_command_repeats_the_run_exactly(values, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("engine", ["auto", "compiled"])
 def test_own_rules_are_repeated_by_a_python_call(engine, tmp_path, monkeypatch):
-    rules, edits = Rules(Lazy, engine, {"keenness": 0.5}), {"motility_rate": "9"}
+    rules, edits = Setup(Lazy, engine, {"keenness": 0.5}), {"motility_rate": "9"}
     run = finished(rules, edits, scratch_columns=6, stage_rates=(3, 4))
     assert run.model.engine == engine.replace("auto", "agents")
     monkeypatch.chdir(tmp_path)
@@ -170,8 +173,43 @@ def test_any_other_change_restarts_a_run_only_if_it_has_not_begun(name, text):
     run.step()
     for bench in (fresh, begun):
         bench.edit(name, text)
-    assert (fresh.waiting, fresh.run.form[name]) == (False, text)
-    assert (begun.waiting, begun.run, run.parameters.timeline) == (True, run, None)
+    assert (fresh.waiting, fresh.run.form[name]) == ([], text)
+    assert (bool(begun.waiting), begun.run, run.parameters.timeline) == (True, run, None)
+
+
+def test_a_field_shows_the_rate_in_force_and_any_other_acts_while_edits_wait():
+    bench = bench_for(timeline={0: {"death_rate": 0.8}, 0.25: {"motility_rate": 3}})
+    run = bench.run
+    assert (bench.shown("death_rate", "0"), bench.shown("motility_rate", "1")) == ("0.8", "1")
+    bench.edit("death_rate", "0")
+    run.step()
+    assert (bench.shown("death_rate", "0"), bench.shown("motility_rate", "1")) == ("0", "3")
+    for name, text in {"seed": "4", "width": "wide", "motility_rate": "1"}.items():
+        bench.edit(name, text)
+    assert (run.model.parameters.death_rate, run.model.parameters.motility_rate) == (0, 1)
+    bench.edit("width", "30")
+    assert bench.messages() == [("info", "Press Reset to use the new Width, Random seed.")]
+    bench.edit("motility_rate", "1e9")  # past the page's limit
+    assert (bench.shown("motility_rate", "1e9"), run.model.parameters.motility_rate) == ("1e9", 1)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"initial_density": 0.001}, "The seeding rounds to no cells"),
+        ({"initial_density": 1e-6, "scratch_columns": 2}, "The seeding rounds to no cells"),
+        ({"types": {"a": {"share": 1e-6}, "b": {}}}, "The share of a rounds to no cells"),
+        (PLACES, "The cells ignore the signal"),
+    ],
+)
+def test_a_setting_that_does_nothing_is_named(values, words):
+    ((kind, text),) = bench_for(**values).messages()
+    assert kind == "warning" and words in text
+
+
+def test_a_dying_front_has_no_speed():
+    run = finished(**INVASION, death_rate=2)
+    assert read(run)["Front speed"] == read(run)["PDE speed"] == "–"
 
 
 def test_a_rate_that_every_type_outranks_is_said_to_change_nothing():
@@ -235,7 +273,7 @@ def test_each_site_has_the_colour_of_its_type_phase_or_stage():
 def test_a_movie_has_every_record_of_a_short_run_and_200_of_a_long_one():
     assert Image.open(io.BytesIO(movie(finished(), "stage", ".gif"))).n_frames == 4
     run = finished(t_end=10, dt=0.01)
-    assert [bool(still) for still in run.column(STILLS, run.frame)] == [1, 0, 0, 0, 0] * 200 + [1]
+    assert [still.time for still in run.stills] == [i / 20 for i in range(201)]
 
 
 def test_the_envelope_holds_95_percent_of_random_seedings():
