@@ -1,17 +1,18 @@
-"""The pair correlation function (PCF) in the taxicab metric."""
+"""The pair correlation function (PCF). Its distance is the least number of steps."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy import fft
 
 from ..parameters import Parameters
 from ..parameters.errors import refuse
+from ..parameters.geometry import Geometry
 from ..parameters.seeds import as_seed
 from ..parameters.start import start_varies
 from ..parameters.validators import Integer, Number
+from .lattices import Lattices, read_lattices
 
 DISTANCE = Integer(1, 100_000)
 _SITES_AT_ONCE = 250_000  # in one batch of transforms, which then stays in the cache
@@ -25,34 +26,35 @@ class Envelope(NamedTuple):
 
 
 def pair_correlation(
-    lattice: Any, max_distance: int = 20, periodic: Any = None, mask: Any = None
+    lattice: Any,
+    max_distance: int = 20,
+    periodic: Any = None,
+    mask: Any = None,
+    *,
+    geometry: str | None = None,
 ) -> Any:
     """Pairs of cells at each distance, over the number expected if they were placed at random.
 
     Args:
-        lattice: An array [x, y] that is 0 on empty sites, or any stack of them: `result.lattice`,
-            the DataCollector's `lattice` column, or a list.
-        max_distance: The greatest distance, in sites.
-        periodic: Whether x and y wrap around. One value stands for both. The default is a
+        lattice: An array [x, y(, z)] that is 0 on empty sites, or any stack of them:
+            `result.lattice`, the DataCollector's `lattice` column, or a list.
+        max_distance: The greatest distance, which is the least number of steps between two sites.
+        periodic: Whether each axis wraps around. One value stands for all. The default is a
             result's own boundaries, with walls where it was cropped. For a bare array it is True.
-        mask: An array [x, y] that is true on the sites that count. Cells elsewhere are left out.
+        mask: An array that is true on the sites that count. Cells elsewhere are left out.
             The default is a result's own.
+        geometry: As in `Parameters`. The default is a result's own, and "square" for a bare array.
 
     Returns:
         An array whose last axis is distance 1..max_distance; a DataArray if `lattice` is one. It
         is NaN with fewer than two cells, or where no two sites lie that far apart.
     """
-    lattice, periodic, mask = oriented(lattice, periodic, mask)
-    stack = _as_stack(lattice)
-    counter = _pair_counter(stack.shape[-2:], max_distance, periodic, mask)
-    values = counter.correlation(stack.reshape(-1, *stack.shape[-2:]))
-    values = values.reshape(*stack.shape[:-2], counter.max_distance)
-    if not isinstance(lattice, xr.DataArray):
-        return values
-    outer = lattice.dims[:-2]
-    coords = {name: c for name, c in lattice.coords.items() if set(c.dims) <= set(outer)}
-    coords["distance"] = np.arange(1, counter.max_distance + 1)
-    return xr.DataArray(values, dims=(*outer, "distance"), coords=coords, name="pcf")
+    lattices = read_lattices(lattice, geometry, periodic, mask)
+    counter = _pair_counter(lattices, max_distance)
+    values = counter.correlation(lattices.stack)
+    if lattices.labels is None:
+        return lattices.unstacked(values)
+    return lattices.labelled(values, "pcf", "distance", np.arange(1, counter.max_distance + 1))
 
 
 def random_envelope(
@@ -61,6 +63,7 @@ def random_envelope(
     periodic: Any = None,
     mask: Any = None,
     *,
+    geometry: str | None = None,
     level: float = 0.95,
     samples: int = 199,
     rng: Any = None,
@@ -73,12 +76,11 @@ def random_envelope(
     """
     level = Number(0, 1, above=True, below=True)("level", level)
     samples = Integer(2, 1_000_000)("samples", samples)
-    lattice, periodic, mask = oriented(lattice, periodic, mask)
-    stack = _as_stack(lattice)
-    counter = _pair_counter(stack.shape[-2:], max_distance, periodic, mask)
+    lattices = read_lattices(lattice, geometry, periodic, mask)
+    counter = _pair_counter(lattices, max_distance)
     generator = np.random.default_rng(as_seed(rng))
     usable = np.flatnonzero(counter.mask)
-    counts = np.count_nonzero(stack.reshape(-1, counter.mask.size)[:, usable], axis=1)
+    counts = np.count_nonzero(lattices.values.reshape(-1, counter.mask.size)[:, usable], axis=1)
     counts = counts[counts > 1]
     if counts.size == 0:
         return Envelope(*np.full((2, counter.max_distance), np.nan))
@@ -98,16 +100,12 @@ def beyond_profile(pcf: Any, profile: np.ndarray, p: Parameters) -> Any:
 
     A front puts cells near each other even if they are well mixed, so the pairs are set against
     those expected with the cells shuffled within their columns. Pairs with a cell in a full column
-    are left out of both: no shuffle changes them, and behind a front they would swamp the rest.
+    are left out of both, at their expected number, since behind a front they would swamp the rest.
     """
     if not start_varies(p)[0]:
         return pcf
-    inside = np.ones((p.width, p.height), bool) if p.mask is None else p.mask
-    # By column, the pairs of neighbouring sites that lead to the next column, and within it.
-    across, along = (inside & np.roll(inside, -1, axis) for axis in (0, 1))
-    across[-1] &= p.periodic[0] and p.width > 2
-    along[:, -1] &= p.periodic[1] and p.height > 2
-    across, along, sites = across.sum(axis=1), along.sum(axis=1), inside.sum(axis=1)
+    across, along = _neighbouring_sites(p._geometry)
+    sites = np.nan_to_num(p._geometry.column_sites)
 
     def shuffled_pairs(counts: np.ndarray) -> np.ndarray:
         within = along * counts * (counts - 1) / np.maximum(1, sites * (sites - 1))
@@ -122,26 +120,46 @@ def beyond_profile(pcf: Any, profile: np.ndarray, p: Parameters) -> Any:
     return 1 + np.divide(excess, free, out=np.array(0 * pairs), where=free > 0)
 
 
+@lru_cache(maxsize=2)
+def _neighbouring_sites(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
+    """By column, the pairs of neighbouring sites that lead to the next column, and within it."""
+    inside = np.ones(geometry.shape, bool) if geometry.mask is None else geometry.mask
+    # Round an axis of two sites, both ways lead to the same pair.
+    sides = zip(geometry.periodic, geometry.shape, strict=True)
+    inside = np.pad(inside, [(0, 0 if wraps and n > 2 else 1) for wraps, n in sides])
+    others = tuple(range(1, inside.ndim))
+    pairs = {step: np.zeros(len(inside), int) for step in (-1, 0, 1)}
+    for step in geometry.directions:
+        for row in (0, 1):
+            offset = geometry.offset(step, row)
+            both = inside & np.roll(inside, np.negative(offset), (0, *others))
+            pairs[offset[0]] += both[:, row::2].sum(axis=others)
+    return pairs[1][: geometry.shape[0]], pairs[0][: geometry.shape[0]] // 2
+
+
 class _PairCounter:
     """Counts pairs by distance, as sums over the autocorrelation of the occupancy."""
 
-    def __init__(self, mask: np.ndarray, max_distance: int, periodic: tuple[bool, bool]) -> None:
-        self.mask, self.max_distance = mask, max_distance
-        self.sites = int(mask.sum())
-        # Along a walled axis, empty padding keeps pairs from wrapping around.
-        self.shape = tuple(
-            n if wraps else fft.next_fast_len(n + min(max_distance, n - 1), real=True)
-            for n, wraps in zip(mask.shape, periodic, strict=True)
-        )
-        gaps = [np.minimum(np.arange(n), n - np.arange(n)) for n in self.shape]
-        self.rows, columns = (
-            np.flatnonzero(gap <= min(max_distance, n - 1))
-            for gap, n in zip(gaps, mask.shape, strict=True)
-        )
-        distance = gaps[0][self.rows, np.newaxis] + gaps[1][columns]
-        row, column = np.nonzero((distance > 0) & (distance <= max_distance))
-        self.offsets, self.distances = (row, columns[column]), distance[row, column] - 1
-        self.site_pairs = self._pairs(mask[np.newaxis])[0]
+    def __init__(self, geometry: Geometry, max_distance: int) -> None:
+        self.geometry, self.max_distance, self.sites = geometry, max_distance, geometry.sites
+        self.mask = np.ones(geometry.shape, bool) if geometry.mask is None else geometry.mask
+        self.shape: list[int] = []  # of the transforms
+        self.near: list[np.ndarray] = []  # along each axis, the offsets that may be within reach
+        lengths = []
+        for axis, wraps in enumerate(geometry.periodic):
+            parts = 2 if geometry.staggered and axis == 0 else 1  # see `_unstaggered`
+            size = parts * geometry.shape[axis]
+            reach = min(parts * max_distance, size - 1)
+            if not wraps:  # empty padding keeps pairs from wrapping around
+                size = fft.next_fast_len(size + reach, real=True)
+            gaps = np.minimum(np.arange(size), size - np.arange(size))
+            self.shape.append(size)
+            self.near.append(np.flatnonzero(gaps <= reach))
+            lengths.append(gaps[gaps <= reach] * geometry.pitch[axis] / parts)
+        steps = _least_steps(geometry, np.ix_(*lengths))
+        self.within = (steps > 0) & (steps <= max_distance)
+        self.distances = steps[self.within] - 1
+        self.site_pairs = self._pairs(self.mask[np.newaxis])[0]
 
     def correlation(self, stack: np.ndarray) -> np.ndarray:
         values = np.full((len(stack), self.max_distance), np.nan)
@@ -156,66 +174,53 @@ class _PairCounter:
         return values
 
     def _pairs(self, occupied: np.ndarray) -> np.ndarray:
-        spectrum = fft.rfft2(occupied.astype(float), self.shape)
-        power = spectrum.real**2 + spectrum.imag**2
-        near_rows = fft.ifft(power, axis=1)[:, self.rows]
-        shared = np.rint(fft.irfft(near_rows, self.shape[1])[:, *self.offsets])
+        spread = _unstaggered(occupied) if self.geometry.staggered else occupied.astype(float)
+        spectrum = fft.rfftn(spread, self.shape, axes=range(1, occupied.ndim))
+        shared = spectrum.real**2 + spectrum.imag**2
+        # Transforming back an axis at a time, the far offsets are dropped as early as they can be.
+        for axis, near in enumerate(self.near[:-1], start=1):
+            shared = fft.ifft(shared, axis=axis).take(near, axis)
+        shared = np.rint(fft.irfft(shared, self.shape[-1])[..., self.near[-1]][:, self.within])
         return np.array([np.bincount(self.distances, row, self.max_distance) for row in shared])
 
 
-def _pair_counter(
-    shape: tuple[int, ...], max_distance: int, periodic: Any, mask: Any
-) -> _PairCounter:
+def _unstaggered(stack: np.ndarray) -> np.ndarray:
+    """Staggered lattices on a grid of half sites, where an offset means the same on every row."""
+    halves = np.zeros((len(stack), 2 * stack.shape[1], *stack.shape[2:]))
+    halves[:, 0::2, 0::2] = stack[:, :, 0::2]
+    halves[:, 1::2, 1::2] = stack[:, :, 1::2]
+    return halves
+
+
+def _least_steps(geometry: Geometry, lengths: tuple[np.ndarray, ...]) -> np.ndarray:
+    """To go so far along each axis. What n steps reach is n times the convex hull of one step."""
+    from scipy.spatial import ConvexHull
+
+    steps = np.zeros(())
+    for *normal, offset in np.unique(ConvexHull(geometry.vectors).equations, axis=0):
+        if min(normal) > -1e-9:  # the other faces are mirror images
+            towards = sum(each * length for each, length in zip(normal, lengths, strict=True))
+            steps = np.maximum(steps, towards / -offset)
+    return np.rint(steps).astype(int)
+
+
+def _pair_counter(lattices: Lattices, max_distance: int) -> _PairCounter:
     max_distance = DISTANCE("max_distance", max_distance)
-    flags = np.asarray(periodic)
-    if flags.dtype != bool or flags.shape not in ((), (2,)):
-        refuse("periodic", periodic, "True, False, or a pair of them for x and y")
-    wraps = (bool(flags.flat[0]), bool(flags.flat[-1]))
-    if mask is None:
-        return _unmasked_counter(shape, max_distance, wraps)
-    if np.shape(mask) != shape:
-        refuse("mask", np.asarray(mask), f"an array of the lattice's shape, {shape}")
-    return _PairCounter(np.asarray(mask, dtype=bool), max_distance, wraps)
+    values, geometry = lattices.values, lattices.geometry
+    allowed = "whole numbers from 0"
+    if values.dtype.kind == "f" and not (np.isfinite(values) & (values == values.round())).all():
+        refuse("lattice", values, allowed, " with fractions or NaN in it")
+    if values.dtype.kind in "if" and values.min(initial=0) < 0:
+        refuse("lattice", values, allowed, " with negative values in it")
+    if geometry.staggered and geometry.wraps[1] and geometry.shape[1] % 2:
+        refuse("periodic", geometry.periodic, "False along y, on an odd number of hexagonal rows")
+    if geometry.mask is None:
+        return _unmasked_counter(geometry.name, geometry.shape, geometry.wraps, max_distance)
+    return _PairCounter(geometry, max_distance)
 
 
 @lru_cache(maxsize=4)
 def _unmasked_counter(
-    shape: tuple[int, ...], max_distance: int, periodic: tuple[bool, bool]
+    name: str, shape: tuple[int, ...], periodic: tuple[bool, ...], max_distance: int
 ) -> _PairCounter:
-    return _PairCounter(np.ones(shape, dtype=bool), max_distance, periodic)
-
-
-def oriented(lattice: Any, periodic: Any, mask: Any) -> tuple[Any, Any, Any]:
-    """Use what a labelled lattice knows of its axes, boundaries and mask."""
-    if isinstance(lattice, xr.Dataset):
-        raise ValueError("lattice must be result.lattice, from lattices=True, not the whole result")
-    labelled = isinstance(lattice, xr.DataArray) and {"x", "y"} <= set(lattice.dims)
-    if periodic is None:
-        periodic = (
-            [_wraps(lattice, "x", "width"), _wraps(lattice, "y", "height")] if labelled else True
-        )
-    if mask is None and labelled and "mask" in lattice.coords:
-        mask = lattice["mask"].transpose("x", "y").to_numpy()
-    return lattice.transpose(..., "x", "y") if labelled else lattice, periodic, mask
-
-
-def _wraps(lattice: xr.DataArray, axis: str, side: str) -> bool:
-    cropped = lattice.attrs.get(side, lattice.sizes[axis]) != lattice.sizes[axis]
-    return lattice.attrs.get(f"boundary_{axis}") != "reflecting" and not cropped
-
-
-def _as_stack(lattice: Any) -> np.ndarray:
-    allowed = "an array [x, y] of whole numbers from 0, or a stack of them of one shape"
-    try:
-        stack = np.asarray(lattice)
-        if stack.dtype == object and stack.ndim == 1:  # a DataFrame's column
-            stack = np.stack(list(stack))
-    except ValueError:
-        refuse("lattice", lattice, allowed)
-    if stack.ndim < 2 or stack.dtype.kind not in "biuf" or 0 in stack.shape[-2:]:
-        refuse("lattice", stack, allowed)
-    if stack.dtype.kind == "f" and not (np.isfinite(stack) & (stack == stack.round())).all():
-        refuse("lattice", stack, allowed, " with fractions or NaN in it")
-    if stack.dtype.kind in "if" and stack.min(initial=0) < 0:
-        refuse("lattice", stack, allowed, " with negative values in it")
-    return stack
+    return _PairCounter(Geometry(name, shape, periodic), max_distance)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..parameters.errors import refuse
 from ..parameters.validators import POSITIVE
-from .correlation import oriented
+from .lattices import read_lattices
 
 _MOST_TIMES = 5_000
 _VALUES_AT_ONCE = 4_000_000
@@ -18,11 +18,12 @@ def mean_squared_displacement(tracks: pd.DataFrame) -> pd.Series:
     """The mean of |r(t + lag) − r(t)|², over every cell and every t at which it is seen at both.
 
     Args:
-        tracks: A table with `cell`, `time`, `x` and `y`, and perhaps `replicate`: that of
-            `tracks_of`, or of a lab's file.
+        tracks: A table with `cell`, `time`, `x` and `y`, and perhaps `z` and `replicate`: that
+            of `tracks_of`, or of a lab's file.
 
     Returns:
-        A Series by `lag`, from 0. For a lone cell with no persistence it is 4 D × lag.
+        A Series by `lag`, from 0. For a lone cell with no persistence it is 4 D × lag, or
+        6 D × lag in three dimensions.
     """
     needed = ["cell", "time", "x", "y"]
     if not (isinstance(tracks, pd.DataFrame) and set(needed) <= set(tracks)):
@@ -31,7 +32,8 @@ def mean_squared_displacement(tracks: pd.DataFrame) -> pd.Series:
             getattr(tracks, "columns", type(tracks)),
             "a table with cell, time, x and y, as from tracks_of",
         )
-    tracks = tracks.dropna(subset=needed)
+    axes = ["x", "y", "z"] if "z" in tracks and tracks["z"].notna().any() else ["x", "y"]
+    tracks = tracks.dropna(subset=["cell", "time", *axes])
     track = (
         tracks.groupby([n for n in ("replicate", "cell") if n in tracks], dropna=False)
         .ngroup()
@@ -44,7 +46,7 @@ def mean_squared_displacement(tracks: pd.DataFrame) -> pd.Series:
         raise ValueError(
             "tracks has a cell twice at one time: tell runs apart by a replicate column"
         )
-    position = tracks[["x", "y"]].to_numpy(float)
+    position = tracks[axes].to_numpy(float)
     position = position - position[np.unique(track, return_index=True)[1]][track]  # keeps digits
 
     # |a − b|² = |a|² + |b|² − 2 a·b, summed over the tracks as products of [track, time] matrices.
@@ -52,11 +54,15 @@ def mean_squared_displacement(tracks: pd.DataFrame) -> pd.Series:
     block = _VALUES_AT_ONCE // max(times.size, 1)
     for first in range(0, track.max(initial=-1) + 1, block):
         rows = (track >= first) & (track < first + block)
-        seen, x, y = np.zeros((3, track[rows].max() - first + 1, times.size))
+        seen = np.zeros((track[rows].max() - first + 1, times.size))
         where = track[rows] - first, record[rows]
-        seen[where], x[where], y[where] = 1, position[rows, 0], position[rows, 1]
-        half = (x * x + y * y).T @ seen - x.T @ x - y.T @ y
-        pairs, squares = pairs + seen.T @ seen, squares + half + half.T
+        seen[where] = 1
+        pairs += seen.T @ seen
+        for along in position[rows].T:
+            x = np.zeros_like(seen)
+            x[where] = along
+            half = (x * x).T @ seen - x.T @ x
+            squares += half + half.T
 
     start, end = np.nonzero(np.triu(pairs))
     digits = 9 - int(np.log10(np.ptp(times) or 1)) if times.size else 0  # so that 0.3 − 0.1 is 0.2
@@ -66,50 +72,38 @@ def mean_squared_displacement(tracks: pd.DataFrame) -> pd.Series:
 
 
 def radial_profile(
-    lattice: Any, centre: Any = None, width: float = 1, mask: Any = None
+    lattice: Any,
+    centre: Any = None,
+    width: float = 1,
+    mask: Any = None,
+    *,
+    geometry: str | None = None,
 ) -> xr.DataArray:
-    """The occupied share of the sites in each ring about a centre.
+    """The occupied share of the sites in each ring, or shell, about a centre.
 
     Args:
-        lattice: An array [x, y], or a stack of them such as `run.lattice`. Give `run.lattice == 1`
-            for the cells in stage 1. A continuum's `field` of densities is averaged as it is.
-        centre: (x, y), in sites from the lattice's corner. The default is the middle.
+        lattice: An array [x, y(, z)], or a stack of them such as `run.lattice`. Give
+            `run.lattice == 1` for the cells in stage 1. A continuum's `field` of densities is
+            averaged as it is.
+        centre: (x, y(, z)), in sites from the lattice's corner. The default is the middle.
         width: Of a ring, in sites.
         mask: The sites that count. The default is a result's own.
+        geometry: As in `Parameters`. The default is a result's own, and "square" for a bare array.
 
     Returns:
-        It has `radius`, the middle of each ring in the unit of `spacing`, in place of x and y.
+        It has `radius`, the middle of each ring in the unit of `spacing`, in place of the axes.
     """
-    lattice, _, mask = oriented(lattice, True, mask)
-    if not isinstance(lattice, xr.DataArray):
-        values = (
-            np.stack(list(lattice)) if getattr(lattice, "ndim", 2) == 1 else np.asarray(lattice)
-        )
-        if values.ndim < 2 or values.dtype.kind not in "biuf":
-            refuse("lattice", values, "an array [x, y] of numbers, or a stack of them")
-        lattice = xr.DataArray(
-            values, dims=(*(f"dim_{i}" for i in range(values.ndim - 2)), "x", "y")
-        )
-    values, shape = lattice.to_numpy(), lattice.shape[-2:]
-    if mask is not None and np.shape(mask) != shape:
-        refuse("mask", np.asarray(mask), f"an array of the lattice's shape, {shape}")
-    middle = np.array(shape) / 2 if centre is None else np.asarray(centre, float)
-    if middle.shape != (2,) or not np.isfinite(middle).all():
-        refuse("centre", centre, "a pair of numbers")
-    x, y = np.ogrid[: shape[0], : shape[1]]
-    ring = (np.hypot(x + 0.5 - middle[0], y + 0.5 - middle[1]) // POSITIVE("width", width)).astype(
-        int
-    )
-    counted = np.ones(shape, bool) if mask is None else np.asarray(mask, bool)
+    lattices = read_lattices(lattice, geometry, None, mask)
+    sites, width = lattices.geometry, POSITIVE("width", width)
+    origin = np.asarray(sites.middle if centre is None else centre, float)
+    if origin.shape != (len(sites.axes),) or not np.isfinite(origin).all():
+        refuse("centre", centre, f"a number for each of {', '.join(sites.axes)}")
+    # √3/2 is rounded, which must not put a site on the wrong side of a ring's edge.
+    ring = sites.radii(origin.tolist()).round(9) // width
+    counted = np.ones(sites.shape, bool) if sites.mask is None else sites.mask
     rings, ring, sizes = np.unique(ring[counted], return_inverse=True, return_counts=True)
-    means = [
-        np.bincount(ring, np.minimum(each[counted], 1)) / sizes
-        for each in values.reshape(-1, *shape)
-    ]
-
-    spacing = float(np.diff(lattice["x"][:2])[0]) if "x" in lattice.coords and shape[0] > 1 else 1
-    outer = lattice.dims[:-2]
-    coords = {name: c for name, c in lattice.coords.items() if set(c.dims) <= set(outer)}
-    coords["radius"] = (rings + 0.5) * width * spacing
-    profile = np.reshape(means, (*values.shape[:-2], rings.size))
-    return xr.DataArray(profile, dims=(*outer, "radius"), coords=coords, name="radial_profile")
+    means = np.empty((len(lattices.stack), rings.size))
+    for mean, each in zip(means, lattices.stack, strict=True):
+        mean[:] = np.bincount(ring, np.minimum(each[counted], 1)) / sizes
+    radius = (rings + 0.5) * width * sites.spacing
+    return lattices.labelled(means, "radial_profile", "radius", radius)

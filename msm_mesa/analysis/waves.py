@@ -1,5 +1,6 @@
 """Measures of the column profile: the speed of a front, and the error against the continuum."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,20 +22,25 @@ def wave_speed(result: xr.Dataset, window: float = 5) -> xr.DataArray:
     It is in the length unit of `spacing`, and equals the front's speed where the density behind
     the front is 1. The window is centred, and cut short at either end of the run. It warns if the
     front reaches the far wall, since the added mass then understates the speed. A result with a
-    mask is refused.
+    mask is refused. A run that stops has no speed after its last record before the stop.
     """
     window = POSITIVE("window", window)
-    mass = _mass(result)
-    time = mass["time"].to_numpy()
-    before, after = (np.clip(time + sign * window / 2, time[0], time[-1]) for sign in (-1, 1))
-    return mass.copy(data=_mean_rate(time, mass.to_numpy(), before, after)).rename("speed")
+
+    def centred(time: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        before = np.maximum(time - window / 2, time[0])
+        after = np.minimum(time + window / 2, time[-1])
+        return _mean_rate(time, mass, before, after)
+
+    return _speeds(result, centred)
 
 
 def final_speed(result: xr.Dataset, span: float | None = None) -> xr.DataArray:
-    """The front's mean speed over the last `span` time units, or the last `SPEED_SPAN`."""
-    mass = _mass(result)
-    speed = final_rate(mass["time"].to_numpy(), mass.to_numpy(), span)
-    return mass.isel(time=-1, drop=True).copy(data=speed).rename("speed")
+    """The front's mean speed over each run's last `span` time units, or its last `SPEED_SPAN`."""
+
+    def throughout(time: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        return final_rate(time, mass, span)[:, np.newaxis]
+
+    return _speeds(result, throughout).isel(time=0, drop=True)
 
 
 def final_rate(time: np.ndarray, amount: np.ndarray, span: float | None = None) -> np.ndarray:
@@ -47,7 +53,7 @@ def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
     """E(t): the mean over columns of |lattice profile − continuum profile|, for each replicate.
 
     For the error of the ensemble's mean, pass `abm.mean("replicate")`. A column with no site
-    inside the mask is left out.
+    inside the mask is left out. It is NaN once either has stopped.
     """
     _check_profile("abm", abm)
     _check_profile("continuum", continuum)
@@ -59,13 +65,37 @@ def column_error(abm: xr.Dataset, continuum: xr.Dataset) -> xr.DataArray:
                 "make them with the same width, spacing, t_end and dt"
             )
     if "kind" in abm.attrs and "kind" in continuum.attrs:
-        masks = [parameters_of(each).mask for each in (abm, continuum)]
-        if not np.array_equal(*masks):  # type: ignore[arg-type]
-            raise ValueError("the two results differ in their mask: make them with the same one")
-    limit = continuum["profile"]
+        one, other = parameters_of(abm), parameters_of(continuum)
+        for name in ("mask", "geometry"):
+            if not np.array_equal(getattr(one, name), getattr(other, name)):
+                raise ValueError(
+                    f"the two results differ in their {name}: make them with the same one"
+                )
+    limit = _running_profile(continuum)
     if "time" in limit.dims:  # a single time of `abm` would otherwise meet every one of these
         limit = limit.sel(time=abm["time"].to_numpy())
-    return abs(abm["profile"] - limit).mean("x").rename("column_error")
+    return abs(_running_profile(abm) - limit).mean("x").rename("column_error")
+
+
+def _running_profile(result: xr.Dataset) -> xr.DataArray:
+    """NaN after a stop, whose own record stands at a later time than the one that it shows."""
+    if "stop_time" not in result:
+        return result["profile"]
+    return result["profile"].where(~(result["time"] > result["stop_time"]))
+
+
+def _speeds(
+    result: xr.Dataset, rates: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> xr.DataArray:
+    """`rates` of the times and the mass [run, time], for each set of runs that end together."""
+    mass = _mass(result)
+    time, runs = mass["time"].to_numpy(), mass.to_numpy().reshape(-1, mass["time"].size)
+    records = np.isfinite(runs).cumprod(axis=1).sum(axis=1)
+    speeds = np.full(runs.shape, np.nan)
+    for count in np.unique(records[records > 1]):
+        alike = records == count
+        speeds[alike, :count] = rates(time[:count], runs[alike, :count])
+    return mass.copy(data=speeds.reshape(mass.shape)).rename("speed")
 
 
 def _mass(result: xr.Dataset) -> xr.DataArray:
@@ -84,7 +114,7 @@ def _mass(result: xr.Dataset) -> xr.DataArray:
             "added mass is not a speed; follow a level of `profile` instead"
         )
     _warn_of_edges(result, p)
-    return (result["profile"].sum("x") * spacing).transpose(..., "time")
+    return (_running_profile(result).sum("x", min_count=1) * spacing).transpose(..., "time")
 
 
 def _mean_rate(time: np.ndarray, amount: np.ndarray, before: Any, after: Any) -> np.ndarray:

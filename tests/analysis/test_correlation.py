@@ -9,39 +9,73 @@ from hypothesis import strategies as st
 
 import msm_mesa as msm
 from msm_mesa.analysis.correlation import beyond_profile
+from msm_mesa.results.dataset import make_result
+from tests.analysis.sites import GEOMETRIES, least_steps
 from tests.support import SMALL, finished, records
 
 
-def brute_force(lattice, max_distance, periodic, mask):
-    sites = [tuple(site) for site in np.argwhere(mask)]
-    site_pairs, cell_pairs = np.zeros((2, sum(lattice.shape) + max_distance + 1))
-    for a, b in itertools.combinations(sites, 2):
-        gaps = (abs(i - j) for i, j in zip(a, b, strict=True))
-        axes = zip(gaps, lattice.shape, periodic, strict=True)
-        distance = sum(min(gap, n - gap) if wraps else gap for gap, n, wraps in axes)
-        site_pairs[distance] += 1
-        cell_pairs[distance] += bool(lattice[a] and lattice[b])
+def brute_force(lattice, max_distance, periodic, mask, geometry):
+    steps = least_steps(geometry, lattice.shape, periodic)
+    site_pairs, cell_pairs = (
+        np.bincount(steps[np.ix_(among, among)].ravel(), minlength=40)[1:]
+        for among in (mask.ravel(), (mask & (lattice > 0)).ravel())
+    )
     with np.errstate(invalid="ignore"):
-        return (cell_pairs / site_pairs / (cell_pairs.sum() / site_pairs.sum()))[
-            1 : max_distance + 1
-        ]
+        return (cell_pairs / site_pairs / (cell_pairs.sum() / site_pairs.sum()))[:max_distance]
 
 
-@settings(max_examples=150)
+@pytest.mark.parametrize("geometry", GEOMETRIES)
+@settings(max_examples=60)
 @given(
-    shape=st.tuples(st.integers(1, 11), st.integers(1, 8)),
-    periodic=st.tuples(st.booleans(), st.booleans()),
+    shape=st.tuples(st.integers(1, 11), st.integers(1, 8), st.integers(1, 4)),
+    periodic=st.tuples(st.booleans(), st.booleans(), st.booleans()),
     max_distance=st.integers(1, 20),
-    density=st.sampled_from([0, 0.1, 0.5, 1]),
+    density=st.sampled_from([0.5, 0.1, 0, 1]),
     masked=st.booleans(),
     seed=st.integers(0, 999),
 )
-def test_against_brute_force(shape, periodic, max_distance, density, masked, seed):
+def test_against_brute_force(geometry, shape, periodic, max_distance, density, masked, seed):
+    if "cubic" in geometry:
+        shape = (1 + shape[0] // 2, 1 + shape[1] // 2, shape[2])
+    else:
+        shape, periodic = shape[:2], periodic[:2]
+    if geometry == "hexagonal" and periodic[1]:
+        shape = (shape[0], shape[1] + shape[1] % 2)
     rng = np.random.default_rng(seed)
     lattice = rng.integers(1, 9, shape) * (rng.random(shape) < density)
     mask = rng.random(shape) < 0.7 if masked else np.ones(shape, bool)
-    found = msm.pair_correlation(lattice, max_distance, periodic, mask if masked else None)
-    np.testing.assert_allclose(found, brute_force(lattice, max_distance, periodic, mask))
+    found = msm.pair_correlation(
+        lattice, max_distance, periodic, mask if masked else None, geometry=geometry
+    )
+    np.testing.assert_allclose(found, brute_force(lattice, max_distance, periodic, mask, geometry))
+
+
+@pytest.mark.parametrize("geometry", GEOMETRIES[1:])
+def test_a_labelled_lattice_knows_its_geometry(geometry):
+    p = msm.Parameters(geometry=geometry, width=7, height=6, boundary_x="reflecting", t_end=0)
+    stages = np.random.default_rng(1).integers(0, 3, p._geometry.shape)
+    lattice = make_result(p, {"lattice": (p._geometry.axes, stages)}, "ensemble").lattice == 1
+    expected = brute_force(stages == 1, 3, p.periodic, stages >= 0, geometry)
+    np.testing.assert_allclose(msm.pair_correlation(lattice.T, 3), expected)
+    np.testing.assert_array_equal(
+        msm.random_envelope(lattice, 3, rng=1),
+        msm.random_envelope(stages == 1, 3, p.periodic, geometry=geometry, rng=1),
+    )
+    if "cubic" in geometry:
+        flat = "moore" if "moore" in geometry else "square"
+        expected = msm.pair_correlation(stages[2] == 1, 3, geometry=flat)
+        np.testing.assert_allclose(msm.pair_correlation(lattice.isel(x=2), 3), expected)
+
+
+def test_a_bare_array_that_does_not_fit_its_geometry():
+    for cause, lattice, keywords in [
+        ("geometry must be", np.eye(4), {"geometry": "hex"}),
+        (r"lattice must be an array \[x, y, z\]", np.eye(4), {"geometry": "cubic"}),
+        ("odd number of hexagonal rows", np.eye(5), {"geometry": "hexagonal"}),
+        ("needs its geometry", np.ones((3, 3, 3)), {"periodic": (True, True, True)}),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            msm.pair_correlation(lattice, **keywords)
 
 
 def test_every_form_of_a_stack():
@@ -78,19 +112,24 @@ def test_clusters_leave_the_envelope():
     assert np.isnan(msm.random_envelope(np.zeros((4, 4)), 2)).all()
 
 
+@pytest.mark.parametrize("geometry", GEOMETRIES)
 @pytest.mark.parametrize("boundary", ["periodic", "reflecting"])
-def test_the_pcf_beyond_a_profile_against_every_shuffle(boundary):
+def test_the_pcf_beyond_a_profile_against_every_shuffle(boundary, geometry):
     counts = [4, 2, 3, 0, 1]
     columns = [set(itertools.permutations([1] * n + [0] * (4 - n))) for n in counts]
-    p = msm.Parameters(
-        initial_profile=np.divide(counts, 4), height=4, boundary_x=boundary, boundary_y=boundary
-    )
+    keywords = {"boundary_x": boundary, "boundary_y": boundary, "geometry": geometry}
+    keywords["height"] = 2 if "cubic" in geometry else 4
+    p = msm.Parameters(initial_profile=np.divide(counts, 4), **keywords)
     every = np.array(list(itertools.product(*columns)))
-    found = beyond_profile(msm.pair_correlation(every, 1, p.periodic)[:, 0], every.mean(-1), p)
+    lattices = every.reshape(-1, *p._geometry.shape)
+    pcf = msm.pair_correlation(lattices, 1, p.periodic, geometry=geometry)
+    found = beyond_profile(pcf[:, 0], every.mean(-1), p)
 
-    unfilled = np.pad(every[:, 1:], [(0, 0), (0, 1), (0, int(boundary == "reflecting"))])
-    pairs = sum((unfilled * np.roll(unfilled, 1, axis)).sum((1, 2)) for axis in (1, 2))
-    np.testing.assert_allclose(found, pairs / pairs.mean())
+    touch = least_steps(geometry, p._geometry.shape, p.periodic) == 1
+    cells = every.reshape(len(every), -1)
+    unfilled = cells * (np.arange(20) >= 4)
+    pairs, free = ((each @ touch * each).sum(axis=1) for each in (cells, unfilled))
+    np.testing.assert_allclose(found, 1 + (pairs - pairs.mean()) / free.mean())
 
 
 @pytest.mark.parametrize(

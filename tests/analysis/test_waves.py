@@ -86,3 +86,18 @@ def test_a_mask_has_no_wave_speed_and_its_empty_columns_have_no_error():
         msm.wave_speed(low)
     with pytest.raises(ValueError, match="differ in their mask"):
         msm.column_error(low, msm.solve_continuum(width=6, t_end=1))
+
+
+def test_each_run_is_measured_until_it_stops():
+    time, stops = np.arange(10.0), [np.nan, 6.2, 0.5]
+    runs = []
+    for stop in stops:  # the record after a stop shows the moment of the stop
+        front = sharp_front(3 + np.fmin(time, stop) ** 2, time)
+        runs.append(front.where(~(front.time >= stop + 1)).assign(stop_time=stop))
+    result = xr.concat(runs, "replicate")
+    np.testing.assert_allclose(final_speed(result), [9 + 6, 6 + 4, np.nan])
+    speed = msm.wave_speed(result, window=2)
+    np.testing.assert_allclose(speed[1], [1, 2, 4, 6, 8, 10, 11, *[np.nan] * 3])
+    error = msm.column_error(result, sharp_front(3 + time**2, time))
+    assert error.notnull().sum("time").values.tolist() == [10, 7, 1]
+    assert error.max() == 0
