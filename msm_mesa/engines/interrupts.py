@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -44,7 +45,8 @@ def never_swallowed() -> Iterator[None]:
             usual()
         except KeyboardInterrupt:
             note_press()
-            raise
+            if not _is_in_llvmlite():
+                raise
 
     def on_unraisable(unraisable: Any) -> None:
         if unraisable.exc_type is KeyboardInterrupt:
@@ -94,6 +96,13 @@ def _handled_by(handler: Callable[[Callable[[], Any]], None]) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, usual)
+
+
+def _is_in_llvmlite() -> bool:
+    """An exception there can leave an object half made or half freed, and its finaliser fails."""
+    here = sys._getframe()
+    modules = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(here))
+    return any(str(name).startswith("llvmlite.binding") for name in modules)
 
 
 def _is_stopping() -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from .interrupts import never_swallowed
@@ -22,11 +23,8 @@ _compiling = threading.RLock()
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """An entry point. It is compiled at its first call, and cached on disk if that can be done.
-
-    Call each with one set of types only. Numba numbers a function's cache files without a lock,
-    so two processes that compile different signatures at once could mix them up.
-    """
+    """An entry point, for one set of types. It is compiled at its first call, and cached on disk
+    if that can be done."""
     ready: list[Any] = []
 
     @wraps(function)
@@ -40,10 +38,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
-    # Numba notices a change only to the function's own file, so its name carries the others.
-    files = sorted({*Path(function.__code__.co_filename).parent.glob("*.py"), Path(__file__)})
-    stamps = b"".join(file.read_bytes() for file in files)
-    function.__qualname__ = f"{function.__name__}_{hashlib.sha256(stamps).hexdigest()[:8]}"
+    function.__qualname__ = f"{function.__name__}_{_stamp(function, signature)}"
     for afresh in (False, True):
         dispatcher = None
         with suppress(Exception):  # the cache may be read-only, full or damaged
@@ -56,6 +51,19 @@ def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
     dispatcher = numba.njit(function, **_OPTIONS)
     dispatcher.compile(signature)
     return dispatcher
+
+
+def _stamp(function: Any, signature: tuple[Any, ...]) -> str:
+    """All that the machine code depends on, for the name of its files in the cache.
+
+    Numba notices a change only to the function's own file. And it numbers the files of one name
+    without a lock, so two kinds of processor that share a cache could get each other's code.
+    """
+    files = sorted({*Path(function.__code__.co_filename).parent.glob("*.py"), Path(__file__)})
+    sources = b"".join(file.read_bytes() for file in files)
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    rest = repr((processor, numba.__version__, signature)).encode()
+    return hashlib.sha256(sources + rest).hexdigest()[:12]
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -51,7 +51,8 @@ class Calls(Objects):
 
     def iterable(self, node: ast.expr) -> Value:
         self._lazy.add(node)
-        return self.sequence(self.visit(node))
+        items = self.present(self.visit(node))
+        return items if is_a(items, "iterator") else self.sequence(items)
 
     def spread(self, nodes: Iterable[ast.expr]) -> list[Value]:
         values = []
@@ -59,7 +60,7 @@ class Calls(Objects):
             if not isinstance(node, ast.Starred):
                 values.append(self.visit(node))
             elif isinstance((many := self.sequence(self.visit(node.value))).type, Tup):
-                values += self.items(many)
+                values += self.items(self.call(self.fixed(tuple), many))
             else:
                 self.refuse("`*` before a list")
         return values
@@ -116,7 +117,7 @@ class Calls(Objects):
 
     def _unrolled(self, node: ast.GeneratorExp) -> Value:
         clause, *others = node.generators
-        items = self.iterable(clause.iter)
+        items = self.sequence(self.iterable(clause.iter))
         length, before, made = self.length(items), dict(self.frame.variables), []
         if others or clause.ifs or assigned(node) or not isinstance(length, ir.Constant):
             self.refuse("a tuple whose length may vary", "make a list")
@@ -249,12 +250,14 @@ class Calls(Objects):
             values[spec.kwarg.arg] = self.pack(named.values(), "dict", named)
         return values
 
-    def poll(self) -> None:
-        """Now and then, let Python act on Ctrl-C."""
+    def count_turn(self, poll: bool) -> None:
+        """Every loop counts its turns, so that Python may act on Ctrl-C after so many."""
         b = self.b
         left = b.sub(b.load(self._turns), WORD(1))
         b.store(left, self._turns)
-        with b.if_then(b.icmp_signed("==", left, WORD(0)), likely=False):
+        if not poll:  # the loop is short, and a longer one round it will
+            return
+        with b.if_then(b.icmp_signed("<", left, WORD(0)), likely=False):
             b.store(WORD(_TURNS_BETWEEN_POLLS), self._turns)
             self.external("PyEval_RestoreThread", ir.VoidType(), b.load(self.thread))
             status = self.external("PyErr_CheckSignals", ir.IntType(32))

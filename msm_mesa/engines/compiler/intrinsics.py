@@ -126,6 +126,14 @@ def as_numpy(x: Any) -> Any:
     return np.asarray(x)[()]
 
 
+@intrinsic
+def prefetch(t: Any, array: Value, index: Value) -> None:
+    """Ask the processor to start loading an item of a contiguous array of one dimension."""
+    pointer = t.b.inttoptr(t.unchecked(array, index).part, ir.IntType(8).as_pointer())
+    read, keep_close, data = map(ir.IntType(32), (0, 3, 1))
+    t.external("llvm.prefetch.p0", ir.VoidType(), pointer, read, keep_close, data)
+
+
 # Collections
 
 length = intrinsic(lambda t, items: _length(t, items))
@@ -145,6 +153,18 @@ pairs_of = intrinsic(
 @intrinsic
 def get(t: Any, table: Value, key: Value, default: Value | None = None) -> Value:
     return t.look_up(table, key, lambda: default or t.constant(None))
+
+
+@intrinsic
+def mapped(t: Any, function: Value, items: Value, *first: Value) -> Value:
+    """A sequence whose item i is `function(*first, items[i])`, worked out when it is asked for."""
+    return t.pack([t.sequence(items), function, *first], "mapped")
+
+
+@intrinsic
+def without_none(t: Any, items: Value) -> Value:
+    """A loop over this skips each item that is None when its turn comes."""
+    return t.pack([t.sequence(items)], "iterator")
 
 
 @intrinsic

@@ -45,9 +45,6 @@ class Objects(Sequences):
         for setting in settings.all:
             setting.offset = None
 
-    def call(self, callee: Value, /, *arguments: Value, **keywords: Value) -> Value:
-        raise NotImplementedError
-
     def method_of(self, value: Value, name: str) -> Value:
         raise NotImplementedError
 

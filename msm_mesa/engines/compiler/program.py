@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 from llvmlite import ir
 
+from ..interrupts import never_swallowed
 from .emitter import WORD, DeadEnd, Refusal, Value
 from .encoding import number_of
 from .references import Setting, Settings
@@ -107,7 +108,7 @@ class Program:
 
     def load(self) -> Any:
         """Its `run` takes the addresses of the settings' words and of the scratch memory."""
-        with _compiling:
+        with _compiling, never_swallowed():
             if not self.code:
                 self.code, self.text = _machine_code(self.text), ""
                 store(self.family, self)

@@ -33,9 +33,14 @@ _FIRST_ROOM = 8
 
 
 class Sequences(Numbers):
+    call: Callable[..., Value]
+    fixed: Callable[[Any], Value]
+
     def sequence(self, value: Value) -> Value:
-        """What a loop goes through."""
+        """The value as something that has a `length`, and an `item` at each index."""
         value = self.present(value)
+        if is_a(value, "iterator"):
+            return self.call(self.fixed(list), value)
         if isinstance(value.type, Tup) and value.type.kind == "dict":
             return self.pack(map(self.constant, value.type.keys))
         listed = isinstance(value.type, Tup | Long | List) or value.type == RANGE
@@ -51,6 +56,8 @@ class Sequences(Numbers):
             return reduce(self._least, map(self.length, self.items(value)))
         if is_a(value, "reversed"):
             return self.items(value)[1].part
+        if is_a(value, "mapped"):
+            return self.length(self.items(value)[0])
         if isinstance(value.type, Tup):
             return WORD(len(value.type.items))
         if isinstance(value.type, List):
@@ -67,6 +74,9 @@ class Sequences(Numbers):
             return self.get_item(
                 items, integer(self.b.sub(length.part, self.b.add(index, WORD(1))))
             )
+        if is_a(value, "mapped"):
+            items, function, *first = self.items(value)
+            return self.call(function, *first, self.item(items, index))
         if isinstance(kind, Tup):
             return self._either(self.items(value), index)
         if isinstance(kind, Array):
@@ -257,6 +267,8 @@ class Sequences(Numbers):
             return self.b.icmp_signed("!=", self.as_word(value), WORD(0))
         if kind in (NONE, CELL) or isinstance(kind, Bound):
             return FLAG(int(kind != NONE))
+        if is_a(value, "iterator"):
+            return FLAG(1)
         if isinstance(kind, Array | Static):
             self.refuse(f"the truth of {kind}", "compare it with None")
         return self.order(">", integer(self.length(value)), integer(0)).part

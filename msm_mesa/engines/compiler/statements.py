@@ -12,7 +12,7 @@ from .calls import Calls
 from .emitter import FLAG, NOTHING, WORD, Arm, DeadEnd, Value, boolean, integer
 from .sequences import is_a
 from .sources import assigned
-from .types import NAME, List, Tup
+from .types import NAME, List
 
 _WORDING = {"Try": "`try`", "With": "`with`", "Global": "`global`", "Nonlocal": "`nonlocal`"}
 _WORDING |= dict.fromkeys(("Import", "ImportFrom"), "an import inside a function")
@@ -118,7 +118,7 @@ class Statements(Calls):
 
         def turn() -> None:
             self.branch(self.test(node.test), lambda: None, partial(self.jump, ended))
-            self.poll()
+            self.count_turn(poll=True)
             self.block(node.body)
 
         self._after(self.loop(assigned(node), turn), ended, node.orelse)
@@ -158,15 +158,22 @@ class Statements(Calls):
         """The arms that break out, and those that reach the end."""
         counter, frame = ("turn", target), self.frame
         ended: list[Arm] = []
+        if skips_none := is_a(items, "iterator"):
+            (items,) = self.items(items)
 
         def turn() -> None:
             index = frame.variables[counter].part
             more = self.b.icmp_signed("<", index, self.length(items))
             self.branch(more, lambda: None, partial(self.jump, ended))
             frame.variables[counter] = integer(self.b.add(index, integer(1).part))
-            if frame.own and not isinstance(items.type, Tup | List):
-                self.poll()
-            self.assign(target, self.item(items, index))
+            self.count_turn(poll=not is_a(items, "tuple"))
+            item = self.item(items, index)
+            if skips_none:
+                self.branch(
+                    self.is_none(item), partial(self.jump, frame.loops[-1][0]), lambda: None
+                )
+                item = self.present(item)
+            self.assign(target, item)
             body()
 
         outer, frame.node, frame.variables[counter] = frame.node, target, integer(0)
