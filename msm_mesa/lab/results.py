@@ -14,7 +14,7 @@ from ..parameters import Parameters
 from ..parameters.validators import Choice
 from ..parameters.variants import VARIANTS
 from ..results.files import PathLike, unused_folder, write_csv, written_whole
-from .inference.estimates import LEVEL, Estimate
+from .estimation.estimates import LEVEL, Estimate
 from .reading.columns import as_label
 from .reading.doses import Condition
 from .reading.table import Reading

@@ -11,9 +11,9 @@ from ...analysis.correlation import pair_correlation
 from ...experiments.progress import is_watched, progress_bar
 from ...parameters.seeds import as_seed
 from ...results.files import PathLike, unused_folder, writable_folder, write_csv, written_whole
-from ..inference.estimates import LEVEL
-from ..inference.shuffles import shuffled_pcfs
-from ..inference.sites import Sites
+from ..estimation.estimates import LEVEL
+from ..estimation.shuffles import shuffled_pcfs
+from ..estimation.sites import Sites
 from ..options import PCF, check, documented
 from ..reading.centres import read_centres
 from ..reading.table import open_table

@@ -8,7 +8,7 @@ import pandas as pd
 from ...experiments.progress import is_watched, progress_bar
 from ...parameters import KEYWORDS, Parameters
 from ...parameters.variants import RULES, VARIANTS
-from ..inference.regression import Regression
+from ..estimation.regression import Regression
 from ..results import VariantFit
 from ..wording import either, figure, option, tabulate
 

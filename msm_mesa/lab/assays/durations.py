@@ -12,8 +12,8 @@ from ...parameters import KEYWORDS
 from ...parameters.limits import MAX_STAGES
 from ...parameters.variants import RULES
 from ...results.files import PathLike
-from ..inference.erlang import ErlangFit
-from ..inference.estimates import Estimate
+from ..estimation.erlang import ErlangFit
+from ..estimation.estimates import Estimate
 from ..options import DURATIONS, check, documented
 from ..reading.conditions import Design
 from ..reading.lifetimes import read_lifetimes

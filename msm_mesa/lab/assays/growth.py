@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...parameters.seeds import as_seed
 from ...results.files import PathLike
-from ..inference.estimates import Estimate
+from ..estimation.estimates import Estimate
 from ..options import GROWTH, check, documented
 from ..reading.conditions import Design
 from ..reading.series import Series, read_series
@@ -20,7 +20,7 @@ from . import common
 from .conditions import Part, fit_conditions
 
 if TYPE_CHECKING:
-    from ..inference.cultures import Cultures, Curves
+    from ..estimation.cultures import Cultures, Curves
 
 MAX_WELLS, MAX_VALUES = 100, 50_000
 _FEWEST_TIMES = 5
@@ -100,7 +100,7 @@ def fit_growth(
 
 
 def _fit_culture(values: pd.DataFrame, series: Series, given: dict[str, Any], alone: bool) -> Part:
-    from ..inference.cultures import Cultures  # after the checks, since Numba is slow to import
+    from ..estimation.cultures import Cultures  # after the checks, since Numba is slow to import
 
     units, phases = series.units, series.phases.loc[values.index]
     values = values.drop(columns="condition")
@@ -200,9 +200,9 @@ def _check_size(values: pd.DataFrame) -> None:
 def _fit(
     cultures: "Cultures", phases: pd.DataFrame, rules: dict[str, Any], given: dict[str, Any]
 ) -> _Outcome:
-    from ..inference.cultures import PLATEAU
-    from ..inference.curves import LONGEST_SIDE, continuum_curves, lattice_side
-    from ..inference.phases import phase_durations
+    from ..estimation.cultures import PLATEAU
+    from ..estimation.curves import LONGEST_SIDE, continuum_curves, lattice_side
+    from ..estimation.phases import phase_durations
 
     ode = continuum_curves(**rules)
     curves: Curves = ode

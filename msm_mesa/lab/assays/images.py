@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..inference.sites import Sites
+from ..estimation.sites import Sites
 from ..reading.centres import read_centres
 from ..reading.table import Reading, open_table
 from ..reading.tracks import together

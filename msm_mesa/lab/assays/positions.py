@@ -15,7 +15,7 @@ from ...experiments.inference.priors import Priors
 from ...parameters.seeds import as_seed
 from ...results.files import PathLike, unused_folder, writable_folder, written_whole
 from ...results.storage import save
-from ..inference.estimates import Estimate
+from ..estimation.estimates import Estimate
 from ..options import POSITIONS, check, documented
 from ..report import paragraph
 from ..results import INTERVALS, REPLICATES, Fit, VariantFit
@@ -27,7 +27,7 @@ from .tracks import Data, as_files
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..inference.snapshots import Calibrated, Dish
+    from ..estimation.snapshots import Calibrated, Dish
 
 _START_FILE = "first-image.npy"
 _UNKNOWNS = {"cycle_time": "cycle_range", "motility_rate": "motility_range"}
@@ -113,7 +113,7 @@ def fit_positions(
     from scipy.stats import loguniform
 
     from ...experiments.parallel.workers import Runner
-    from ..inference.snapshots import Dish, fit_dish
+    from ..estimation.snapshots import Dish, fit_dish
 
     priors = Priors({name: loguniform(*given[flag]) for name, flag in _UNKNOWNS.items()})
     runner = Runner(given["workers"], None, progress=False, reuse=True)

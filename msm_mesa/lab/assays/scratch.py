@@ -19,7 +19,7 @@ from . import common
 from .conditions import Part, fit_conditions
 
 if TYPE_CHECKING:
-    from ..inference.profiles import Profiles
+    from ..estimation.profiles import Profiles
 
 MAX_VALUES, MAX_REPLICATES = 200_000, 100  # times × positions, and profiles of them
 _FEWEST_POSITIONS = 5
@@ -87,7 +87,7 @@ def fit_scratch(
 
 
 def _fit_profiles(values: pd.DataFrame, series: Series, given: dict[str, Any], alone: bool) -> Part:
-    from ..inference.profiles import Profiles  # after the checks, since Numba is slow to import
+    from ..estimation.profiles import Profiles  # after the checks, since Numba is slow to import
 
     profiles, units = Profiles(values, given["capacity"]), series.units
     models = common.each_model(given)

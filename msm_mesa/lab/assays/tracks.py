@@ -10,8 +10,8 @@ import pandas as pd
 
 from ...parameters.limits import MAX_RATE
 from ...results.files import PathLike
-from ..inference import motion
-from ..inference.estimates import Estimate
+from ..estimation import motion
+from ..estimation.estimates import Estimate
 from ..options import TRACK_FILES, TRACKS, check, documented
 from ..reading import tracks as files
 from ..reading.conditions import Design

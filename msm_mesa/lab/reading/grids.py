@@ -23,7 +23,7 @@ _MOMENTS = [  # in a grid's title, from the surest
 ]
 
 
-class Grid(NamedTuple):
+class PlateGrid(NamedTuple):
     title: list[Row]  # the rows since the grid before, then its corner
     lines: list[int]
     wells: list[tuple[int, str, Cell]]  # line, well and content
@@ -40,7 +40,7 @@ def is_grid_heading(row: Row) -> bool:
     return bool(_numbering(row))
 
 
-def find_grids(rows: list[Row]) -> list[Grid]:
+def find_grids(rows: list[Row]) -> list[PlateGrid]:
     grids, start = [], 0
     for i, row in enumerate(rows[:-1]):
         lettered = i >= start and any(str(cell).upper() in _ROWS for cell in rows[i + 1].cells[:3])
@@ -64,12 +64,12 @@ def find_grids(rows: list[Row]) -> list[Grid]:
             ]
             title = [*rows[start:i], Row(row.line, row.cells[: min(_numbering(row))])]
             lines = [line for line, _ in rows[i:end]]
-            grids.append(Grid(title, lines, wells, (len(letters), len(numbered)) in _PLATES))
+            grids.append(PlateGrid(title, lines, wells, (len(letters), len(numbered)) in _PLATES))
             start = end
     return grids
 
 
-def grids_over_time(grids: list[Grid]) -> Layout:
+def grids_over_time(grids: list[PlateGrid]) -> Layout:
     """A long table from a grid for each time, which the grid's title gives."""
     body = []
     for grid in grids:

@@ -8,7 +8,7 @@ import msm_mesa as msm
 from msm_mesa import lab
 from msm_mesa.cli import main
 from msm_mesa.lab.assays.images import read_images
-from msm_mesa.lab.inference import snapshots
+from msm_mesa.lab.estimation import snapshots
 from msm_mesa.lab.options import POSITIONS
 
 SIDE = 24

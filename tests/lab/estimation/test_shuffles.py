@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import msm_mesa as msm
-from msm_mesa.lab.inference import shuffles
+from msm_mesa.lab.estimation import shuffles
 
 MASK = np.pad(np.ones((14, 9), dtype=bool), ((1, 0), (0, 1)))
 
