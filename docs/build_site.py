@@ -51,7 +51,7 @@ class AsAtRunTime(griffe.Extension):
 
     def on_object(self, *, obj, **_):
         decorators = {str(each.value).partition("(")[0] for each in getattr(obj, "decorators", ())}
-        if decorators & {"takes_parameters", "documented"} or obj.name == "Parameters":
+        if decorators & {"takes_parameters", "takes_options"} or obj.name == "Parameters":
             live = griffe.dynamic_import(obj.path)
             obj.docstring = griffe.Docstring(inspect.getdoc(live), parent=obj)
             function = obj.members["__init__"] if obj.is_class else obj

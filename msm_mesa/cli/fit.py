@@ -27,8 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     assays = parser.add_subparsers(title="what the file holds", dest="assay", required=True)
     for name, (table, text) in _ASSAYS.items():
         assay = assays.add_parser(name, help=text, description=f"Fit the {text}.")
-        required = "spacing" if name == "positions" else None
-        add_lab_flags(assay, table, "fit", required, several=name in ("positions", "tracks"))
+        add_lab_flags(assay, table, "fit", several=name in ("positions", "tracks"))
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -54,14 +53,13 @@ def add_lab_flags(
     parser: argparse.ArgumentParser,
     table: Mapping[str, options.Option],
     out: str,
-    required: str | None = None,
     several: bool = False,
 ) -> None:
     parser.add_argument(
         "file", metavar="FILE", nargs="+" if several else None, help="as your software saved it"
     )
-    for name, (kind, metavar, text) in table.items():
-        settings: dict[str, Any] = {"metavar": metavar, "help": text, "required": name == required}
+    for name, (kind, metavar, text, _, required) in table.items():
+        settings: dict[str, Any] = {"metavar": metavar, "help": text, "required": required}
         if isinstance(kind, options.Several) and kind.count:
             settings["nargs"] = kind.count
         elif isinstance(kind, options.Several):

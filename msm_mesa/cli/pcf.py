@@ -13,7 +13,7 @@ from .fit import add_lab_flags, quoted, read_lab_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_lab_flags(parser, PCF, out="pcf", required="spacing")
+    add_lab_flags(parser, PCF, out="pcf")
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -1,29 +1,41 @@
-"""The keywords of the lab's functions. Their checks, flags and help are all made from here."""
+"""The keywords of the lab's functions. Their signatures, checks, flags and help are made here."""
 
+import functools
+import inspect
 import os
 import re
-import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from ..experiments.inference import DEFAULT_RUNS, RUNS
 from ..parameters import KEYWORDS
-from ..parameters.errors import refuse
+from ..parameters.errors import did_you_mean, refuse
 from ..parameters.options import WORKERS
 from ..parameters.seeds import SEED
 from ..parameters.validators import POSITIVE, RATE, Choice, Integer, Number
 from ..parameters.variants import VARIANTS
+from .wording import listed, offering
 
-F = TypeVar("F", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 MAX_FITTED_STAGES = 200  # of the equations that a growth curve or a scratch is fitted to
+# What a flag's placeholder stands for in Python. Any other is a float.
+_TYPES: dict[str | tuple[str, ...], Any] = {
+    **dict.fromkeys(("NAME", "NAME[=VALUE]", "MARK"), str),
+    **dict.fromkeys(("N", "K"), int),
+    "NAME=VALUE": Mapping[str, Any],
+    "DIR": str | os.PathLike,
+    "FILE": Any,  # a path or a DataFrame; pandas is slow to import
+}
 
 
 class Option(NamedTuple):
     kind: Callable[[str, Any], Any]
     metavar: str | tuple[str, ...]
     help: str
+    default: Any = None
+    required: bool = False
 
 
 def column_name(name: str, value: Any) -> str:
@@ -134,9 +146,13 @@ _CURVES = {
     "stages": Option(Integer(1, MAX_FITTED_STAGES), "K", "stages of the cycle (default 10)"),
     "capacity": Option(POSITIVE, "X", "the value at confluence; without it, it is fitted"),
     "initial_stages": Option(
-        KEYWORDS["initial_stages"].kind, "NAME", "asynchronous (the default), or first"
+        KEYWORDS["initial_stages"].kind,
+        "NAME",
+        "asynchronous (the default), or first",
+        "asynchronous",
     ),
     "columns": Option(Several(column_name), "NAME", "the wells, or the columns of values"),
+    "phase_columns": Option(Several(column_name), "NAME", "counts by phase, in the cycle's order"),
     "time_column": _column("times"),
     "group_column": _groups("wells or replicates"),
 }
@@ -150,7 +166,6 @@ DURATIONS = {
 }
 GROWTH = {
     **_CURVES,
-    "phase_columns": Option(Several(column_name), "NAME", "counts by phase, in the cycle's order"),
     **_CONDITIONS,
     "motility_rate": Option(RATE, "X", "fit the lattice model, with these moves per unit time"),
     "replicates": Option(Integer(2, 1000), "N", "runs in each lattice ensemble (default 20)"),
@@ -178,11 +193,13 @@ TRACK_FILES = {
 }
 TRACKS = {**_CYCLES, "spacing": _CELL_SIZE, **_CONDITIONS, **TRACK_FILES, **_READING}
 PCF = {
-    "spacing": Option(KEYWORDS["spacing"].kind, "S", "side of a site: about a cell's size"),
+    "spacing": Option(
+        KEYWORDS["spacing"].kind, "S", "side of a site: about a cell's size", required=True
+    ),
     "field": Option(
         Several(POSITIVE, 2), ("WIDTH", "HEIGHT"), "the image's size; without it, the cells' extent"
     ),
-    "max_distance": Option(Integer(1, 1000), "N", "greatest distance, in sites (default 10)"),
+    "max_distance": Option(Integer(1, 1000), "N", "greatest distance, in sites (default 10)", 10),
     "x_column": _column("x"),
     "y_column": _column("y"),
     "group_column": _groups("frames or fields"),
@@ -196,7 +213,9 @@ POSITIONS = {
     **{name: _CURVES[name] for name in ("variant", "stages", "initial_stages")},
     "cycle_range": Option(Several(POSITIVE, 2), ("LOW", "HIGH"), "the prior of the cycle time"),
     "motility_range": Option(Several(POSITIVE, 2), ("LOW", "HIGH"), "that of the motility rate"),
-    "runs": Option(RUNS, "N", f"simulations for each variant (default {DEFAULT_RUNS})"),
+    "runs": Option(
+        RUNS, "N", f"simulations for each variant (default {DEFAULT_RUNS})", DEFAULT_RUNS
+    ),
     "seed": _SEED,
     "workers": Option(WORKERS, "N", "processes; without it, every core"),
     "time_column": _column("times"),
@@ -205,22 +224,65 @@ POSITIONS = {
 }
 
 
-def documented(options: Mapping[str, Option]) -> Callable[[F], F]:
-    """Add the options to a function's docstring, which must end with its other `Args`."""
+def takes_options(
+    options: Mapping[str, Option],
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Make the options the keywords of a function of `(data, **given)`.
 
-    def add(function: F) -> F:
-        indent = re.search(r"\n( +)data:", function.__doc__ or "\n data:")[1]  # type: ignore[index]
-        lines = (f"{name}: {o.help[0].upper()}{o.help[1:]}.\n" for name, o in options.items())
-        text = textwrap.indent("".join(lines), indent)
-        function.__doc__ = f"{(function.__doc__ or '').rstrip()}\n{text}"
-        return function
+    It gets every one, checked and in its standard form. Its docstring must end with its `Args`.
+    """
 
-    return add
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
+        @functools.wraps(function)
+        def checked(data: Any, **keywords: Any) -> Result:
+            given = _check(function.__name__, options, keywords)
+            with offering(options):
+                return function(data, **given)
+
+        signature = inspect.signature(function)
+        keywords = [_parameter(name, option) for name, option in options.items()]
+        parameters = [signature.parameters["data"], *keywords]
+        vars(checked)["__signature__"] = signature.replace(parameters=parameters)
+        lines = (f"    {n}: {o.help[0].upper()}{o.help[1:]}." for n, o in options.items())
+        checked.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), *lines])
+        return checked
+
+    return decorate
 
 
-def check(options: Mapping[str, Option], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Each of `options` from `given` in its standard form, or None where it is None."""
-    return {
-        name: None if given[name] is None else option.kind(name, given[name])
-        for name, option in options.items()
-    }
+def _parameter(name: str, option: Option) -> inspect.Parameter:
+    annotation = _TYPES.get(option.metavar, float)
+    if isinstance(option.kind, Several):
+        several = Sequence[annotation]  # type: ignore[valid-type]
+        annotation = several if option.kind.count else annotation | several
+    elif isinstance(option.kind, Quantity):
+        annotation = float | str
+    if option.default is None and not option.required:
+        annotation |= None
+    default = inspect.Parameter.empty if option.required else option.default
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
+
+
+def _check(
+    function: str, options: Mapping[str, Option], keywords: dict[str, Any]
+) -> dict[str, Any]:
+    for name in keywords:
+        if name in options:
+            continue
+        if name in KEYWORDS:
+            covered = listed(own for own in options if own in KEYWORDS) or "none"
+            raise TypeError(
+                f"{function} does not cover {name}: it is for the square lattice, and of the "
+                f"model's keywords it takes {covered}. Any other model can be fitted with infer"
+            )
+        raise TypeError(f"{function} has no keyword {name!r}{did_you_mean(name, options)}")
+    given = {}
+    for name, option in options.items():
+        if option.required and name not in keywords:
+            raise TypeError(f"{function} needs the keyword {name!r}")
+        value = keywords.get(name)
+        absent = value is None and not option.required
+        given[name] = option.default if absent else option.kind(name, value)
+    return given

@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 _ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+_OFFERED: ContextVar[Container[str] | None] = ContextVar("offered", default=None)
 
 
 @contextmanager
@@ -18,6 +19,21 @@ def command_line() -> Iterator[None]:
         yield
     finally:
         _ON_COMMAND_LINE.reset(token)
+
+
+@contextmanager
+def offering(options: Container[str]) -> Iterator[None]:
+    """Within this block, the user's command has just these options."""
+    token = _OFFERED.set(options)
+    try:
+        yield
+    finally:
+        _OFFERED.reset(token)
+
+
+def is_offered(name: str) -> bool:
+    options = _OFFERED.get()
+    return options is None or name in options
 
 
 def either(in_python: str, on_command_line: str) -> str:

@@ -17,9 +17,11 @@ import msm_mesa as msm
 from msm_mesa import lab
 from msm_mesa.cli import main
 from msm_mesa.lab import options
+from msm_mesa.parameters import KEYWORDS
 from tests.support import DATA
 
 QUICK = ["--replicates", "2", "--workers", "1", "--seed", "1"]
+COVERED = {"variant", "stages", "initial_stages", "motility_rate", "spacing"}
 
 
 @pytest.fixture(autouse=True)
@@ -36,6 +38,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
         ("tracks", ["--spacing", "20"]),
     ],
 )
+@pytest.mark.slow
 def test_from_a_file_to_a_simulation(examples, capsys, assay, flags):
     file = str(examples / f"simulated_{assay}.csv")
     assert main(["fit", assay, file, "--variant", "myopic-remain", *flags]) == 0
@@ -54,6 +57,7 @@ def test_from_a_file_to_a_simulation(examples, capsys, assay, flags):
         assert ran.diffusivity == pytest.approx(fit["diffusivity"])
 
 
+@pytest.mark.slow
 def test_from_centres_to_a_simulation(examples, capsys, saved):
     name = "=$\\bad<b>$"
     file = saved((examples / "simulated_centres.csv").read_text().replace("time_h", name))
@@ -69,6 +73,7 @@ def test_from_centres_to_a_simulation(examples, capsys, saved):
     assert ran.initial.sum() == fields["cells"][0]
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_a_second_fit_overwrites_nothing():
     names = ['$\\G1$ "early"', "=<b>分裂</b>"]
     data = pd.DataFrame(np.random.default_rng(1).gamma(3, 3, (50, 2)), columns=names)
@@ -116,6 +121,7 @@ def test_version_1_of_a_fitted_config_runs_with_every_setting():
         np.testing.assert_array_equal(getattr(msm.parameters_of(ran), name), value, name)
 
 
+@pytest.mark.slow
 def test_the_examples_are_labelled_and_are_what_their_generator_makes(examples, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["generate.py", "."])
     runpy.run_path(str(examples / "generate.py"), run_name="__main__")
@@ -142,6 +148,33 @@ def test_each_keyword_is_a_flag(function, table):
     assert set(inspect.signature(getattr(lab, function)).parameters) == {"data", *table}
 
 
+@pytest.mark.parametrize("function", [name for name in lab.__all__ if name.islower()])
+def test_a_model_keyword_that_is_not_covered_is_refused_by_name(function):
+    taken = inspect.signature(getattr(lab, function)).parameters
+    assert set(taken) & set(KEYWORDS) <= COVERED
+    for name in KEYWORDS.keys() - taken.keys():
+        with pytest.raises(TypeError, match=f"does not cover {name}: .*square lattice"):
+            getattr(lab, function)("absent.csv", **{name: KEYWORDS[name].default})
+
+
+def test_a_keyword_that_is_misspelt_or_missing_is_named():
+    with pytest.raises(TypeError, match="did you mean 'capacity'"):
+        lab.fit_growth("absent.csv", capcity=100)
+    with pytest.raises(TypeError, match="needs the keyword 'spacing'"):
+        lab.measure_pcf("absent.csv")
+
+
+def test_a_config_has_only_what_was_fitted_however_many_keywords_the_model_has(examples):
+    lab.fit_durations(examples / "simulated_durations.csv", out="fit")
+    config = tomllib.loads(Path("fit/myopic-remain.toml").read_text("utf-8"))
+    assert set(config) == COVERED - {"spacing"} | {
+        "proliferation_rate",
+        "t_end",
+        "dt",
+        "replicates",
+    }
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -150,6 +183,7 @@ def test_each_keyword_is_a_flag(function, table):
         ("fit durations a.csv --where DMSO", "where must be like NAME=VALUE, not 'DMSO'"),
         ("fit scratch a.csv --capacity lots", "capacity must be a finite number above 0"),
         ("fit scratch a.csv --capacity none", "capacity must be a finite number above 0"),
+        ("fit growth a.csv --geometry hexagonal", "--geometry"),
         ("pcf a.csv", "required: --spacing"),
     ],
 )
@@ -160,6 +194,7 @@ def test_bad_input_is_one_line_and_leaves_no_folder(capsys, arguments, message):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_help_and_refusals_import_nothing_slow():
     script = """
 import contextlib, sys

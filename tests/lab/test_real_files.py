@@ -6,7 +6,7 @@ from msm_mesa import lab
 from msm_mesa.lab.reading.centres import read_centres
 from msm_mesa.lab.reading.table import open_table
 
-pytestmark = pytest.mark.usefixtures("flags")
+pytestmark = [pytest.mark.usefixtures("flags"), pytest.mark.slow]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """`msm-mesa pcf`: whether the cells of each image are clustered."""
 
-from collections.abc import Mapping, Sequence
 from operator import methodcaller
 from typing import Any
 
@@ -14,7 +13,7 @@ from ...results.files import PathLike, unused_folder, writable_folder, write_csv
 from ..estimation.estimates import LEVEL
 from ..estimation.shuffles import shuffled_pcfs
 from ..estimation.sites import Sites
-from ..options import PCF, check, documented
+from ..options import PCF, takes_options
 from ..reading.centres import read_centres
 from ..reading.table import open_table
 from ..report import Report, how_read
@@ -59,29 +58,14 @@ class Clustering(Report):
         self._save_figure(folder / "pcf.png")
 
 
-@documented(PCF)
-def measure_pcf(
-    data: PathLike | pd.DataFrame,
-    *,
-    spacing: float,
-    field: Sequence[float] | None = None,
-    max_distance: int = 10,
-    x_column: str | None = None,
-    y_column: str | None = None,
-    group_column: str | None = None,
-    seed: int | None = None,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    out: PathLike | None = None,
-) -> Clustering:
+@takes_options(PCF)
+def measure_pcf(data: PathLike | pd.DataFrame, **given: Any) -> Clustering:
     """Put cell centres on a lattice with walls, and test each frame or field for clustering.
 
     Args:
         data: A file or a DataFrame with a row for each cell.
     """
-    given = check(PCF, locals())
-    spacing, seed = PCF["spacing"].kind("spacing", spacing), as_seed(seed=seed)
+    spacing, seed, out = given["spacing"], as_seed(seed=given["seed"]), given["out"]
     with open_table(data, given["where"], given["sheet"], given["decimal"], ["x"]) as table:
         columns = (given[name] for name in ("x_column", "y_column", "group_column"))
         centres, unit, *_ = read_centres(table, *columns)
@@ -101,7 +85,7 @@ def measure_pcf(
     if out is not None:
         writable_folder(out)
 
-    reach = min(given["max_distance"] or 10, sum(sites.shape) - 2)
+    reach = min(given["max_distance"], sum(sites.shape) - 2)
     envelopes = _envelopes([p.lattice for p in placed.values()], sites.mask, reach, seed)
     curves, rows, verdicts = [], [], []
     for number, (name, (lattice, outside, shared)) in enumerate(placed.items(), 1):

@@ -37,7 +37,7 @@ def each_model(given: dict[str, Any]) -> list[dict[str, Any]]:
         {
             "variant": variant,
             "stages": Parameters(variant=variant, stages=stages).stages,
-            "initial_stages": given["initial_stages"] or "asynchronous",
+            "initial_stages": given["initial_stages"],
         }
         for variant in given["variant"] or VARIANTS
     ]

@@ -1,7 +1,6 @@
 """`msm-mesa fit durations`: the stages and the mean of the cycle, from single cells."""
 
 import math
-from collections.abc import Mapping, Sequence
 from operator import methodcaller
 from typing import Any
 
@@ -14,7 +13,7 @@ from ...parameters.variants import RULES
 from ...results.files import PathLike
 from ..estimation.erlang import ErlangFit
 from ..estimation.estimates import Estimate
-from ..options import DURATIONS, check, documented
+from ..options import DURATIONS, takes_options
 from ..reading.conditions import Design
 from ..reading.lifetimes import read_lifetimes
 from ..reading.names import phase_fault, phase_parts
@@ -27,21 +26,8 @@ FEWEST = 3  # times that ended in a division
 _CYCLES = 10  # that a config file simulates
 
 
-@documented(DURATIONS)
-def fit_durations(
-    data: PathLike | pd.DataFrame,
-    *,
-    variant: str | Sequence[str] | None = None,
-    stages: int | None = None,
-    columns: str | Sequence[str] | None = None,
-    censored: str | None = None,
-    by: str | Sequence[str] | None = None,
-    plate_map: PathLike | pd.DataFrame | None = None,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    out: PathLike | None = None,
-) -> Fit:
+@takes_options(DURATIONS)
+def fit_durations(data: PathLike | pd.DataFrame, **given: Any) -> Fit:
     """Fit an Erlang and an exponential distribution to cycle times, by maximum likelihood.
 
     Cells with room to divide cannot tell the variants apart, so the multi-stage ones share one fit.
@@ -49,7 +35,6 @@ def fit_durations(
     Args:
         data: A file or a DataFrame with a row for each cell.
     """
-    given = check(DURATIONS, locals())
     design = Design(given)
     with design.open(data, "duration") as table:
         times, cut, unit, conditions = read_lifetimes(table, given, design)

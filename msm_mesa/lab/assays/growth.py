@@ -1,7 +1,6 @@
 """`msm-mesa fit growth`: the cycle time under each variant, from counts or confluence over time."""
 
 import math
-from collections.abc import Mapping, Sequence
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,7 +10,7 @@ import pandas as pd
 from ...parameters.seeds import as_seed
 from ...results.files import PathLike
 from ..estimation.estimates import Estimate
-from ..options import GROWTH, check, documented
+from ..options import GROWTH, takes_options
 from ..reading.conditions import Design
 from ..reading.series import Series, read_series
 from ..results import INTERVALS, Fit, VariantFit, estimates_to_json
@@ -37,29 +36,8 @@ class _Outcome(NamedTuple):
     phases: dict[str, Estimate]
 
 
-@documented(GROWTH)
-def fit_growth(
-    data: PathLike | pd.DataFrame,
-    *,
-    variant: str | Sequence[str] | None = None,
-    stages: int | None = None,
-    capacity: float | None = None,
-    initial_stages: str = "asynchronous",
-    columns: str | Sequence[str] | None = None,
-    time_column: str | None = None,
-    group_column: str | None = None,
-    phase_columns: Sequence[str] | None = None,
-    by: str | Sequence[str] | None = None,
-    plate_map: PathLike | pd.DataFrame | None = None,
-    motility_rate: float | None = None,
-    replicates: int | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    out: PathLike | None = None,
-) -> Fit:
+@takes_options(GROWTH)
+def fit_growth(data: PathLike | pd.DataFrame, **given: Any) -> Fit:
     """Fit the cycle time, the start and the capacity to growth curves, by least squares.
 
     Several wells share the cycle time and the capacity, and each has its own start. Counts by
@@ -68,11 +46,10 @@ def fit_growth(
     Args:
         data: A file or a DataFrame, long or wide, of counts or confluence over time.
     """
-    given = check(GROWTH, locals())
-    on_lattice = given["motility_rate"] is not None
-    if on_lattice:
-        given |= {"seed": as_seed(seed=seed), "replicates": given["replicates"] or _REPLICATES}
-    elif replicates is not None:
+    if given["motility_rate"] is not None:
+        given["seed"] = as_seed(seed=given["seed"])
+        given["replicates"] = given["replicates"] or _REPLICATES
+    elif given["replicates"] is not None:
         raise ValueError(
             f"replicates are runs of the lattice model: give {option('motility_rate')} too"
         )

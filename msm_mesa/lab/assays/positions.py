@@ -1,7 +1,7 @@
 """`msm-mesa fit positions`: the cycle time and the motility, from cell centres at a few times."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,14 +9,13 @@ import numpy as np
 import tomli_w
 from scipy.special import logit, softmax
 
-from ...experiments.inference import DEFAULT_RUNS
 from ...experiments.inference.posterior import AS_PRIOR, ENDS, FIXED, LEANS
 from ...experiments.inference.priors import Priors
 from ...parameters.seeds import as_seed
 from ...results.files import PathLike, unused_folder, writable_folder, written_whole
 from ...results.storage import save
 from ..estimation.estimates import Estimate
-from ..options import POSITIONS, check, documented
+from ..options import POSITIONS, takes_options
 from ..report import paragraph
 from ..results import INTERVALS, REPLICATES, Fit, VariantFit
 from ..wording import counted, figure, headed, listed, option, tabulate
@@ -69,30 +68,8 @@ class PositionsFit(Fit):
             save(draws, self.folder / name)
 
 
-@documented(POSITIONS)
-def fit_positions(
-    data: Data | Sequence[Data],
-    *,
-    spacing: float,
-    times: Sequence[float] | None = None,
-    field: Sequence[float] | None = None,
-    variant: str | Sequence[str] | None = None,
-    stages: int | None = None,
-    initial_stages: str = "asynchronous",
-    cycle_range: Sequence[float] | None = None,
-    motility_range: Sequence[float] | None = None,
-    runs: int = DEFAULT_RUNS,
-    seed: int | None = None,
-    workers: int | None = None,
-    time_column: str | None = None,
-    x_column: str | None = None,
-    y_column: str | None = None,
-    group_column: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    out: PathLike | None = None,
-) -> PositionsFit:
+@takes_options(POSITIONS)
+def fit_positions(data: Data | Sequence[Data], **given: Any) -> PositionsFit:
     """Fit the cycle time and the motility rate to images of one field, by Bayesian calibration.
 
     It needs the extra `infer`. The result's `posteriors` has each variant's draws.
@@ -101,13 +78,11 @@ def fit_positions(
         data: A file or a DataFrame of cell centres with their times, or a list with one for each
             time.
     """
-    given = check(POSITIONS, locals())
-    given |= {"spacing": POSITIONS["spacing"].kind("spacing", spacing), "seed": as_seed(seed=seed)}
-    given["runs"] = given["runs"] or DEFAULT_RUNS
+    given["seed"] = as_seed(seed=given["seed"])
     images = read_images(as_files(data), given)
     given |= _ranges(images, given)
-    if out is not None:
-        writable_folder(out)
+    if given["out"] is not None:
+        writable_folder(given["out"])
 
     # After the checks, since these are slow to import.
     from scipy.stats import loguniform

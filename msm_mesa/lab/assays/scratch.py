@@ -1,7 +1,6 @@
 """`msm-mesa fit scratch`: the diffusivity and the cycle time, from density profiles over time."""
 
 import math
-from collections.abc import Mapping, Sequence
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from ...parameters.limits import MAX_RATE
 from ...results.files import PathLike
-from ..options import SCRATCH, check, documented
+from ..options import SCRATCH, takes_options
 from ..reading.conditions import Design
 from ..reading.series import Series, read_series
 from ..results import INTERVALS, Fit, VariantFit
@@ -29,26 +28,8 @@ _FEW_MOVES = 20
 _MOST_SITES = 10_000  # across the field, in a config file
 
 
-@documented(SCRATCH)
-def fit_scratch(
-    data: PathLike | pd.DataFrame,
-    *,
-    variant: str | Sequence[str] | None = None,
-    stages: int | None = None,
-    capacity: float | None = None,
-    initial_stages: str = "asynchronous",
-    spacing: float | None = None,
-    columns: str | Sequence[str] | None = None,
-    time_column: str | None = None,
-    x_column: str | None = None,
-    group_column: str | None = None,
-    by: str | Sequence[str] | None = None,
-    plate_map: PathLike | pd.DataFrame | None = None,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    out: PathLike | None = None,
-) -> Fit:
+@takes_options(SCRATCH)
+def fit_scratch(data: PathLike | pd.DataFrame, **given: Any) -> Fit:
     """Fit the PDE to the mean density profiles of a scratch assay, by least squares.
 
     The PDE starts from the first profile, and no cell crosses the ends of the field. Without
@@ -57,7 +38,6 @@ def fit_scratch(
     Args:
         data: A file or a DataFrame, long or wide, of density by time and position.
     """
-    given = check(SCRATCH, locals())
     design = Design(given)
     with design.open(data, "time", "x", "distance") as table:
         series = read_series(table, ["time", "x"], given, design)

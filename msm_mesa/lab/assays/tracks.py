@@ -1,7 +1,7 @@
 """`msm-mesa fit tracks`: the cycle from divisions, and the motility from displacements."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from operator import methodcaller
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,7 +12,7 @@ from ...parameters.limits import MAX_RATE
 from ...results.files import PathLike
 from ..estimation import motion
 from ..estimation.estimates import Estimate
-from ..options import TRACK_FILES, TRACKS, check, documented
+from ..options import TRACK_FILES, TRACKS, takes_options
 from ..reading import tracks as files
 from ..reading.conditions import Design
 from ..reading.lineages import Tracks
@@ -39,22 +39,8 @@ class _Cells(NamedTuple):
     jolts: list[float]  # the times at which all cells moved together
 
 
-@documented(TRACK_FILES)
-def read_tracks(
-    data: Data | Sequence[Data],
-    *,
-    frame_interval: float | str | None = None,
-    pixel_size: float | str | None = None,
-    track_column: str | None = None,
-    parent_column: str | None = None,
-    time_column: str | None = None,
-    x_column: str | None = None,
-    y_column: str | None = None,
-    group_column: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+@takes_options(TRACK_FILES)
+def read_tracks(data: Data | Sequence[Data], **given: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A tracker's files as the two tables that `tracks_of` and `lineage_of` give for a run.
 
     Each table's `attrs` has the `units`, and the `notes` that a report would make.
@@ -62,42 +48,20 @@ def read_tracks(
     Args:
         data: As for `fit_tracks`.
     """
-    given = check(TRACK_FILES, locals())
     read = files.read_tracks(as_files(data), given, Design(given))
     for table in (read.tracks, read.lineage):
         table.attrs = {"units": read.units, "notes": read.reading.notes}
     return read.tracks, read.lineage
 
 
-@documented(TRACKS)
-def fit_tracks(
-    data: Data | Sequence[Data],
-    *,
-    variant: str | Sequence[str] | None = None,
-    stages: int | None = None,
-    spacing: float | None = None,
-    frame_interval: float | str | None = None,
-    pixel_size: float | str | None = None,
-    track_column: str | None = None,
-    parent_column: str | None = None,
-    time_column: str | None = None,
-    x_column: str | None = None,
-    y_column: str | None = None,
-    group_column: str | None = None,
-    by: str | Sequence[str] | None = None,
-    plate_map: Data | None = None,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    out: PathLike | None = None,
-) -> Fit:
+@takes_options(TRACKS)
+def fit_tracks(data: Data | Sequence[Data], **given: Any) -> Fit:
     """Fit K and the cycle time to the divisions in tracks, and D to their displacements.
 
     Args:
         data: A file or a DataFrame, or a list of them: spots with their edges, positions with
             their lineage, or several movies.
     """
-    given = check(TRACKS, locals())
     design = Design(given)
     read = files.read_tracks(as_files(data), given, design)
     by_condition = read.replicates.groupby("condition")

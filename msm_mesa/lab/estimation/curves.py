@@ -95,7 +95,8 @@ class LatticeCurves:
         self.starts = logit(densities)
         keywords: dict[str, Any] = {**ode.rules, "motility_rate": moves, "t_end": self.cycles}
         keywords |= {"width": side, "height": side, "dt": self.cycles / 100}
-        models = [Parameters(**keywords, initial_density=density) for density in densities]
+        ensembles = [keywords | {"initial_density": density} for density in densities]
+        models = [Parameters(**own) for own in ensembles]
         seconds = running["replicates"] * sum(estimate_seconds(p, "compiled") for p in models)
         if seconds > _MOST_SECONDS:
             raise ValueError(
@@ -106,7 +107,7 @@ class LatticeCurves:
             )
 
         runs = np.stack(
-            [simulate(progress=False, **running, **p.keywords())["density"] for p in models], -1
+            [simulate(progress=False, **running, **own)["density"] for own in ensembles], -1
         )
         times = np.array(models[0].times)
         factors = runs / ode(times[:, np.newaxis], self.starts)

@@ -33,6 +33,7 @@ def test_the_fit_and_its_intervals_match_a_search_over_scipys_likelihood():
     assert exponential["cycle_time"] == pytest.approx(data["imt_h"].sum() / len(ended))
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_about_their_rate():
     rng = np.random.default_rng(2)
     found = [lab.fit_durations(movie(rng)).fits[0]["intervals"] for _ in range(120)]

@@ -62,6 +62,7 @@ NOISES = {
 
 
 @pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.slow
 def test_intervals_cover_at_about_their_rate(noise):
     rng = np.random.default_rng(2)
     fits = [fit_wells(*NOISES[noise](rng)).fits[0] for _ in range(50)]
@@ -111,6 +112,7 @@ def test_no_confident_number_comes_from_data_that_hold_none(values, capacity):
         fit.keywords("exponential")
 
 
+@pytest.mark.slow
 def test_slow_cells_need_the_lattice_model():
     rules = {"variant": "remain", "stages": 4, "initial_stages": "asynchronous"}
     slow = {"proliferation_rate": 1 / 20, "motility_rate": 0.02, "t_end": 196, "dt": 4}

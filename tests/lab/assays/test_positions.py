@@ -44,6 +44,7 @@ def scattered(counts, seed=1):
     return pd.DataFrame({"time": np.repeat(range(len(counts)), counts), "x": x, "y": y})
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_the_truth(monkeypatch):
     """A small version of benchmarks/inference.py. Of 24 right intervals, 4 miss 3% of the time."""
     monkeypatch.setattr(snapshots, "_PREDICTIONS", 20)
@@ -58,6 +59,7 @@ def test_the_intervals_hold_the_truth(monkeypatch):
     assert sum(held) >= 21
 
 
+@pytest.mark.slow
 def test_the_command_fits_files_at_uneven_times_and_its_config_runs(tmp_path, capsys):
     table = simulated(times=(0, 0.5, 2))
     files = [str(tmp_path / f"{name}.csv") for name in "cab"]
@@ -83,6 +85,7 @@ def test_the_command_fits_files_at_uneven_times_and_its_config_runs(tmp_path, ca
     assert counts[-1] == pytest.approx(summary["images"][-1]["cells"], rel=0.1)
 
 
+@pytest.mark.slow
 def test_centres_that_share_a_site_do_not_slow_the_growth():
     # A fifth of the last image's centres are on another's site.
     table = scattered([70, 140, 280])
@@ -109,6 +112,7 @@ def test_without_growth_the_cycle_time_is_not_fixed():
         fit.keywords("myopic-remain")
 
 
+@pytest.mark.slow
 def test_cells_that_divide_together_favour_a_cycle_of_stages():
     table = simulated(times=(0, 0.5, 1.5), initial_stages="first", initial_density=0.15)
     options = {"variant": ["exponential", "remain"], "initial_stages": "first"}
@@ -159,6 +163,7 @@ def test_bad_input_names_its_cause(data, keywords, message):
         lab.fit_positions(data, **QUICK | keywords)
 
 
+@pytest.mark.slow
 def test_pc3_cells_grow_as_counted_but_keep_apart(real):
     files = sorted((real / "browning2020-centroids").glob("*.csv"))
     given = {"times": (12, 30, 48), "spacing": 24, "field": (1440, 1900), "runs": 400}

@@ -35,6 +35,7 @@ def test_fisher_kpp_is_recovered_with_its_capacity_and_motility_rate(fisher):
     assert "D (µm²/h)" in fit.report
 
 
+@pytest.mark.slow
 def test_a_multistage_lattice_assay_is_recovered_and_simulated_again():
     rules = {"variant": "myopic-reset", "stages": 4, "initial_stages": "asynchronous"}
     assay = {"initial_profile": START.repeat(4), "boundary_x": "reflecting", "t_end": 48, "dt": 12}
@@ -57,6 +58,7 @@ def test_missing_columns_and_a_late_first_time_change_little(fisher):
     assert "motility_rate" not in fit
 
 
+@pytest.mark.slow
 def test_intervals_cover_when_the_first_profile_is_noisy_too(fisher):
     rng, covered = np.random.default_rng(2), []
     for _ in range(16):
@@ -83,6 +85,7 @@ def test_cells_that_do_nothing_fix_nothing(fisher):
     assert fit["cycle_time"] is fit["diffusivity"] is None
 
 
+@pytest.mark.slow
 def test_slow_cells_and_narrow_fronts_are_flagged():
     rules = {"variant": "exponential", "initial_profile": START, "boundary_x": "reflecting"}
     slow = {"proliferation_rate": 1 / 24, "motility_rate": 0.02, "spacing": 80, "t_end": 96}
@@ -104,6 +107,7 @@ def test_refusals(fisher):
         lab.fit_scratch(fisher.rename(columns={"x_um": "Ort"}))
 
 
+@pytest.mark.slow
 def test_intervals_cover_when_noise_lasts_from_one_time_to_the_next(fisher):
     rng, covered = np.random.default_rng(3), []
     for _ in range(10):

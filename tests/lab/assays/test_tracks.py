@@ -18,6 +18,7 @@ TRIALS = {
 
 
 @pytest.mark.parametrize("trial", TRIALS)
+@pytest.mark.slow
 def test_intervals_cover_at_about_their_rate(trial):
     make, count, truths = TRIALS[trial]
     rng = np.random.default_rng(1)
@@ -134,6 +135,7 @@ def test_too_little_is_refused():
         lab.fit_tracks(movies.diffusing(np.random.default_rng(8), 2, 5))
 
 
+@pytest.mark.slow
 def test_a_simulated_movie_gives_back_its_rules_and_their_config():
     rules = {"stages": 6, "proliferation_rate": 0.05, "motility_rate": 2, "persistence": 0.6}
     dish = {

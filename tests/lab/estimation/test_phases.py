@@ -50,6 +50,7 @@ def test_every_way_of_giving_the_phases(form):
     assert fit.fits[0]["capacity"] == pytest.approx(5000, rel=0.01)
 
 
+@pytest.mark.slow
 def test_intervals_cover_for_a_branching_process():
     rng, covered = np.random.default_rng(1), []
     for _ in range(15):
