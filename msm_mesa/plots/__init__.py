@@ -1,7 +1,7 @@
 """Results as Matplotlib figures and movies. `docs/plots.md` shows each."""
 
-from .cells import lineage, tracks
-from .curves import comparison, fronts, growth, kymograph
+from .cells import lineage, muller, tracks
+from .curves import chemicals, comparison, fronts, growth, kymograph, stop_times
 from .lattice import lattices
 from .movie import animate
 from .posterior import posterior
@@ -11,6 +11,7 @@ from .sweeps import heatmap, sweep
 __all__ = [
     "COLORS",
     "animate",
+    "chemicals",
     "comparison",
     "fronts",
     "growth",
@@ -18,7 +19,9 @@ __all__ = [
     "kymograph",
     "lattices",
     "lineage",
+    "muller",
     "posterior",
+    "stop_times",
     "sweep",
     "tracks",
 ]

@@ -1,4 +1,4 @@
-"""Single cells: their tracks, and their family trees."""
+"""Single cells: their tracks, their family trees, and the clones that they form."""
 
 from typing import Any
 
@@ -8,16 +8,18 @@ import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
-from ..parameters import Parameters
 from ..parameters.errors import refuse
 from ..parameters.validators import Integer
-from ..results.dataset import parameters_of
 from ..results.histories import lineage_of, tracks_of
 from . import style
+from .clones import Clones
 from .lattice import draw_lattice
+from .marks import mark_changes
+from .scenes import colors_of, first_replicate, is_model, parameters
 
 _COUNT = Integer(1, 10**9)
-_DEATH: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 4}
+_ENDS = {"died": ("Death", "x"), "removed": ("Removed by a passage", "|")}
+_NAMED_CLONES = 6
 
 
 def tracks(run: Any, *, cells: int = 30, centred: bool = False, ax: Any = None) -> Any:
@@ -25,7 +27,8 @@ def tracks(run: Any, *, cells: int = 30, centred: bool = False, ax: Any = None) 
 
     Args:
         run: A result or a `CellModel` made with `tracks=True`, or a table like that of `tracks_of`.
-            Its first replicate is drawn. A path goes on across a periodic edge.
+            Its first replicate is drawn. A path goes on across a periodic edge. In 3-D it is seen
+            along z.
         cells: The most to draw: an even sample of the cells that were seen most often.
         centred: Whether to start every path at the origin, which shows any drift.
         ax: The Axes to draw in.
@@ -41,7 +44,8 @@ def tracks(run: Any, *, cells: int = 30, centred: bool = False, ax: Any = None) 
     paths = [track[["x", "y"]].to_numpy(float) for _, track in shown]
     paths = [path - path[0] for path in paths] if centred else paths
 
-    sheet, p = style.Sheet(ax, 1, 1, (5.4, 5.2)), _parameters(run)
+    sheet = style.Sheet(ax, 1, 1, (5.4, 5.2))
+    p = None if isinstance(run, pd.DataFrame) else parameters(run)
     (panel,) = sheet.axes
     colors, keys = _line_colors(len(paths)), list[Any]()
     if p and p.types:
@@ -49,8 +53,8 @@ def tracks(run: Any, *, cells: int = 30, centred: bool = False, ax: Any = None) 
         types = shown["cell_type"].last().to_numpy() - 1
         colors = palette[types]
         keys = [style.key(style.shortened(names[i]), palette[i]) for i in np.unique(types)]
-    if p and p.mask is not None and not (centred or p.mask.all()):
-        draw_lattice(panel, np.zeros(p.mask.shape), 1, p.spacing, p.mask)
+    if p and p.mask is not None and p.mask.ndim == 2 and not (centred or p.mask.all()):
+        draw_lattice(panel, np.zeros(p.mask.shape), 1, p._geometry)
         keys.append(Patch(label="Obstacle", color=style.OBSTACLE))
     panel.add_collection(LineCollection(paths, colors=colors, linewidths=1.1))
     ends = np.array([path[-1] for path in paths])
@@ -58,7 +62,7 @@ def tracks(run: Any, *, cells: int = 30, centred: bool = False, ax: Any = None) 
     panel.autoscale()
     panel.set_aspect("equal", "box" if panel.images else "datalim")
     panel.set(xlabel="x − start" if centred else "x", ylabel="y − start" if centred else "y")
-    panel.set_title(f"{len(paths):,} of {len(seen):,} cells")
+    panel.set_title(f"{len(paths):,} of {len(seen):,} cells" + ", seen along z" * ("z" in table))
     sheet.legend(keys)
     return sheet.result
 
@@ -85,7 +89,7 @@ def lineage(run: Any, *, founders: int = 4, ax: Any = None) -> Any:
 
     sheet, top = style.Sheet(ax, 1, 1, (6.8, 4.6)), 0.0
     (panel,) = sheet.axes
-    crosses = []
+    ends = []
     for root, color in zip(shown, _line_colors(len(shown)), strict=True):
         rows = _rows(root, daughters)
         tree = table.loc[list(rows)].assign(y=top + np.array(list(rows.values())))
@@ -95,15 +99,84 @@ def lineage(run: Any, *, founders: int = 4, ax: Any = None) -> Any:
         mothers = np.column_stack([later["born"], tree.loc[later["parent"], "y"]])
         forks = np.stack([mothers, later[["born", "y"]]], axis=1)
         panel.add_collection(LineCollection([*lives, *forks], colors=color, linewidths=1))
-        crosses += tree.loc[tree["fate"] == "died", ["ended", "y"]].to_numpy().tolist()
-    if crosses:
-        panel.plot(*np.transpose(crosses), color=style.INK, **_DEATH)
-        sheet.legend([style.key("Death", style.INK, _DEATH)])
+        ends.append(tree[["ended", "y", "fate"]])
+    keys = []
+    for fate, (label, marker) in _ENDS.items():
+        points = pd.concat(ends).query(f"fate == '{fate}'")
+        look: dict[str, Any] = {"linestyle": "", "marker": marker, "markersize": 4}
+        if len(points):
+            panel.plot(points["ended"], points["y"], color=style.INK, **look)
+            keys.append(style.key(label, style.INK, look))
+    sheet.legend(keys)
     panel.autoscale()
     panel.set(xlabel="Time", xmargin=0.01, yticks=[], ylim=(top - 1, -1))
     panel.spines["left"].set_visible(False)
     panel.set_title(f"{len(shown):,} of {len(roots):,} founders")
     return sheet.result
+
+
+def muller(run: Any, *, by: str = "clone", ax: Any = None) -> Any:
+    """Each clone's share of the cells over time, drawn inside the clone that it came from.
+
+    The 300 largest are drawn, and each of the others counts as part of the one that it came from.
+
+    Args:
+        run: A result or a `CellModel` made with `lineage=True`. Its first replicate is drawn.
+        by: "founder"; "type"; a heritable trait, each change of which starts a clone; or "clone",
+            for a change of the type or of any such trait. With neither, that means "founder".
+        ax: The Axes to draw in.
+
+    Returns:
+        The Figure, or `ax` if it was given.
+
+    Example:
+        >>> types = {"sensitive": {"mutation": {"resistant": 0.01}}, "resistant": {"share": 0}}
+        >>> msm.plots.muller(msm.simulate(types=types, lineage=True, rng=1), by="type")
+    """
+    run = run if is_model(run) else first_replicate(run)
+    clones, p = Clones(run, by), parameters(run)
+    if "cell_type" in clones.traits and "switching" in p._in_use:
+        raise ValueError(
+            "a lineage holds a cell's type at birth, and these cells switch later: "
+            'plots.growth draws their types, and by="founder" their families'
+        )
+    firsts = clones.cycles.iloc[np.unique(clones.of_cycle, return_index=True)[1]]
+    drawn = clones.shares.drop(-1).sum(axis=1).sort_values(ascending=False).index
+    if by == "type":
+        types = firsts["cell_type"].to_numpy(int) - 1
+        names, palette = list(p.types or ()), style.type_colors(len(p._types))
+        colors, keys = palette[types], [(names[i], palette[i]) for i in np.unique(types)]
+    else:
+        colors = colors_of(clones, run)
+        named = drawn[:_NAMED_CLONES] if clones.traits != ["founder"] else []
+        keys = [(_described(firsts, i, clones.traits, p.types), colors[i]) for i in named]
+    if clones.shares.loc[-1].any():
+        keys.append(("Smaller clones", style.FAINT))
+
+    sheet = style.Sheet(ax, 1, 1, (7.2, 4.6))
+    (panel,) = sheet.axes
+    for clone, (low, high) in clones.bands.items():
+        color = colors[clone] if clone >= 0 else style.FAINT
+        panel.fill_between(clones.times, low, high, color=color, linewidth=0)
+    panel.set(xlabel="Time", ylabel="Share of the cells", xmargin=0, ylim=(0, 1))
+    if by != "type" or len(drawn) < len(colors):
+        panel.set_title(f"{len(drawn):,} of {len(colors):,} clones")
+    patches = [Patch(label=style.shortened(label, 40), color=color) for label, color in keys]
+    sheet.legend([*patches, *mark_changes(panel, run, style.INK)], columns=3)
+    return sheet.result
+
+
+def _described(cycles: pd.DataFrame, row: int, traits: list[str], types: Any) -> str:
+    parts = []
+    for name in traits:
+        value = cycles[name].iloc[row]
+        if name == "cell_type" and types:
+            parts.append(list(types)[int(value) - 1])
+        else:
+            parts.append(
+                f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
+            )
+    return ", ".join(parts)
 
 
 def _line_colors(count: int) -> np.ndarray:
@@ -136,9 +209,3 @@ def _table(run: Any, read: Any, columns: list[str]) -> pd.DataFrame:
     if table.empty:
         raise ValueError("there is no cell to draw")
     return table[table["replicate"].factorize()[0] == 0] if "replicate" in table else table
-
-
-def _parameters(run: Any) -> Parameters | None:
-    if isinstance(run, pd.DataFrame):
-        return None
-    return parameters_of(run) if isinstance(run, xr.Dataset) else run.parameters

@@ -6,13 +6,16 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from ..analysis.motion import radial_profile
 from ..parameters.errors import refuse
 from ..parameters.keywords import KEYWORDS, as_text
 from ..results.dataset import check_result, parameters_of
+from .marks import draw_running, last_record, mark_changes, mark_stops, stop_keys, stops_of
 from .style import (
     ABM,
     BAND,
@@ -31,6 +34,7 @@ from .style import (
     shortened,
     type_colors,
 )
+from .sweeps import RUNNING, sweep
 
 Results = xr.Dataset | Iterable[xr.Dataset] | Mapping[Any, xr.Dataset | Iterable[xr.Dataset]]
 _CLOSURES = {"mean-field": ("Mean field", CONTINUUM), "pair": ("Pair closure", PAIR)}
@@ -41,7 +45,8 @@ def growth(results: Results, *, ax: Any = None) -> Any:
     """Density over time. An ensemble is solid, with ± one SD shaded; a continuum is broken.
 
     One model's types each have a colour, and several models' types each have a panel. The mean
-    field and the pair closure get a panel each. A dotted line marks each change of a timeline.
+    field and the pair closure get a panel each. A dotted line marks each change or dose, and
+    a dot each run that stops.
 
     Args:
         results: One or more results of `simulate` or `solve_continuum`, or a mapping of labels
@@ -70,8 +75,8 @@ def growth(results: Results, *, ax: Any = None) -> Any:
             for result in (each for each in group if _closure(each) in (None, *limits)):
                 for name, density in _densities(result).items():
                     if name in names:
-                        _curve(panel, density, colors.get(name, color), _line(result))
-            marks += _mark_changes(panel, group[0], color if len(groups) > 1 else INK)
+                        _curve(panel, result, density, colors.get(name, color))
+            marks += mark_changes(panel, group[0], color if len(groups) > 1 else INK)
         title = [_CLOSURES[limits[0]][0]] if rows else []
         title += [names[0] or "All cells"] if len(names) < len(types) else []
         if title:
@@ -84,29 +89,92 @@ def growth(results: Results, *, ax: Any = None) -> Any:
     lines = _line_keys(groups, " ± SD")
     for line in lines if by_type else ():
         line.set_color(FAINT)  # so as not to pass for all the cells
-    sheet.legend([*keys, *lines, *marks[:1]], _columns(keys))
+    sheet.legend([*keys, *lines, *marks[:1], *_stop_keys(groups)], _columns(keys))
+    return sheet.result
+
+
+def chemicals(results: Results, *, ax: Any = None) -> Any:
+    """The density of cells over time, and under it a panel for each chemical's mean concentration.
+
+    Its arguments, and what it returns, are those of `growth`.
+    """
+    groups = _by_model(results)
+    curves = [[_concentrations(result) for result in group.results] for group in groups]
+    names = [*dict.fromkeys(name for group in curves for each in group for name in each)]
+    if len(names) == 1:
+        raise ValueError("this needs a result that was made with chemicals")
+    sheet, marks = Sheet(ax, len(names), 1, (7.2, 1.7 + 1.6 / len(names)), sharex=True), []
+    for panel, name in zip(sheet.axes, names, strict=True):
+        for (_, color, group), own in zip(groups, curves, strict=True):
+            for result, each in zip(group, own, strict=True):
+                if name in each:
+                    _curve(panel, result, each[name], color)
+            marks += mark_changes(panel, group[0], color if len(groups) > 1 else INK)
+        _over_time(panel, shortened(name or "Density of cells", 24))
+        panel.set_xlabel("Time" if name == names[-1] else "")
+    keys = [key(label, color) for label, color, _ in groups]
+    lines = _line_keys(groups, " ± SD")
+    sheet.legend([*keys, *lines, *marks[:1], *_stop_keys(groups)], _columns(keys))
+    return sheet.result
+
+
+def stop_times(results: Results | pd.DataFrame, *, ax: Any = None) -> Any:
+    """The share of runs not yet stopped, against time: a survival curve for each model.
+
+    Args:
+        results: As for `growth`, or a table from `sweep`, made with a way to stop.
+        ax: The Axes to draw in. A sweep of several parameters has the panels of `sweep`.
+
+    Returns:
+        The Figure, or `ax` if it was given.
+
+    Example:
+        >>> table = msm.sweep({"death_rate": [0, 0.2]}, stop_above=2000, replicates=20, rng=1)
+        >>> msm.plots.stop_times(table)
+    """
+    tabled = isinstance(results, pd.DataFrame)
+    groups = [] if tabled else _by_model(results)
+    sources = [results] if tabled else [each for group in groups for each in group.results]
+    if not all("stop_time" in each for each in sources):
+        raise ValueError(
+            "this needs runs that can stop: by stop_above, stop_below or a model_class"
+        )
+    if tabled:
+        return sweep(results, "stop_time", ax=ax)
+    sheet, marks = Sheet(ax, 1, 1, (6.4, 4.4)), []
+    (panel,) = sheet.axes
+    for _, color, group in groups:
+        for result in group:
+            draw_running(panel, stops_of(result), float(result["time"].max()), color, _line(result))
+        marks += mark_changes(panel, group[0], color if len(groups) > 1 else INK)
+    panel.set_ylabel(RUNNING)
+    keys = [key(label, color) for label, color, _ in groups]
+    sheet.legend([*keys, *_closure_keys(_closures(groups)), *marks[:1]], _columns(keys))
     return sheet.result
 
 
 def fronts(results: Results, *, ax: Any = None) -> Any:
     """Mean column density at four times that all the results have, in a panel for each model.
 
-    Its arguments, and what it returns, are those of `growth`.
+    Beside a radial continuum it draws density by radius, for which a run needs `lattices=True`. Its
+    arguments, and what it returns, are those of `growth`.
     """
     groups = _by_model(results)
-    shared = reduce(
-        np.intersect1d, (r["time"].to_numpy() for model in groups for r in model.results)
-    )
+    every = [result for group in groups for result in group.results]
+    shared = reduce(np.intersect1d, (r["time"].values[: last_record(r) + 1] for r in every))
     if not len(shared):
         raise ValueError("the results have no time in common")
+    shown = shared[_four(len(shared))]
+    radial = any("radial_profile" in result for result in every)
     size = (4.2, 3.2) if len(groups) > 1 else (7, 4.2)
     sheet, walls = Sheet(ax, len(groups), min(3, len(groups)), size, sharey=True), []
     for panel, (label, _, group) in zip(sheet.axes, groups, strict=True):
         for result in group:
-            times = _profiles(panel, result["profile"].sel(time=shared), _line(result))
-        walls += _mark_walls(panel, group[0]["profile"])
+            times = _profiles(panel, _profile(result.sel(time=shown), radial), _line(result))
+        walls += [] if radial else _mark_walls(panel, group[0]["profile"])
         panel.set_title(label, parse_math=False)
-    sheet.legend([*times, *_line_keys(groups), *walls[:1]], 6 if len(groups) > 1 else 3)
+    keys = [*times, *_line_keys(groups), *walls[:1], *_stop_keys(groups, dots=False)]
+    sheet.legend(keys, 6 if len(groups) > 1 else 3)
     return sheet.result
 
 
@@ -114,16 +182,21 @@ def kymograph(result: xr.Dataset | xr.DataArray, *, ax: Any = None) -> Any:
     """Density by place and time, as a mean over replicates. A steady front is a straight edge.
 
     Args:
-        result: A result, whose `profile` is drawn; or an array over time and one other axis, such
-            as `run.type_profile.sel(type="resistant")` or `radial_profile(run.lattice)`.
+        result: A result, whose `radial_profile` is drawn, or else its `profile`; or an array over
+            time and one other axis, such as
+            `run.type_profile.sel(type="resistant")` or `radial_profile(run.lattice)`.
         ax: The Axes to draw in.
 
     Returns:
         The Figure, or `ax` if it was given.
     """
-    if not isinstance(result, xr.DataArray):
+    if isinstance(result, xr.DataArray):
+        values = result
+    else:
         check_result("result", result)
-    values = result if isinstance(result, xr.DataArray) else result["profile"]
+        values = _profile(result, "radial_profile" in result)
+        if "time" in values.dims:
+            values = values.isel(time=slice(max(last_record(result) + 1, 2)))
     values = values.mean("replicate") if "replicate" in values.dims else values
     if values.ndim != 2 or "time" not in values.dims or min(values.shape) < 2:
         allowed = "over several times and one other axis: choose among the rest with .sel"
@@ -139,9 +212,11 @@ def kymograph(result: xr.Dataset | xr.DataArray, *, ax: Any = None) -> Any:
     bar = sheet.figure.colorbar(mesh, ax=panel)
     bar.set_label("Density" if name.endswith("profile") else name, parse_math=False)
     panel.set(xlabel=across, ylabel="Time", ylim=values["time"][[0, -1]].to_numpy())
-    keys = _mark_changes(panel, result, INK, "y") if isinstance(result, xr.Dataset) else []
-    if values.isnull().any():
-        walls = name.endswith("profile")
+    keys, missing = [], values.isnull()
+    if isinstance(result, xr.Dataset):
+        keys = mark_changes(panel, result, INK, "y") + stop_keys([result], dots=False)
+    if missing.any():
+        walls = name.endswith("profile") and not missing.all(across).any()
         keys.append(Patch(label="Obstacle" if walls else "No value", color=OBSTACLE))
     sheet.legend(keys)
     return sheet.result
@@ -154,6 +229,8 @@ def comparison(result: xr.Dataset, *, ax: Any = None) -> Any:
     """
     check_result("result", result, "comparison")
     variant, color = result.attrs["variant"], COLORS[result.attrs["variant"]]
+    unstopped = result.dropna("time", subset=["error"], how="all")
+    stopped, result = unstopped.sizes["time"] < result.sizes["time"], unstopped
     closures = ["pair" if _closure(result) == "pair" else "mean-field"]
     sheet = Sheet(ax, 3, 3, (4, 3.9))
     both, error, pcf = sheet.axes
@@ -180,10 +257,12 @@ def comparison(result: xr.Dataset, *, ax: Any = None) -> Any:
     pcf.axhline(1, color=FAINT, zorder=0, **ABM)
     _over_time(pcf, "PCF at distance 1 (± 2 SE)")
     for panel in sheet.axes[bool(result.attrs["dimensions"]) :]:
-        marks = _mark_changes(panel, result, FAINT)
+        marks = mark_changes(panel, result, FAINT)
 
     sheet.title(f"{LABELS[variant]}. {result.attrs['report'].splitlines()[0]}")
     guides = [key("Tolerance", INK, GUIDE), key("Random placement", FAINT), *marks]
+    if stopped:
+        guides.append(key("Drawn up to the first stop", INK, {"linestyle": ""}))
     sheet.legend([*keys, key("Lattice"), *_closure_keys(closures), *guides], columns=8)
     return sheet.result
 
@@ -215,6 +294,7 @@ def _by_model(results: Results) -> list[_Model]:
         texts = [{k: as_text(getattr(parameters_of(r), k)) for k in KEYWORDS} for r in listed]
         for text, result in zip(texts, listed, strict=True):
             text["cell_class"] = result.attrs.get("cell_class", "Cell")
+            text["model_class"] = result.attrs.get("model_class", "CellModel")
             text["rule"] = result.attrs.get("rule", "none")
         differ = [k for k in texts[0] if len({text[k] for text in texts}) > 1] or ["variant"]
         names = [", ".join(f"{k} = {text[k]}" for k in differ) for text in texts]
@@ -253,29 +333,36 @@ def _closure_keys(closures: list[str]) -> list[Any]:
     return [key(_CLOSURES[closure][0], INK, _CLOSURES[closure][1]) for closure in closures]
 
 
+def _stop_keys(groups: list[_Model], dots: bool = True) -> list[Any]:
+    return stop_keys([r for group in groups for r in group.results if not _closure(r)], dots)
+
+
 def _columns(keys: list[Any]) -> int:
     """Of a legend, so that it is no wider than its figure."""
     return int(np.clip(75 // (max(len(each.get_label()) for each in keys) + 5), 1, 3))
 
 
 def _densities(result: xr.Dataset) -> dict[str, xr.DataArray]:
-    typed = result.get("type_density")
-    if typed is not None and "type" not in typed.dims:
-        typed = typed.expand_dims("type")
-    each = () if typed is None else typed.transpose("type", ...)
-    return {_ALL: result["density"]} | {str(one["type"].item()): one for one in each}
+    return {_ALL: result["density"]} | _by_label(result.get("type_density"), "type")
 
 
-def _mark_changes(ax: Axes, result: xr.Dataset, color: Any, time_axis: str = "x") -> list[Any]:
-    """Draw a line at each change of the timeline, and return a legend's entry if there is one."""
-    first, last = result["time"].to_numpy()[[0, -1]]
-    times = [time for time in parameters_of(result).timeline or () if first < time < last]
-    if not times:
-        return []
-    lines = ax.vlines if time_axis == "x" else ax.hlines
-    across = ax.get_xaxis_transform() if time_axis == "x" else ax.get_yaxis_transform()
-    lines(times, 0, 1, transform=across, color=color, alpha=0.7, **GUIDE)
-    return [key("Timeline change", FAINT if color is FAINT else INK, GUIDE)]
+def _concentrations(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    return {_ALL: result["density"]} | _by_label(result.get("concentration"), "chemical")
+
+
+def _by_label(array: xr.DataArray | None, dim: str) -> dict[str, xr.DataArray]:
+    if array is None:
+        return {}
+    array = array if dim in array.dims else array.expand_dims(dim)
+    return {str(one[dim].item()): one for one in array.transpose(dim, ...)}
+
+
+def _profile(result: xr.Dataset, radial: bool) -> xr.DataArray:
+    if not radial or "radial_profile" in result:
+        return result["radial_profile" if radial else "profile"]
+    if "lattice" not in result:
+        raise ValueError("beside a radial continuum, a run needs lattices=True")
+    return radial_profile(result["lattice"]).where(result["density"].notnull())
 
 
 def _mark_walls(ax: Axes, profile: xr.DataArray) -> list[Any]:
@@ -290,11 +377,14 @@ def _mark_walls(ax: Axes, profile: xr.DataArray) -> list[Any]:
     return [Patch(label="Obstacle", color=OBSTACLE)]
 
 
-def _curve(ax: Axes, density: xr.DataArray, color: Any, style: dict[str, Any]) -> None:
-    if density.sizes.get("replicate", 1) > 1:
-        _with_band(ax, density.mean("replicate"), density.std("replicate", ddof=1), color)
+def _curve(ax: Axes, result: xr.Dataset, values: xr.DataArray, color: Any) -> None:
+    if values.sizes.get("replicate", 1) > 1:
+        runs = values.transpose("time", "replicate").to_pandas()  # which skips those that stopped
+        _with_band(ax, runs.mean(axis=1).to_xarray(), runs.std(axis=1).to_xarray(), color)
     else:
-        ax.plot(density["time"], density.to_numpy().ravel(), color=color, **style)
+        times = np.fmin(values["time"], stops_of(result)[0])
+        ax.plot(times, values.to_numpy().ravel(), color=color, **_line(result))
+    mark_stops(ax, result, values, color)
 
 
 def _with_band(
@@ -305,18 +395,23 @@ def _with_band(
 
 
 def _over_time(ax: Axes, label: str) -> None:
-    ax.set(xlabel="Time", ylabel=label, xmargin=0)
+    ax.set(xlabel="Time", xmargin=0)
+    ax.set_ylabel(label, parse_math=False)
     ax.set_ylim(bottom=0)
+
+
+def _four(count: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, 4).round().astype(int))
 
 
 def _profiles(ax: Axes, profile: xr.DataArray, style: dict[str, Any]) -> list[Any]:
     """Draw the profile at four evenly spaced records, and return their legend entries."""
-    records = np.unique(np.linspace(0, profile.sizes["time"] - 1, 4).round().astype(int))
-    shown = profile.isel(time=records)
+    shown = profile.isel(time=_four(profile.sizes["time"]))
     shown = shown.mean("replicate") if "replicate" in shown.dims else shown
+    across, label = ("radius", "Density") if "radius" in shown.dims else ("x", "Column density")
     keys = []
-    for row, color in zip(shown, sequence_colors(records.size), strict=True):
-        ax.plot(row["x"], row, color=color, **style)
+    for row, color in zip(shown, sequence_colors(len(shown)), strict=True):
+        ax.plot(row[across], row, color=color, **style)
         keys.append(key(f"t = {float(row['time']):g}", color))
-    ax.set(xlabel="x", ylabel="Column density", xmargin=0, ylim=(0, 1.03))
+    ax.set(xlabel=across, ylabel=label, xmargin=0, ylim=(0, 1.03))
     return keys

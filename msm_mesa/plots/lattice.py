@@ -1,23 +1,28 @@
 """Pictures of lattices."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ..parameters.errors import refuse
+from ..parameters.geometry import Geometry
 from ..parameters.validators import POSITIVE
 from . import style
+from .clones import colors_apart
 from .scenes import NUMBERED, Scene, scenes_at
+from .views import Picture, View, viewed
 
+By = str | Sequence[str] | None
 _MOST_KEYS = 24
 
 
@@ -26,8 +31,10 @@ def lattices(
     stages: int | None = None,
     spacing: float | None = None,
     *,
-    by: str | None = None,
+    by: By = None,
     time: Any = None,
+    view: View = None,
+    geometry: str | None = None,
     mask: Any = None,
     ax: Any = None,
 ) -> Any:
@@ -38,10 +45,14 @@ def lattices(
             continuum with `fields=True`; an array [x, y]; or a mapping of titles to any of these.
         stages: The top of the scale of stages, which an array does not know.
         spacing: The side of a site, likewise.
-        by: What the colours show: "stage", "phase", "type", "founder", a trait of a model's cells,
-            or a result's reporter that gives an array [x, y]. The default is type if there are
-            types, or else phase if there are phases. For an array, it says what the numbers are.
+        by: What the colours show: "stage", "phase", "type", "founder", "clone", a chemical, a
+            trait, or a result's reporter that gives a lattice. A list draws them side by side. The
+            default is type if there are types, or else phase if there are phases. For an array, it
+            says what the numbers are.
         time: Of a result's record, or several for a panel each. The default is the last.
+        view: Of a 3-D lattice: "x", "y" or "z" (the default) for the middle slice across that
+            axis; a place such as `{"z": 120}`, in the unit of `spacing`; or "cutaway".
+        geometry: That of a plain array, if it is not square. A model or a result has its own.
         mask: True where a cell may be. A model or a result has its own.
         ax: The Axes to draw in, one for each panel.
 
@@ -52,41 +63,73 @@ def lattices(
         >>> msm.plots.lattices(msm.simulate(lattices=True, rng=1), time=[2, 5, 8])
     """
     titled = isinstance(pictures, Mapping) and not isinstance(pictures, xr.Dataset)
-    titles, scenes = [], []
-    for name, source in (pictures or {"": np.empty(0)} if titled else {"": pictures}).items():
-        for scene in scenes_at(source, by, time):
-            timed = scene.time is not None and (time is not None or not titled)
-            parts = [style.LABELS.get(name, str(name)), f"t = {scene.time:g}" if timed else ""]
-            titles.append(", ".join(filter(None, parts)))
-            scenes.append(adjusted(scene, spacing, mask))
+    sources = (pictures or {"": np.empty(0)}) if titled else {"": pictures}
+    choices, titles, rows = listed(by), [], []
+    for choice in choices:
+        scenes = []
+        for name, source in sources.items():
+            for scene in scenes_at(source, choice, time, geometry):
+                if titled and time is None and not scene.notes:
+                    scene = scene._replace(time=None)
+                label = style.LABELS.get(name, str(name))
+                titles.append([label, choice] if len(choices) > 1 else [label])
+                scenes.append(adjusted(scene, spacing, mask, geometry))
+        rows.append(Palette(scenes, view, stages))
 
-    sheet, palette = sheet_for(scenes, ax), Palette(scenes, stages)
-    for panel, title, scene in zip(sheet.axes, titles, scenes, strict=True):
-        image = palette.draw(panel, scene)
-        panel.set_title(title, parse_math=False)
-    palette.explain(sheet, image)
+    sheet, each, keys = sheet_for(rows, ax), len(rows[0].scenes), []
+    for start, palette in zip(range(0, len(titles), each), rows, strict=True):
+        axes = sheet.axes[start : start + each]
+        for panel, names, scene in zip(axes, titles[start:], palette.scenes, strict=False):
+            picture = palette.draw(panel, scene)
+            panel.set_title(title(scene, *names), parse_math=False)
+        keys.append(palette.explain(sheet.figure, axes, picture.image))
+    add_legend(sheet, rows, keys)
     return sheet.result
 
 
-def adjusted(scene: Scene, spacing: float | None, mask: Any) -> Scene:
+def listed(by: By) -> Sequence[str | None]:
+    choices = list(by) if isinstance(by, list | tuple) and by else [by]
+    if not all(each is None or isinstance(each, str) for each in choices):
+        refuse("by", by, "a name, or a list of names")
+    return choices  # type: ignore[return-value]
+
+
+def title(scene: Scene, *names: str | None) -> str:
+    time = "" if scene.time is None else f"t = {scene.time:g}"
+    return ", ".join(filter(None, [*names, time, *scene.notes]))
+
+
+def adjusted(scene: Scene, spacing: float | None, mask: Any, name: str | None) -> Scene:
+    geometry = scene.geometry
+    if name not in (None, geometry.name):
+        refuse("geometry", name, f"left out, as this lattice is {geometry.name}")
     if spacing is not None:
-        scene = scene._replace(spacing=POSITIVE("spacing", spacing), corner=(0, 0))
-    if mask is None:
-        return scene
-    if np.shape(mask) != scene.values.shape:
-        refuse("mask", np.asarray(mask), f"an array of the lattice's shape, {scene.values.shape}")
-    mask = np.asarray(mask, bool)
-    if scene.by in NUMBERED and scene.values[~mask].any():
-        raise ValueError("mask would hide cells: it must be true wherever a cell may be")
-    return scene._replace(mask=mask)
+        geometry = replace(geometry, spacing=POSITIVE("spacing", spacing))
+        scene = scene._replace(corner=(0, 0, 0))
+    if mask is not None:
+        if np.shape(mask) != geometry.shape:
+            refuse("mask", np.asarray(mask), f"an array of the lattice's shape, {geometry.shape}")
+        mask = np.asarray(mask, bool)
+        if scene.by in NUMBERED and scene.values[~mask].any():
+            raise ValueError("mask would hide cells: it must be true wherever a cell may be")
+        geometry = replace(geometry, mask=mask)
+    return scene._replace(geometry=geometry)
 
 
-def sheet_for(scenes: list[Scene], ax: Any) -> style.Sheet:
-    count, (width, height) = len(scenes), scenes[0].values.shape
+def sheet_for(rows: list["Palette"], ax: Any, each: int | None = None) -> style.Sheet:
+    """With `each` panels for every palette, or one for each of its scenes."""
+    scene, each = rows[0].scenes[0], each or len(rows[0].scenes)
+    count, solid = each * len(rows), scene.values.ndim == 3
+    width, height = (7, 8) if solid else np.multiply(scene.geometry.shape, scene.geometry.pitch)
     columns = min(count, 2 if width >= 2 * height or count == 4 else 3)
+    columns = each if 1 < each < count else columns
     across = (4.6 if width >= 2 * height else 3.3) * (1.4 if count == 1 else 1)
-    size = across + 0.8 / columns, across * np.clip(height / width, 0.3, 1.5) * 0.85 + 0.8
-    if scenes[0].mask is not None or (scenes[0].names and scenes[0].by != "stage"):
+    bars = len(rows) if each == 1 else 1
+    size = (
+        across + 0.8 * min(bars / columns, 1),
+        across * np.clip(height / width, 0.3, 1.5) * 0.85 + 0.8,
+    )
+    if scene.geometry.mask is not None or any(row.names for row in rows):
         size = size[0], size[1] + 0.4 / math.ceil(count / columns)  # for the legend
     sheet = style.Sheet(ax, count, columns, size)
     if ax is None:  # the usual layout leaves gaps between panels of a fixed shape, or clips them
@@ -94,22 +137,35 @@ def sheet_for(scenes: list[Scene], ax: Any) -> style.Sheet:
     return sheet
 
 
+def add_legend(
+    sheet: style.Sheet, rows: list["Palette"], keys: list[list[tuple[str, Any]]]
+) -> None:
+    entries = {(label, to_hex(color)): None for own in keys for label, color in own}
+    traits = [
+        row.by
+        for row, own in zip(rows, keys, strict=True)
+        if own and row.names and row.by not in NUMBERED
+    ]
+    patches = [Patch(label=style.shortened(label), color=color) for label, color in entries]
+    sheet.legend(patches, title=", ".join(traits) or None)
+
+
 class Palette:
     """One set of colours for several scenes, so that a colour means the same in each."""
 
-    def __init__(self, scenes: list[Scene], stages: int | None = None) -> None:
+    def __init__(self, scenes: list[Scene], view: View = None, stages: int | None = None) -> None:
         self.by = by = scenes[0].by
         if others := {scene.by for scene in scenes} - {by}:
             raise ValueError(f"some lattices show {by} and others {min(others)}: choose with by=")
-        self._scenes = scenes
+        self.scenes = scenes = viewed(scenes, view)
         self._seen = seen = np.unique(np.concatenate([np.unique(s.values) for s in scenes]))
         self.names = [*dict.fromkeys(n for scene in scenes for n in scene.names)]
         top = max(len(self.names), int(seen.max()), 1) if by in NUMBERED else len(self.names)
         if by == "stage":
             self.names, colors = [], style.sequence_colors(stages or top)
         elif by == "founder":
-            self._founders = np.union1d(seen, [0])
-            colors = style.clone_colors(self._founders[1:] if seen.any() else [0])
+            self._color_clones()
+            return
         elif by == "type" or self.names:
             self.names += [f"Type {n + 1}" for n in range(len(self.names), top)]
             colors = (style.phase_colors if by == "phase" else style.type_colors)(top)
@@ -125,71 +181,63 @@ class Palette:
         if by not in NUMBERED:
             self.colormap = self.colormap.with_extremes(over=style.FAINT)
 
+    def _color_clones(self) -> None:
+        """A run has its own colours. Arrays share theirs, as do the frames of a model's movie."""
+        if all(scene.colors is not None for scene in self.scenes):
+            return
+        numbers = np.union1d(self._seen, [0])
+        lattices = [np.searchsorted(numbers, scene.values) for scene in self.scenes]
+        colors = colors_apart(max(len(numbers) - 1, 1), style.even_sample(lattices, 12))
+        pairs = zip(self.scenes, lattices, strict=True)
+        self.scenes = [scene._replace(values=values, colors=colors) for scene, values in pairs]
+
     def values(self, scene: Scene) -> np.ndarray:
-        """The scene on the scale of `colormap`: [y, x], as an image is."""
-        values, (low, high) = scene.values, self.limits
-        if self.by == "founder":
-            values = np.searchsorted(self._founders, values)
-        elif self.names:
+        """The scene on the scale of its colours."""
+        values, mask = scene.values, scene.geometry.mask
+        if self.names:
             values = values.astype(float)
             for number, name in enumerate(scene.names, 1):
                 values[scene.values == number] = self.names.index(name) + 1
-        values = np.nan_to_num(values, nan=2 * low - high, posinf=2 * high - low)
-        return (values if scene.mask is None else np.ma.array(values, mask=~scene.mask)).T
+        if self.by not in NUMBERED:
+            low, high = self.limits
+            values = np.nan_to_num(values, nan=2 * low - high, posinf=2 * high - low)
+        return values if mask is None else np.ma.array(values, mask=~mask)
 
-    def draw(self, ax: Axes, scene: Scene) -> AxesImage:
-        values = self.values(scene)
-        return _draw(ax, values, self.colormap, self.limits, scene.spacing, scene.corner)
+    def draw(self, ax: Axes, scene: Scene, detail: int = 1000) -> Picture:
+        if scene.colors is None:
+            picture = Picture(ax, self.colormap, self.limits, detail)
+        else:
+            limits = (0.5, len(scene.colors) + 0.5)
+            picture = Picture(ax, style.site_colormap(scene.colors), limits, detail)
+        picture.draw(scene, self.values(scene))
+        return picture
 
-    def explain(self, sheet: style.Sheet, image: AxesImage) -> None:
-        """A scale of numbers, and a legend of what is there to be seen."""
-        keys = {}
+    def explain(self, figure: Figure, axes: list[Axes], image: AxesImage) -> list[tuple[str, Any]]:
+        """Add a scale of numbers, and return the legend's entries for what is there to be seen."""
+        keys: list[tuple[str, Any]] = []
         if self.names:
-            seen = np.unique(np.concatenate([np.unique(self.values(s)) for s in self._scenes]))
-            keys = {n: self.colormap(i) for i, n in enumerate(self.names) if i + 1 in seen}
-            keys = keys if len(keys) <= _MOST_KEYS else {}
+            seen = np.unique(np.concatenate([np.unique(self.values(s)) for s in self.scenes]))
+            keys = [(n, self.colormap(i)) for i, n in enumerate(self.names) if i + 1 in seen]
+            keys = keys if len(keys) <= _MOST_KEYS else []
         elif self.by == "stage":
-            add_stage_bar(sheet.figure, image, sheet.axes)
+            add_stage_bar(figure, image, axes)
         elif self.by != "founder":
-            bar = sheet.figure.colorbar(image, ax=sheet.axes, shrink=0.8)
+            bar = figure.colorbar(image, ax=axes, shrink=0.8)
             bar.set_label("Density" if self.by == "density" else self.by, parse_math=False)
-        entries: list[tuple[str, Any]] = list(keys.items())
-        entries += [("No value", style.FAINT)] * bool(np.inf in self._seen)
-        if any(s.mask is not None and not s.mask.all() for s in self._scenes):
-            entries.append(("Obstacle", style.OBSTACLE))
-        patches = [Patch(label=style.shortened(n), color=color) for n, color in entries]
-        sheet.legend(patches, title=self.by if keys and self.by not in NUMBERED else None)
+        if np.inf in self._seen:
+            keys.append(("No value", style.FAINT))
+        if any(s.geometry.sites < s.geometry.size for s in self.scenes):
+            keys.append(("Obstacle", style.OBSTACLE))
+        return keys
 
 
 def draw_lattice(
-    ax: Axes, lattice: np.ndarray, stages: int, spacing: float = 1, mask: Any = None
+    ax: Axes, lattice: np.ndarray, stages: int, geometry: Geometry | None = None
 ) -> AxesImage:
-    """By stage, with no scale."""
-    values = lattice if mask is None else np.ma.array(lattice, mask=~mask)
-    return _draw(ax, values.T, style.stage_colormap(stages), (0.5, stages + 0.5), spacing)
-
-
-def _draw(
-    ax: Axes,
-    values: np.ndarray,
-    colormap: Colormap,
-    limits: tuple[float, float],
-    spacing: float,
-    corner: tuple[float, float] = (0, 0),
-) -> AxesImage:
-    (height, width), (x, y) = values.shape, corner
-    image = ax.imshow(
-        values,
-        origin="lower",
-        extent=(x, x + width * spacing, y, y + height * spacing),
-        cmap=colormap,
-        clim=limits,
-        interpolation="nearest",
-        aspect="equal" if 0.1 <= width / height <= 10 else "auto",
-    )
-    ax.spines[:].set_visible(True)
-    ax.set(xlabel="x", ylabel="y")
-    return image
+    """A flat lattice by stage, with no scale. The default is the square one."""
+    geometry = geometry or Geometry("square", lattice.shape, (False, False))
+    palette = Palette([Scene(lattice, "stage", geometry)], stages=stages)
+    return palette.draw(ax, palette.scenes[0]).image
 
 
 def add_stage_bar(figure: Figure, image: AxesImage, axes: Any) -> None:

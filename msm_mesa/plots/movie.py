@@ -2,7 +2,7 @@
 
 import base64
 import errno
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from subprocess import PIPE, Popen
@@ -16,42 +16,61 @@ from PIL import Image
 from ..parameters.errors import refuse
 from ..parameters.validators import Number
 from ..results.files import PathLike, written_whole
-from .lattice import Palette, adjusted, sheet_for
+from .lattice import By, Palette, add_legend, adjusted, listed, sheet_for, title
 from .scenes import Scene, every_scene
+from .views import View
 
 _FPS = Number(0.1, 50)  # a browser slows a faster GIF down
-_DPI = 100
+_DPI, _DETAIL = 100, 600
 
 
-def animate(run: Any, *, by: str | None = None, fps: float = 10, mask: Any = None) -> "Movie":
+def animate(
+    run: Any,
+    *,
+    by: By = None,
+    fps: float = 10,
+    view: View = None,
+    geometry: str | None = None,
+    mask: Any = None,
+) -> "Movie":
     """A movie with a frame for each record. It plays in a notebook, and `save` writes it.
 
     Args:
         run: A result with `lattices=True`, whose first replicate is drawn; a continuum with
             `fields=True`; a stack [time, x, y]; or a `CellModel`, whose copy is run to its end.
-        by: What the colours show, as for `lattices`.
+        by: What the colours show, as for `lattices`. A list shows them side by side.
         fps: Frames a second.
+        view: Of a 3-D lattice, as for `lattices`.
+        geometry: That of a plain stack, if it is not square.
         mask: True where a cell may be. A model or a result has its own.
 
     Example:
         >>> msm.plots.animate(msm.simulate(lattices=True, rng=1)).save("growth.gif")
     """
     fps = _FPS("fps", fps)
-    return Movie([adjusted(scene, None, mask) for scene in every_scene(run, by)], fps)
+    first, *beside = (
+        [adjusted(scene, None, mask, geometry) for scene in every_scene(run, choice, geometry)]
+        for choice in listed(by)
+    )
+    return Movie(first, fps, view, beside)
 
 
 class Movie:
     """What `animate` returns."""
 
-    def __init__(self, scenes: list[Scene], fps: float) -> None:
-        self._scenes, self._fps, self._palette = scenes, fps, Palette(scenes)
+    def __init__(
+        self, scenes: list[Scene], fps: float, view: View = None, beside: Sequence[list[Scene]] = ()
+    ) -> None:
+        self._fps, self._palettes = fps, [Palette(each, view) for each in (scenes, *beside)]
+        self._scenes = self._palettes[0].scenes
 
     def save(self, path: PathLike) -> None:
         """Write a GIF or an MP4, by the ending of `path`."""
         write_movie(self._frames(), path, self._fps)
 
     def __repr__(self) -> str:
-        return f"<Movie of {len(self._scenes)} frames, by {self._palette.by}>"
+        shown = " and ".join(palette.by for palette in self._palettes)
+        return f"<Movie of {len(self._scenes)} frames, by {shown}>"
 
     def _repr_html_(self) -> str:
         with TemporaryDirectory() as folder:
@@ -61,22 +80,29 @@ class Movie:
 
     def _frames(self) -> Iterator[np.ndarray]:
         """The axes and the legend are drawn once, and only the sites and the clock each time."""
-        sheet = sheet_for(self._scenes[:1], None)
-        (ax,), canvas = sheet.axes, FigureCanvasAgg(sheet.figure)
-        sheet.figure.set_dpi(_DPI)
-        image, clock = self._palette.draw(ax, self._scenes[0]), ax.set_title("t", loc="left")
-        self._palette.explain(sheet, image)
-        clock.set_alpha(0)
+        sheet = sheet_for(self._palettes, None, each=1)
+        figure, canvas = sheet.figure, FigureCanvasAgg(sheet.figure)
+        figure.set_dpi(_DPI)
+        pictures, keys = [], []
+        for ax, palette in zip(sheet.axes, self._palettes, strict=True):
+            pictures.append(palette.draw(ax, palette.scenes[0], _DETAIL))
+            keys.append(palette.explain(figure, [ax], pictures[-1].image))
+            pictures[-1].image.set_visible(False)
+        add_legend(sheet, self._palettes, keys)
+        clock = sheet.axes[0].set_title("t", loc="left", alpha=0)
         canvas.draw()
-        background = canvas.copy_from_bbox(sheet.figure.bbox)
-        for number, scene in enumerate(self._scenes, 1):
-            image.set_data(self._palette.values(scene))
-            clock.set(
-                text=f"Frame {number}" if scene.time is None else f"t = {scene.time:g}", alpha=1
-            )
+        background = canvas.copy_from_bbox(figure.bbox)
+
+        for frame, scene in enumerate(self._scenes):
             canvas.restore_region(background)
-            for artist in (image, clock, *ax.spines.values()):
-                ax.draw_artist(artist)
+            for ax, palette, picture in zip(sheet.axes, self._palettes, pictures, strict=True):
+                picture.update(palette.scenes[frame], palette.values(palette.scenes[frame]))
+                picture.image.set_visible(True)
+                for artist in (picture.image, *(ax.spines.values() if ax.axison else ())):
+                    ax.draw_artist(artist)
+            counter = f"Frame {frame + 1}" if scene.time is None else None
+            clock.set(text=title(scene, counter), alpha=1)
+            figure.draw_artist(clock)
             yield np.array(canvas.buffer_rgba())[..., :3]
 
 

@@ -18,11 +18,8 @@ _FACE_LIGHT = np.array([0.84, 0.68, 1.0])  # of a face that looks along x, y and
 
 
 @lru_cache(maxsize=4)
-def hexagons(shape: tuple[int, ...], pixels: int, first_row: int = 0) -> tuple[np.ndarray, Extent]:
-    """The map, about `pixels` along its longer side, and its extent.
-
-    `first_row` is the y of a part of a larger lattice, which says which of its rows are odd.
-    """
+def hexagons(shape: tuple[int, ...], pixels: int) -> tuple[np.ndarray, Extent]:
+    """The map, about `pixels` along its longer side, and its extent."""
     geometry, (width, height) = Geometry("hexagonal", shape, (False, False)), shape
     tip = 1 / math.sqrt(3) - _COS_30 / 2  # how far a hexagon reaches into the next row
     extent = (0, width + 0.5, -tip, height * _COS_30 + tip)
@@ -32,9 +29,9 @@ def hexagons(shape: tuple[int, ...], pixels: int, first_row: int = 0) -> tuple[n
     below = np.floor(y / _COS_30 - 0.5).astype(int)
     sites, distances = [], []
     for row in (below, below + 1):
-        column = np.floor(x - (row + first_row) % 2 / 2).astype(int)
-        centre_x, _ = geometry.centres_of((column, row + first_row))
-        distances.append(np.hypot(x - centre_x, y - (row + 0.5) * _COS_30))
+        column = np.floor(x - row % 2 / 2).astype(int)
+        centre_x, centre_y = geometry.centres_of((column, row))
+        distances.append(np.hypot(x - centre_x, y - centre_y))
         inside = (column >= 0) & (column < width) & (row >= 0) & (row < height)
         sites.append(np.where(inside, column * height + row, -1))
     return np.where(distances[0] <= distances[1], *sites), extent

@@ -1,6 +1,7 @@
 """What is on each site, read from an array, a model or a result. Nothing here draws."""
 
 import copy
+from dataclasses import replace
 from enum import Enum
 from typing import Any, NamedTuple, NoReturn
 
@@ -10,54 +11,61 @@ import xarray as xr
 
 from ..parameters import Parameters
 from ..parameters.errors import did_you_mean, refuse
+from ..parameters.geometry import AXES, STEPS, Geometry, dimensions
 from ..parameters.validators import is_number
 from ..results.cells import type_lattice
-from ..results.dataset import check_result, parameters_of
+from ..results.dataset import check_result, geometry_of, parameters_of
 from ..results.histories import lineage_of, tracks_of
+from .clones import Clones, inherited, placed, rows_at
+from .marks import last_record
+from .style import even_sample
 
 NUMBERED = ("stage", "phase", "type", "founder")  # from 1, with 0 for an empty site
 _BY_NAME = {"type_lattice": "type", "field": "density"}  # of a result's variable
+_RECORDS_FOR_COLORS = 12
 
 
 class Scene(NamedTuple):
     """One lattice at one time. Unless `by` is in NUMBERED, an empty site is NaN."""
 
     values: np.ndarray
-    by: str
+    by: str  # "founder" for clones of any kind
+    geometry: Geometry
     names: tuple[str, ...] = ()  # of the values 1, 2, …
-    mask: np.ndarray | None = None
-    spacing: float = 1
-    corner: tuple[float, float] = (0, 0)
+    colors: np.ndarray | None = None  # of those values, if they are clones
+    axes: tuple[str, ...] = AXES
+    corner: tuple[float, ...] = (0, 0, 0)
     time: float | None = None
+    notes: tuple[str, ...] = ()  # for its title
 
 
 def is_model(source: Any) -> bool:
     return hasattr(source, "cell_table")
 
 
-def scenes_at(source: Any, by: str | None, times: Any) -> list[Scene]:
+def scenes_at(source: Any, by: str | None, times: Any, geometry: str | None) -> list[Scene]:
     """A scene for each of `times`. The default is a result's last record."""
     if isinstance(source, xr.Dataset):
-        run = _first_replicate(source)
-        if times is None:
-            return _of_result(run.isel(time=[-1]), by)
-        return _of_result(run.isel(time=[record_at(run["time"], t) for t in np.ravel(times)]), by)
+        run = first_replicate(source)
+        records = [-1] if times is None else [record_at(run["time"], t) for t in np.ravel(times)]
+        return _of_result(run, records, by)
     if times is not None:
         refuse("time", times, "left out, except for a result of simulate or solve_continuum")
-    return [_of_model(source, by) if is_model(source) else _of_array(source, by)]
+    return [_of_model(source, by) if is_model(source) else _of_array(source, by, geometry)]
 
 
-def every_scene(source: Any, by: str | None) -> list[Scene]:
+def every_scene(source: Any, by: str | None, geometry: str | None) -> list[Scene]:
     """Each record of a result or a stack; or of a copy of a model, from now to its end."""
     if is_model(source):
         return _of_records(source, by) if source._finished else _of_future(source, by)
     if isinstance(source, xr.Dataset):
-        return _of_result(_first_replicate(source), by)
+        run = first_replicate(source)
+        return _of_result(run, list(range(last_record(run) + 1)), by)
     if isinstance(source, xr.DataArray) and "time" in source.dims:
-        source = _first_replicate(source).transpose("time", ...)
-    if not hasattr(source, "__len__") or not len(source) or np.ndim(next(iter(source))) != 2:
+        source = first_replicate(source).transpose("time", ...)
+    if not hasattr(source, "__len__") or not len(source) or np.ndim(next(iter(source))) < 2:
         refuse("run", source, "a result, a CellModel, or a stack of lattices [time, x, y]")
-    return [_of_array(lattice, by) for lattice in source]
+    return [_of_array(lattice, by, geometry) for lattice in source]
 
 
 def record_at(times: Any, time: Any) -> int:
@@ -68,24 +76,31 @@ def record_at(times: Any, time: Any) -> int:
     return nearest
 
 
-def _first_replicate(run: Any) -> Any:
+def first_replicate(run: Any) -> Any:
     if isinstance(run, xr.Dataset):
         check_result("a result to draw", run, "ensemble", "continuum")
     run = run.isel(replicate=0) if "replicate" in run.dims else run
     return run if "time" in run.dims else run.expand_dims("time")
 
 
-def _of_array(lattice: Any, by: str | None) -> Scene:
+def _of_array(lattice: Any, by: str | None, name: str | None = None) -> Scene:
+    if name not in (None, *STEPS):
+        refuse("geometry", name, f"one of {', '.join(STEPS)}", did_you_mean(name, STEPS))
     place: dict[str, Any] = {}
-    if isinstance(lattice, xr.DataArray) and set(lattice.dims) == {"x", "y"}:
-        lattice = lattice.transpose("x", "y")
+    if isinstance(lattice, xr.DataArray) and lattice.ndim > 1 and set(lattice.dims) <= set(AXES):
         by = by or next((b for end, b in _BY_NAME.items() if str(lattice.name).endswith(end)), None)
-        place = _place(lattice) | {
-            "time": float(lattice.time) if "time" in lattice.coords else None
-        }
-    values = np.asarray(lattice)
-    if values.ndim != 2 or not values.size or values.dtype.kind not in "biuf":
-        refuse("each lattice in pictures", values, "an array [x, y], a CellModel or a result")
+        if "chemical" in lattice.coords:
+            by = lattice["chemical"].item()
+        if name and "geometry" not in lattice.attrs:
+            lattice = lattice.assign_attrs(geometry=name)
+        lattice, place = _placed(lattice)
+        name = place["geometry"].name
+        place["time"] = float(lattice.time) if "time" in lattice.coords else None
+    values, name = np.asarray(lattice), name or "square"
+    if values.ndim != dimensions(name) or not values.size or values.dtype.kind not in "biuf":
+        allowed = 'an array [x, y], one [x, y, z] with geometry="cubic", a CellModel or a result'
+        refuse("each lattice in pictures", values, allowed)
+    place.setdefault("geometry", Geometry(name, values.shape, (False,) * values.ndim))
     whole = bool((np.nan_to_num(values) % 1 == 0).all())
     by = by or ("stage" if whole else "value")
     if by == "phase":
@@ -95,16 +110,20 @@ def _of_array(lattice: Any, by: str | None) -> Scene:
     return Scene(np.nan_to_num(values) if by in NUMBERED else values.astype(float), by, **place)
 
 
-def _place(labelled: Any) -> dict[str, Any]:
-    """A slice of a result is drawn where it was."""
-    place = (
-        {"mask": labelled["mask"].transpose("x", "y").values} if "mask" in labelled.coords else {}
-    )
-    if {"x", "y"} <= set(labelled.coords):
-        x, y = labelled["x"].to_numpy(), labelled["y"].to_numpy()
-        spacing = float([*np.diff(x[:2]), *np.diff(y[:2]), 2 * min(x[0], y[0]) or 1][0])
-        place |= {"spacing": spacing, "corner": (x[0] - spacing / 2, y[0] - spacing / 2)}
-    return place
+def _placed(array: xr.DataArray) -> tuple[xr.DataArray, dict[str, Any]]:
+    """The array with all its axes, in order; and where it is, as a part is drawn where it was."""
+    geometry = geometry_of(array)
+    array = array.expand_dims([axis for axis in geometry.axes if axis not in array.dims])
+    array = array.transpose(..., *geometry.axes)
+    if not set(geometry.axes) <= set(array.coords):
+        return array, {"geometry": geometry}
+    centres = [array[axis].to_numpy() for axis in geometry.axes]
+    steps = [each[1] - each[0] for each in centres if len(each) > 1]
+    if steps and not geometry.staggered:  # a continuum has its own mesh, and a part may skip sites
+        geometry = replace(geometry, spacing=float(steps[0]))
+    sides = np.multiply(geometry.pitch, geometry.spacing)
+    corner = tuple(each[0] - side / 2 for each, side in zip(centres, sides, strict=True))
+    return array, {"geometry": geometry, "corner": corner}
 
 
 def _default(p: Parameters) -> str:
@@ -124,50 +143,54 @@ def _of_cycle(p: Parameters, by: str, stages: np.ndarray, types: np.ndarray | No
             values = np.pad(table, (1, 0)).astype(np.int16)[kinds, stages]
     if not names:
         raise ValueError(f"these cells have no {by}s to be coloured by")
-    return Scene(values, by, names, p.mask, p.spacing)
+    return Scene(values, by, p._geometry, names)
 
 
-def _placed(p: Parameters, x: Any, y: Any, values: Any, empty: float) -> np.ndarray:
-    lattice = np.full((p.width, p.height), empty)
-    lattice[np.asarray(x, int) % p.width, np.asarray(y, int) % p.height] = values
-    return lattice
-
-
-def _founders(source: Any) -> pd.Series:
-    return lineage_of(source).groupby("cell")["founder"].first()
-
-
-def _of_model(model: Any, by: str | None) -> Scene:
-    p = model.parameters
+def _of_model(model: Any, by: str | None, colored: bool = True) -> Scene:
+    p, geometry, now = model.parameters, model.parameters._geometry, model.sim_time
     by = by or _default(p)
     if by in ("stage", "phase", "type"):
         types = type_lattice(model) if p.types else None
-        return _of_cycle(p, by, model.lattice, types)._replace(time=model.sim_time)
+        return _of_cycle(p, by, model.lattice, types)._replace(time=now)
+    if by in (getattr(p, "chemicals", None) or ()):
+        return Scene(model.concentrations[by].copy(), by, geometry, time=now)
     cells = model.cell_table()
-    names: tuple[str, ...] = ()
-    if by == "founder" and by not in cells:
-        values = _placed(p, cells["x"], cells["y"], _founders(model)[cells.index], 0)
-    elif by in cells:
-        trait = cells[by].map(lambda each: each.name if isinstance(each, Enum) else each)
-        if pd.api.types.infer_dtype(trait) in ("string", "boolean"):
-            codes, labels = pd.factorize(trait, sort=True)
-            trait, names = np.where(codes < 0, np.nan, codes + 1), tuple(map(str, labels))
-        elif not all(is_number(each) or pd.isna(each) is True for each in trait):
-            refuse(f"the trait {by}", trait.dropna().iloc[0], "a number or text, to be drawn")
-        # A cell that has no value yet must not pass for an empty site.
-        trait = np.nan_to_num(np.asarray(trait, float), nan=np.inf)
-        values = _placed(p, cells["x"], cells["y"], trait, 0 if by in NUMBERED else np.nan)
-    else:
-        _unknown(by, list(cells.columns[4:]), "a trait")
-    return Scene(values, by, names, p.mask, p.spacing, time=model.sim_time)
+    sites = [cells[axis] for axis in geometry.axes]
+    heritable = (
+        by in getattr(model._population, "birth_traits", ())
+        and model._population.lineage is not None
+    )
+    if by in ("founder", "clone") and (heritable or by not in cells):
+        clones = Clones(model, by)
+        numbers = clones.of_cycle[rows_at(clones.cycles, cells.index, now)] + 1
+        values = placed(geometry, sites, numbers, 0)
+        colors = colors_of(clones, model, values) if colored else None
+        return Scene(values, "founder", geometry, colors=colors, time=now)
+    if by not in cells:
+        _unknown(by, [*cells.columns, *(getattr(p, "chemicals", None) or ())], "a trait")
+    return _of_trait(geometry, sites, cells[by], now)
+
+
+def _of_trait(geometry: Geometry, sites: list[Any], trait: pd.Series, time: float) -> Scene:
+    by, names = str(trait.name), tuple[str, ...]()
+    trait = trait.map(lambda each: each.name if isinstance(each, Enum) else each)
+    if pd.api.types.infer_dtype(trait) in ("string", "boolean"):
+        codes, labels = pd.factorize(trait, sort=True)
+        trait, names = np.where(codes < 0, np.nan, codes + 1), tuple(map(str, labels))
+    elif not all(is_number(each) or pd.isna(each) is True for each in trait):
+        refuse(f"the trait {by}", trait.dropna().iloc[0], "a number or text, to be drawn")
+    # A cell that has no value yet must not pass for an empty site.
+    values = np.nan_to_num(np.asarray(trait, float), nan=np.inf)
+    lattice = placed(geometry, sites, values, 0 if by in NUMBERED else np.nan)
+    return Scene(lattice, by, geometry, names, time=time)
 
 
 def _of_future(model: Any, by: str | None) -> list[Scene]:
     model = copy.deepcopy(model)
-    scenes = [_of_model(model, by)]
+    scenes = [_of_model(model, by, colored=False)]
     while model.running and not model._finished:
         model.step()
-        scenes.append(_of_model(model, by))
+        scenes.append(_of_model(model, by, colored=False))
     return scenes
 
 
@@ -183,8 +206,24 @@ def _of_records(model: Any, by: str | None) -> list[Scene]:
     ]
 
 
-def _of_result(run: xr.Dataset, by: str | None) -> list[Scene]:
+def _of_result(run: xr.Dataset, records: list[int], by: str | None) -> list[Scene]:
+    """A run that has stopped is shown as it was then."""
+    stop, last = float(run.get("stop_time", np.nan)), last_record(run)
+    records = [min(record % run.sizes["time"], last) for record in records]
+    return [
+        scene._replace(time=stop, notes=("stopped",)) if scene.time >= stop else scene
+        for scene in _of_variables(run, run.isel(time=records), by)
+    ]
+
+
+def _of_variables(whole: xr.Dataset, run: xr.Dataset, by: str | None) -> list[Any]:
     p, times = parameters_of(run), run["time"].to_numpy().tolist()
+    if by in (getattr(p, "chemicals", None) or ()):
+        if "concentration_field" not in run:
+            raise ValueError("a chemical needs a result of simulate made with lattices=True")
+        fields = run["concentration_field"]
+        fields = fields.sel(chemical=by) if "chemical" in fields.dims else fields
+        return [_of_array(field, by) for field in fields.transpose("time", ...)]
     if run.attrs["kind"] == "continuum":
         if by is not None:
             refuse("by", by, "left out for a continuum, which is drawn by its density")
@@ -194,36 +233,79 @@ def _of_result(run: xr.Dataset, by: str | None) -> list[Scene]:
 
     by = by or _default(p)
     if by in ("stage", "phase", "type"):
-        if "lattice" not in run and "example_lattice" in run and times == [p.t_end]:
+        ended = times == [p.t_end] or min(times) >= float(run.get("stop_time", np.nan))
+        if "lattice" not in run and "example_lattice" in run and ended:
             kept = [name for name in ("lattice", "type_lattice") if f"example_{name}" in run]
             run = run.assign({n: run[f"example_{n}"].expand_dims(time=times) for n in kept})
         if "lattice" not in run:
             raise ValueError("this needs a result of simulate made with lattices=True")
-        run = run.transpose("time", ..., "x", "y")
-        types = run["type_lattice"].to_numpy() if p.types else [None] * len(times)
+        lattices, place = _placed(run["lattice"])
+        types = _placed(run["type_lattice"])[0].to_numpy() if p.types else [None] * len(times)
         return [
-            _of_cycle(p, by, stages, kinds)._replace(time=time, **_place(run))
-            for time, stages, kinds in zip(times, run["lattice"].to_numpy(), types, strict=True)
+            _of_cycle(p, by, stages, kinds)._replace(time=time, **place)
+            for time, stages, kinds in zip(times, lattices.to_numpy(), types, strict=True)
         ]
 
-    drawable = [str(n) for n in run if run[n].shape == (len(times), p.width, p.height)]
+    drawable = [str(n) for n in run if run[n].shape == (len(times), *p._geometry.shape)]
     if by in drawable:
-        lattices = list(run[by].to_numpy().astype(float))
-    elif by == "founder":
-        if "track_cell" not in run or "cell_born" not in run:
-            raise ValueError("founders need a result made with lineage=True and tracks=True")
-        cells, founders = tracks_of(run), _founders(run)
-        lattices = [
-            _placed(p, now["x"] // p.spacing, now["y"] // p.spacing, founders[now["cell"]], 0)
-            for now in (cells[cells["time"] == time] for time in times)
+        values = zip(times, run[by].to_numpy().astype(float), strict=True)
+        return [Scene(lattice, by, p._geometry, time=time) for time, lattice in values]
+    traced = "track_cell" in run and "cell_born" in run
+    if by in ("founder", "clone"):
+        if not traced:
+            raise ValueError(f"{by}s need a result made with lineage=True and tracks=True")
+        clones = Clones(whole, by)
+        colors = colors_of(clones, whole)
+        return [
+            Scene(lattice, "founder", p._geometry, colors=colors, time=time)
+            for time, lattice in zip(times, _clone_lattices(clones, run, times), strict=True)
         ]
-    else:
-        _unknown(by, drawable, "a reporter that gives an array [x, y] (a trait needs a CellModel)")
+    traits = inherited(cycles := lineage_of(whole)) if traced else []
+    if by not in traits:
+        what = "a reporter that gives a lattice, or a heritable trait with lineage=True and "
+        what += "tracks=True (another trait needs a CellModel)"
+        _unknown(by, [*drawable, *traits, *(getattr(p, "chemicals", None) or ())], what)
     return [
-        Scene(values, by, (), p.mask, p.spacing, time=time)
-        for time, values in zip(times, lattices, strict=True)
+        _of_trait(p._geometry, sites, cycles[by].iloc[rows], time)
+        for time, (sites, rows) in zip(times, _traced(cycles, run, times), strict=True)
+    ]
+
+
+def colors_of(clones: Clones, run: Any, *lattices: np.ndarray) -> np.ndarray:
+    """From the whole run, so that its pictures agree. Without tracks, `lattices` stand in."""
+    if is_model(run) and run._population.tracked:
+        times = even_sample(run.datacollector.model_vars["sim_time"], _RECORDS_FOR_COLORS)
+    elif not is_model(run) and "track_cell" in run:
+        times = even_sample(list(run["time"].values[: last_record(run) + 1]), _RECORDS_FOR_COLORS)
+        run = run.sel(time=times)
+    else:
+        return clones.colors(lattices)
+    return clones.colors(_clone_lattices(clones, run, times))
+
+
+def parameters(run: Any) -> Parameters:
+    return run.parameters if is_model(run) else parameters_of(run)
+
+
+def _clone_lattices(clones: Clones, run: Any, times: list[float]) -> list[np.ndarray]:
+    geometry, traced = parameters(run)._geometry, _traced(clones.cycles, run, times)
+    return [placed(geometry, sites, clones.of_cycle[rows] + 1, 0) for sites, rows in traced]
+
+
+def _traced(cycles: pd.DataFrame, run: Any, times: list[float]) -> list[tuple[Any, np.ndarray]]:
+    """At each time, the sites of the cells and their rows in `cycles`."""
+    geometry, tracks = parameters(run)._geometry, tracks_of(run)
+    sides = np.multiply(geometry.pitch, geometry.spacing)
+    # A centre is half a site past its index, or a whole one on a staggered row.
+    sites = np.floor(tracks[list(geometry.axes)].to_numpy() / sides - 0.25)
+    at = [(tracks["time"] == time).to_numpy() for time in times]
+    return [
+        (sites[now].T, rows_at(cycles, tracks["cell"][now], time))
+        for time, now in zip(times, at, strict=True)
     ]
 
 
 def _unknown(by: str, known: list[str], what: str) -> NoReturn:
-    refuse("by", by, f"{', '.join(NUMBERED)} or {what}", did_you_mean(by, [*NUMBERED, *known]))
+    built_in = [*NUMBERED, "clone"]
+    allowed = f"{', '.join(built_in)}, a chemical or {what}"
+    refuse("by", by, allowed, did_you_mean(by, [*built_in, *known]))

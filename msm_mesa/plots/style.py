@@ -148,6 +148,11 @@ def clone_colors(numbers: Any) -> np.ndarray:
     return to_rgba_array(hsv_to_rgb([0, 0.45, 0.65] + steps * [1, 0.5, 0.35]))
 
 
+def contrast(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """How unlike two arrays of colours look, from 0 to 1. The eye weighs green the most."""
+    return np.sqrt((first - second)[..., :3] ** 2 @ [0.3, 0.45, 0.25])
+
+
 def site_colormap(colors: Any) -> Colormap:
     """A site under the range is empty, and a masked one is an obstacle."""
     return ListedColormap(colors).with_extremes(under=PAPER, bad=OBSTACLE)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ..parameters.errors import did_you_mean, refuse
 from ..parameters.keywords import KEYWORDS, as_texts
 from ..parameters.validators import as_number
+from .marks import SURVIVORS, draw_running
 from .scenes import record_at
 from .style import (
     ABM,
@@ -24,6 +25,7 @@ from .style import (
     value_colormap,
 )
 
+RUNNING = "Share of runs not yet stopped"
 _MEASURES = {
     "density": "Density",
     "pcf_bias": "PCF bias |f(1) − 1|",
@@ -43,7 +45,8 @@ def sweep(
     Args:
         table: From `sweep`.
         measures: Its columns to draw, such as a reporter's. The default is `density`, with
-            `pcf_bias` and `column_error` if it has them.
+            `pcf_bias` and `column_error` if it has them, and `stop_time` if any run stopped. That
+            is drawn as the share of runs not yet stopped.
         ax: The Axes to draw in, one for each panel.
 
     Returns:
@@ -54,7 +57,9 @@ def sweep(
     measures = [measures] if isinstance(measures, str) else list(measures or ())
     for name in measures:
         _check_column("each of measures", name, table, numbers=True)
-    measures = measures or [name for name in _MEASURES if name in table]
+    stopped = _stops(table).notna().any()
+    if not measures:
+        measures = [name for name in _MEASURES if name in table] + ["stop_time"] * int(stopped)
     by_color = "variant" if "variant" in swept or not swept else swept[0]
     lines = named.get(by_color, pd.Series(KEYWORDS["variant"].default, table.index))
     others = [name for name in swept if name != by_color]
@@ -84,14 +89,20 @@ def sweep(
             for line in shown_lines:
                 _draw(panel, group[lines[group.index] == line], measure, colors[line])
             panel.set(xlabel="Time", xmargin=0)
-            panel.set_ylabel("" if column else _MEASURES.get(measure, measure), parse_math=False)
+            label = RUNNING if measure == "stop_time" else _MEASURES.get(measure, measure)
+            panel.set_ylabel("" if column else label, parse_math=False)
 
     keys = [key(LABELS.get(line, shortened(line, 30)), colors[line]) for line in shown_lines]
     sheet.legend(
         keys, 6 if len(shown_groups) > 2 else 3, None if by_color == "variant" else by_color
     )
     partial = len(shown_groups) < len(groups) or len(shown_lines) < lines.nunique()
-    sheet.title("Mean ± SD over replicates" + ", for a sample of the grid" * partial)
+    title = "Time to stop" if measures == ["stop_time"] else "Mean ± SD over replicates"
+    if partial:
+        title += ", for a sample of the grid"
+    if stopped and measures != ["stop_time"]:
+        title += f": {SURVIVORS}"
+    sheet.title(title)
     return sheet.result
 
 
@@ -123,6 +134,8 @@ def heatmap(
     """
     table, named = _parameters(table)
     _check_column("measure", measure, table, numbers=True)
+    if measure == "stop_time" and time is not None:
+        refuse("time", time, "left out for stop_time, as a run has only one")
     swept = [name for name, column in named.items() if column.nunique() > 1]
     free = iter(name for name in swept if name not in (x, y))
     x, y = x or next(free, None), y or next(free, None)
@@ -131,16 +144,17 @@ def heatmap(
     for axis, name in (("x", x), ("y", y)):
         _check_column(axis, name, table)
 
-    times = table["sim_time"]
+    times, stops = table["sim_time"], _stops(table)
     if time is None:
-        now = times == times.groupby([named[name] for name in swept] or 0 * times).transform("max")
+        runs = [named[name] for name in swept] + [stops.fillna(np.inf)]
+        now = times == times.groupby(runs).transform("max")
     else:
         now = times == times.iloc[record_at(times, time)]
     labels = [_names(table.loc[now, name]) for name in (y, x)]
     for name in free:
         if named[name][now].groupby(labels).nunique().max() > 1:
             raise ValueError(f"{name} varies too: keep the table's rows that have one value of it")
-    orders = [_in_order(table.loc[now, name]) for name in (y, x)]
+    orders = [_in_order(table.loc[now | stops.notna(), name]) for name in (y, x)]
     means = table.loc[now, measure].groupby(labels).mean().unstack()
     means = means.reindex(index=orders[0], columns=orders[1]).to_numpy(float)
 
@@ -158,7 +172,12 @@ def heatmap(
     bar = sheet.figure.colorbar(image, ax=panel)
     bar.set_label(_MEASURES.get(measure, measure), parse_math=False)
     when = f"t = {times[now].iloc[0]:g}" if times[now].nunique() == 1 else "the end of each run"
-    sheet.title(f"Mean at {when}" + " (grey has no value)" * bool(np.isnan(means).any()))
+    title = f"Mean at {when}"
+    if measure == "stop_time":
+        title = f"Mean of the {stops[now].count():,} runs that stopped, out of {now.sum():,}"
+    elif time is not None and (stops < time).any():
+        title += ", of the runs not yet stopped"
+    sheet.title(title + " (grey has no value)" * bool(np.isnan(means).any()))
     return sheet.result
 
 
@@ -167,8 +186,19 @@ def _parameters(table: Any) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
     if not isinstance(table, pd.DataFrame) or table.empty or "sim_time" not in table:
         raise ValueError("table must be a DataFrame from sweep, with at least one row")
     table = table.reset_index(drop=True)  # concatenated tables repeat theirs
-    given = (n for n in table if str(n).partition(".")[0] in KEYWORDS or str(n).startswith("rule."))
+    columns = list(table)
+    leading = columns[: columns.index("replicate")] if {"replicate", "seed"} <= set(table) else []
+    given = [
+        name
+        for name in columns
+        if str(name).partition(".")[0] in (*KEYWORDS, "rule")
+        or (name in leading and name not in ("sim_time", "seed"))  # as a model_class's own are
+    ]
     return table, {name: _names(table[name]) for name in given}
+
+
+def _stops(table: pd.DataFrame) -> pd.Series:
+    return table.get("stop_time", pd.Series(np.nan, table.index))
 
 
 def _check_column(what: str, name: Any, table: pd.DataFrame, numbers: bool = False) -> None:
@@ -194,6 +224,13 @@ def _names(column: pd.Series) -> pd.Series:
 
 
 def _draw(ax: Axes, runs: pd.DataFrame, measure: str, color: Any) -> None:
+    if measure == "stop_time":
+        each = runs.drop_duplicates([n for n in ("replicate", "seed", measure) if n in runs])
+        end = np.fmax(runs["sim_time"].max(), each[measure].max())
+        if len(each):
+            draw_running(ax, each[measure].to_numpy(), end, color, ABM)
+        return
+    runs = runs[~(runs["sim_time"] >= _stops(runs))]  # a stop lies between the records
     over_time = runs.groupby("sim_time")[measure]
     mean, spread = over_time.mean(), over_time.std()
     ax.plot(mean.index, mean, color=color, **ABM)

@@ -75,7 +75,9 @@ def test_phases_are_red_and_green_by_each_types_own_stages():
 
 
 def test_a_clone_has_one_colour_at_all_times_in_a_result_and_in_its_model(run):
-    model = finished(**CELLS, engine="agents", lineage=True, rng=int(run.replicate_seed[0]))
+    model = finished(
+        **CELLS, engine="agents", lineage=True, tracks=True, rng=int(run.replicate_seed[0])
+    )
     figure = msm.plots.lattices(run, by="founder", time=[0, 2])
     first, last = colors(figure, 0), colors(figure, 1)
     np.testing.assert_array_equal(colors(msm.plots.lattices(model, by="founder")), last)
