@@ -7,8 +7,8 @@ from typing import NamedTuple
 import xarray as xr
 
 from ..continuum.fronts import minimum_wave_speed
-from ..continuum.mesh import Mesh
 from ..continuum.pairs import reason_to_skip
+from ..continuum.radial import make_mesh
 from ..continuum.solver import solve_continuum
 from ..continuum.stepping import work
 from ..parameters import Parameters
@@ -36,7 +36,7 @@ def solve(p: Parameters) -> Theory:
         speed = minimum_wave_speed(**p.keywords()) if is_invasion(p) else None
     try:
         with noted() as notes:
-            mesh = Mesh(p)
+            mesh = make_mesh(p)
         if work(p, mesh) > _MOST_WORK:
             raise ValueError("it would take too long to solve here, though msm-mesa run will try")
         mean_field = solve_continuum(dx=mesh.dx, **same_start(p))

@@ -125,7 +125,7 @@ def _write(models: list[Parameters], runs: list[_Results], rows: list[Any], fold
     import pandas as pd
 
     from .. import plots
-    from ..continuum.mesh import solution_varies
+    from ..continuum.symmetry import solution_varies
     from ..plots.style import save_figure
 
     write_csv(pd.DataFrame(rows), folder / "summary.csv")
@@ -171,8 +171,8 @@ def _print(p: Parameters, settings: Settings, rows: list[dict[str, Any]]) -> Non
 
 
 def _explain_missing_pairs(models: list[Parameters]) -> None:
-    from ..continuum.mesh import solution_varies
     from ..continuum.pairs import reason_to_skip
+    from ..continuum.symmetry import solution_varies
 
     if not any(solution_varies(models[0])):  # nobody expects it of a front
         for reason in filter(None, dict.fromkeys(map(reason_to_skip, models))):

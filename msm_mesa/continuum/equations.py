@@ -19,11 +19,12 @@ Slope = Callable[[float, np.ndarray], np.ndarray]
 def right_hand_side(p: Parameters, mesh: Mesh | Region) -> Slope:
     """The function (t, C) → dC/dt on flat arrays, as `solve_ivp` takes it, while `p` holds."""
     leaving, motility, death, switching, movement, _ = zip(*p._types, strict=True)
-    cycle = (mesh.neighbors, np.array(leaving), np.array(death), p.myopic, p.resets)
+    z = len(p._geometry.directions)
+    cycle = (mesh.neighbors, z, np.array(leaving), np.array(death), p.myopic, p.resets)
     adhesion = np.array([own.adhesion for own in movement])
-    # A swap's target is a fourth neighbour, which may hold the mover too.
+    # A swap's target is one more neighbour, which may hold the mover too.
     swapping = np.array([own.swap_probability for own in movement]) * (1 - adhesion)
-    moves = (mesh.faces, mesh.hops(p), np.array(motility), adhesion, swapping)
+    moves = (mesh.faces, mesh.hops(p), 1 / mesh.sizes, z, np.array(motility), adhesion, swapping)
     rules = ((*cycle, p.checkpoint or 0), moves, swapping.any())
     switches = np.array(switching).T - np.diag(np.sum(switching, axis=1))
     shape, total, any_switches = (
@@ -63,7 +64,7 @@ def _cycle(
     density: np.ndarray, total: np.ndarray, change: np.ndarray, cycle: Any, types: int
 ) -> None:
     """Set `total` to C, and `change` to the effect of progress, division and death."""
-    neighbors, rates, death, myopic, resets, checkpoint = cycle
+    neighbors, z, rates, death, myopic, resets, checkpoint = cycle
     last = density.shape[2] - 1
     for i in range(total.size):
         c, n = 0.0, neighbors[i]
@@ -71,10 +72,7 @@ def _cycle(
             for k in range(last + 1):
                 c += density[i, t, k]
         total[i] = c
-        if n == 4:
-            room = 1 - c**4 if myopic else 1 - c
-        else:  # the mask's walls are never empty
-            room = 1 - c**n if myopic else (1 - c) * n / 4
+        room = 1 - c**n if myopic else (1 - c) * n / z  # the mask's walls are never empty
 
         for t in range(types):
             attempts = rates[t, last] * density[i, t, last]
@@ -97,7 +95,7 @@ def _movement(
     It has the form of the lattice's own hopping rule, on the finer mesh. That form is second-order
     accurate, conserves mass, and keeps densities within [0, 1].
     """
-    faces, hops, motility, adhesion, swapping = moves
+    faces, hops, per_size, z, motility, adhesion, swapping = moves
     stages = density.shape[2]
     for f in range(len(faces)):
         behind, left, right, ahead = faces[f, 0], faces[f, 1], faces[f, 2], faces[f, 3]
@@ -108,8 +106,8 @@ def _movement(
             for k in range(stages):
                 movers_left += motility[t, k] * density[left, t, k]
                 movers_right += motility[t, k] * density[right, t, k]
-            movers_left *= _unheld(adhesion[t], total[behind], c_left)
-            movers_right *= _unheld(adhesion[t], total[ahead], c_right)
+            movers_left *= _unheld(adhesion[t], z, total[behind], c_left)
+            movers_right *= _unheld(adhesion[t], z, total[ahead], c_right)
             from_left += swapping[t] * hops[f, t, 0] * movers_left
             from_right += swapping[t] * hops[f, t, 1] * movers_right
 
@@ -118,18 +116,18 @@ def _movement(
             forward = hops[f, t, 0] * (1 - blocking * c_right)
             back = hops[f, t, 1] * (1 - blocking * c_left)
             if adhesion[t]:
-                forward *= _unheld(adhesion[t], total[behind], c_left)
-                back *= _unheld(adhesion[t], total[ahead], c_right)
+                forward *= _unheld(adhesion[t], z, total[behind], c_left)
+                back *= _unheld(adhesion[t], z, total[ahead], c_right)
             for k in range(stages):
                 here, there = density[left, t, k], density[right, t, k]
                 flux = motility[t, k] * (forward * here - back * there)
                 if swaps:
                     flux += from_right * here - from_left * there
-                change[left, t, k] -= flux
-                change[right, t, k] += flux
+                change[left, t, k] -= flux * per_size[left]
+                change[right, t, k] += flux * per_size[right]
 
 
 @inlined
-def _unheld(adhesion: float, behind: float, beside: float) -> float:
-    """A mover has three neighbours besides its target: one behind it and two beside it."""
-    return (1 - adhesion * behind) * (1 - adhesion * beside) ** 2
+def _unheld(adhesion: float, z: int, behind: float, beside: float) -> float:
+    """Besides its target, a mover has one neighbour behind it, and z − 2 in opposite pairs."""
+    return (1 - adhesion * behind) * (1 - adhesion * beside) ** (z - 2)

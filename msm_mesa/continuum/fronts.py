@@ -47,7 +47,8 @@ def minimum_wave_speed(**keywords: Any) -> float:
     motility, net_growth = own.motility[0], growth_rate(own.leaving) - own.death[0]
     if net_growth <= 0:
         return 0.0
-    return p.spacing * (motility * own.movement.bias / 2 + math.sqrt(motility * net_growth))
+    diffusivity = motility * p._geometry.spread
+    return 2 * p.spacing * (diffusivity * own.movement.bias + math.sqrt(diffusivity * net_growth))
 
 
 def refusal(p: Parameters) -> str | None:
@@ -96,7 +97,7 @@ def _edge(p: Parameters, numbers: list[int]) -> tuple[bool, Speed]:
     bias = np.repeat([own.movement.bias for own in types], p.stages)
 
     def growth(s: float) -> float:
-        moves = np.diag(motility * (s**2 / 4 + bias * s / 2))
+        moves = np.diag(motility * p._geometry.spread * (s**2 + 2 * bias * s))
         return float(np.linalg.eigvals(changes + moves).real.max())
 
     grows = growth(0) > 1e-12 * abs(changes).max()

@@ -11,11 +11,12 @@ from ..parameters.cycle import steady_stage_mix
 from ..parameters.errors import refuse, warn
 from ..parameters.limits import MAX_UNKNOWNS
 from ..parameters.resolve import pace
-from ..parameters.start import start_varies
+from ..parameters.start import mean_start, start_varies
 from ..parameters.validators import POSITIVE
-from .bonds import Bonds, follows_signal
-from .coverage import MEAN_FIELD, uncovered
+from .bonds import Bonds, follows_signal, plane
+from .coverage import check_mean_field, check_pde
 from .periods import classes, movers
+from .symmetry import signals, solution_varies
 
 _AT_MOST = f"at most {MAX_UNKNOWNS:,}"
 _DEFAULT_UNKNOWNS = 1_000_000  # the default dx is refined no further than this allows
@@ -26,27 +27,17 @@ _FOR_THE_SLOWER = 8  # volumes to a site, at most, for slow cells if there are f
 _STEEP = 0.5  # χ ΔS between neighbours, past which the signal is not smooth on the lattice
 
 
-def solution_varies(p: Parameters) -> tuple[bool, bool]:
-    """Whether the mean field varies along x, and along y."""
-    along_x, along_y = start_varies(p)
-    for each in _maps(p):
-        along_x |= bool((each != each[:1]).any())
-        along_y |= bool((each != each[:, :1]).any())
-    # A wall stops a drift, so cells pile up against it even from a uniform start.
-    drifts = any(own.movement.bias for _, own in movers(p))
-    return along_x or (drifts and p.boundary_x == "reflecting" and p.width > 1), along_y
-
-
 class Mesh:
-    """Equal volumes along each axis that the solution varies on, and one along any other."""
+    """Equal volumes along x and along y if the solution varies on them, and otherwise one."""
+
+    curvature = 1.0  # how much faster diffusion can be than between flat faces
 
     def __init__(self, p: Parameters, dx: float | None = None) -> None:
-        if names := uncovered(p, MEAN_FIELD):
-            raise ValueError(f"the mean field does not cover {' or '.join(names)}")
-        self.parameters = p
-        varies = self.varies = solution_varies(p)
+        check_mean_field(p)
+        varies = solution_varies(p)[:2]
         if any(varies):
-            _check_movement(p)
+            check_pde(p)
+        self.parameters, self.periodic, self.dimensions = p, p.periodic[:2], sum(varies)
         self.sites = (p.width if varies[0] else 1, p.height if varies[1] else 1)
         if math.prod(self.sites) * classes(p) > MAX_UNKNOWNS:
             refuse("the PDE's sites × stages", math.prod(self.sites) * classes(p), _AT_MOST)
@@ -54,33 +45,47 @@ class Mesh:
         steep = any(
             follows_signal(*each) and self.bonds.steepness(*each) > _STEEP for each in movers(p)
         )
-        if dx is None:
-            self.dx = p.spacing if steep else _default_dx(p, self.sites, sum(varies))
-        else:
-            self.dx = POSITIVE("dx", dx)
+        self.dx = p.spacing if steep and dx is None else self._chosen_dx(dx, self.sites)
         counts = [
             max(1, round(min(sites * p.spacing / self.dx, 1e18))) if varied else 1
             for sites, varied in zip(self.sites, varies, strict=True)
         ]
-        self.shape = (counts[0], counts[1])
-        self.volumes = math.prod(counts)
-        if self.volumes * classes(p) > MAX_UNKNOWNS:
-            refuse("dx", dx, f"large enough to give the PDE {_AT_MOST} unknowns")
+        self._set_shape((counts[0], counts[1]))
         self.sides = [s * p.spacing / n for s, n in zip(self.sites, counts, strict=True)]
         self._check_dx(steep)
-        self._shared = [_shared_lengths(s, n) for s, n in zip(self.sites, counts, strict=True)]
+        self._shared = [
+            shared_lengths(np.arange(1, s + 1) * n, np.arange(1, n + 1) * s)
+            for s, n in zip(self.sites, counts, strict=True)
+        ]
         self._hops: tuple[Parameters, np.ndarray] | None = None
+
+    def _chosen_dx(self, dx: float | None, sites: tuple[int, int]) -> float:
+        if dx is None:
+            return _default_dx(self.parameters, sites, self.dimensions)
+        return POSITIVE("dx", dx)
+
+    def _set_shape(self, shape: tuple[int, int]) -> None:
+        self.shape, self.volumes = shape, math.prod(shape)
+        if self.volumes * classes(self.parameters) > MAX_UNKNOWNS:
+            refuse("dx", self.dx, f"large enough to give the PDE {_AT_MOST} unknowns")
 
     def _check_dx(self, steep: bool) -> None:
         p = self.parameters
         bias = max((abs(own.movement.bias) for _, own in movers(p)), default=0)
         if self.shape[0] > 1 and bias * self.sides[0] > p.spacing * (1 + 1e-9):
             refuse("dx", self.dx, f"at most spacing / |bias| = {p.spacing / bias:g}")
+        reason = f"chemotaxis × the signal's step between neighbours passes {_STEEP}"
+        if steep and p._geometry.staggered:  # a column's two kinds of row then fill differently
+            raise ValueError(f"on hexagons the mean field needs a smooth signal, but {reason}")
         if steep and self.shape != self.sites:
-            reason = f"chemotaxis × the signal's step between neighbours passes {_STEEP}"
             refuse("dx", self.dx, f"the spacing, {p.spacing:g}, since {reason}")
-        if _maps(p) and np.remainder(self.shape, self.sites).any():
+        if _has_maps(p) and np.remainder(self.shape, self.sites).any():
             refuse("dx", self.dx, "the spacing over a whole number, with a mask or a signal")
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """Of each volume, in the unit in which `hops` gives the mass that crosses a face."""
+        return np.ones(self.volumes)
 
     @cached_property
     def inside(self) -> np.ndarray:
@@ -90,7 +95,7 @@ class Mesh:
     @cached_property
     def neighbors(self) -> np.ndarray:
         """How many neighbouring sites the mask leaves to a cell in each volume."""
-        return self._of_sites(self.bonds.neighbors(), np.uint8(4))
+        return self._of_sites(self.bonds.neighbors(), np.uint8(len(self.bonds.steps)))
 
     @cached_property
     def faces(self) -> np.ndarray:
@@ -120,7 +125,7 @@ class Mesh:
             if count == 1:
                 continue
             # A wall has no face, and the volume beyond it mirrors the last one.
-            wraps = self.parameters.periodic[axis]
+            wraps = self.periodic[axis]
             left = np.arange(count if wraps else count - 1)
             around = [
                 index.take(left + step, axis, mode="wrap" if wraps else "clip").ravel()
@@ -149,6 +154,20 @@ class Mesh:
         """The share of each site [site, volume] that each volume covers."""
         return sparse.csc_array(sparse.kron(*self._shared, format="csc")) / self.volumes
 
+    def start(self) -> np.ndarray:
+        """The first densities [x, y, class] of the volumes."""
+        densities = self.from_sites(plane(self.parameters, mean_start(self.parameters)))
+        return densities * self.inside.reshape(*self.shape, 1).astype(float)
+
+    def column_sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of an array [x, y, …] on the sites, and how many sites each sum is over."""
+        return values.sum(axis=1), self.bonds.inside.sum(axis=1)
+
+    def on_lattice(self, values: np.ndarray) -> np.ndarray:
+        """An array […, x, y] on the sites as one that broadcasts to the lattice."""
+        values = np.where(self.bonds.inside, values, np.nan)
+        return values if self.parameters.depth is None else values[..., np.newaxis]
+
     def from_sites(self, values: np.ndarray) -> np.ndarray:
         """Average an array [x, y, …] on the sites onto the volumes."""
         values = np.broadcast_to(values, (*self.sites, *values.shape[2:]))
@@ -165,20 +184,8 @@ def walled(faces: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return np.ascontiguousarray(np.where(within, faces, faces[:, [1, 1, 2, 2]])[kept]), kept
 
 
-def _maps(p: Parameters) -> list[np.ndarray]:
-    """The mask, and the signals that some cell follows."""
-    maps = [p.mask, *(then.signal for then, own in movers(p) if own.movement.chemotaxis)]
-    return list({id(each): each for each in maps if each is not None}.values())
-
-
-def _check_movement(p: Parameters) -> None:
-    for _, own in movers(p):
-        if own.movement.adhesion > 5 / 9:
-            reason = "at most 5/9 in a PDE, whose diffusivity turns negative above that"
-            refuse("adhesion", own.movement.adhesion, reason)
-        if own.movement.persistence:
-            reason = "persistent cells block each other and clump, which the mean field leaves out"
-            refuse("persistence", own.movement.persistence, f"0 in a PDE ({reason})")
+def _has_maps(p: Parameters) -> bool:
+    return p.mask is not None or bool(signals(p))
 
 
 def _front_widths(p: Parameters) -> list[float]:
@@ -188,7 +195,7 @@ def _front_widths(p: Parameters) -> list[float]:
         motility = max(own.motility)
         if min(own.motility) < motility:
             motility = float(steady_stage_mix(own.leaving) @ own.motility) or motility
-        width = math.sqrt(motility / 4 / max(pace(own.leaving), 1 / p.t_end))
+        width = math.sqrt(motility * p._geometry.spread / max(pace(own.leaving), 1 / p.t_end))
         widths.append(min(width, 1 / (abs(own.movement.bias) or 1e-300)))
     return widths
 
@@ -197,7 +204,7 @@ def _default_dx(p: Parameters, sites: tuple[int, int], dimensions: int) -> float
     """A whole fraction of a site that resolves the steepest thing the solution can form."""
     if dimensions == 0 or p.t_end == 0 or not (widths := _front_widths(p)):
         return p.spacing
-    if _maps(p) and not any(start_varies(p)):  # there is no front, and the sites resolve the rest
+    if _has_maps(p) and not any(start_varies(p)):  # no front, and the sites resolve the rest
         return p.spacing
     wanted, by_fastest = (
         max(1, math.ceil(min(_VOLUMES_PER_FRONT / (width or 1e-300), 1e9) - 1e-6))
@@ -217,11 +224,12 @@ def _default_dx(p: Parameters, sites: tuple[int, int], dimensions: int) -> float
     return p.spacing / per_site
 
 
-def _shared_lengths(rows: int, columns: int) -> sparse.csr_array:
-    """How much each of `rows` equal parts of a line shares with each of `columns` equal parts."""
-    edges = np.union1d(np.arange(rows + 1) * columns, np.arange(columns + 1) * rows)
-    where = (edges[:-1] // columns, edges[:-1] // rows)
-    return sparse.csr_array((np.diff(edges).astype(float), where), shape=(rows, columns))
+def shared_lengths(rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
+    """A line is cut into parts in two ways, given by their ends. How much each two parts share."""
+    ends = np.union1d(rows, columns)
+    where = (np.searchsorted(rows, ends), np.searchsorted(columns, ends))
+    lengths = np.diff(ends, prepend=0).astype(float)
+    return sparse.csr_array((lengths, where), shape=(rows.size, columns.size))
 
 
 def _average(values: np.ndarray, weights: list[sparse.csr_array]) -> np.ndarray:

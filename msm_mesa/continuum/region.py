@@ -19,11 +19,12 @@ class Region:
 
     def __init__(self, mesh: Mesh, reached: np.ndarray) -> None:
         margin = max(_LEAST_MARGIN, max(mesh.shape) // _MOST_WIDENINGS)
-        edges = ["wrap" if wraps else "nearest" for wraps in mesh.parameters.periodic]
+        edges = ["wrap" if wraps else "nearest" for wraps in mesh.periodic]
         near = ndimage.maximum_filter(reached.reshape(mesh.shape), 2 * margin + 1, mode=edges)
         self.inside = near.ravel() if near.any() else ~near.ravel()
         self.inside &= mesh.inside
         self._mesh, self.neighbors = mesh, mesh.neighbors[self.inside]
+        self.sizes = mesh.sizes[self.inside]
         self.volumes = int(self.inside.sum())
         self._sites, self._shares = mesh.sites, sparse.csr_array(mesh.shares[:, self.inside])
 

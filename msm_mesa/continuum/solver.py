@@ -15,13 +15,14 @@ from ..parameters.errors import refuse, warn
 from ..parameters.limits import MAX_OUTPUT_BYTES, check_output_size
 from ..parameters.options import check_flag
 from ..parameters.signatures import takes_parameters
-from ..parameters.start import check_start, mean_start
+from ..parameters.start import check_start
 from ..parameters.validators import Frozen
 from ..results.dataset import by_class, make_result
 from . import CLOSURE, pairs
 from .equations import right_hand_side
 from .mesh import Mesh
 from .periods import classes, periods
+from .radial import Shells, make_mesh
 from .region import Region
 from .stepping import VALUES_AT_ONCE, advance, cheapest_method
 
@@ -63,7 +64,7 @@ def solve_continuum(
     if paired:
         _check_pairs(p, dx)
     groups = _check_size(p, check_flag("fields", fields), paired)
-    mesh = Mesh(p, dx)
+    mesh = make_mesh(p, dx)
     if paired:
         densities, pcf, t, state = pairs.solve_pairs(p)
         later = _mean_field(p, mesh, t, state)
@@ -72,10 +73,10 @@ def solve_continuum(
         pcf = np.pad(pcf, [(0, 0), (0, len(p.times) - pcf.shape[1])], constant_values=1)
         variables["pcf"] = (("time", "distance"), pcf.T)
     else:
-        start = mesh.from_sites(mean_start(p)) * mesh.inside.reshape(*mesh.shape, 1).astype(float)
-        first = mesh.to_sites(start)[..., None]
+        start = mesh.start()
+        first = (mesh.shares @ start.reshape(mesh.volumes, -1)).reshape(*mesh.sites, -1, 1)
         variables = _variables(mesh, chain([first], _mean_field(p, mesh, 0, start)), groups)
-    provenance = {"closure": closure, "dimensions": sum(mesh.varies), "dx": mesh.dx}
+    provenance = {"closure": closure, "dimensions": mesh.dimensions, "dx": mesh.dx}
     return make_result(p, by_class(p, variables), "continuum", None, **provenance)
 
 
@@ -91,11 +92,11 @@ def _check_pairs(p: Parameters, dx: float | None) -> None:
 def _check_size(p: Parameters, fields: bool, paired: bool) -> list[str]:
     """Refuse a result that is too large, and return the names of the fields that it will have."""
     phases, types = {name for own in p._types for name in own.phases}, len(p.types or ())
-    per_column = 1 + fields * (p.height * (1 + types) + classes(p))
+    per_column = 1 + fields * (p._geometry.size // p.width * (1 + types) + classes(p))
     size = 8 * len(p.times) * (p.width * per_column + classes(p) + (paired and pairs.reach(p)))
     check_output_size(size, "raise dt or leave fields off" if fields else "raise dt")
     names = ["field", *["type_field"] * bool(types)] * fields
-    if fields and size + 8 * len(p.times) * p.width * p.height * len(phases) > MAX_OUTPUT_BYTES:
+    if fields and size + 8 * len(p.times) * p._geometry.size * len(phases) > MAX_OUTPUT_BYTES:
         warn("phase_field is left out, as the result would be too large with it: raise dt")
     elif fields and phases:
         names.append("phase_field")
@@ -104,34 +105,43 @@ def _check_size(p: Parameters, fields: bool, paired: bool) -> list[str]:
 
 def _variables(mesh: Mesh, blocks: Iterable[np.ndarray], fields: list[str]) -> dict[str, Any]:
     parts = [_summarise(mesh, block, fields) for block in blocks]
-    return {
+    variables = {
         name: (dims, np.concatenate([part[name][1] for part in parts]))
         for name, (dims, _) in parts[0].items()
     }
+    if isinstance(mesh, Shells):
+        variables["radius"] = ("radius", mesh.radius)
+    return variables
 
 
 def _summarise(mesh: Mesh, block: np.ndarray, fields: list[str]) -> dict[str, Any]:
     """The result's variables from densities [x, y, class, time], which are 0 outside the mask."""
-    p, inside = mesh.parameters, mesh.bonds.inside
-    in_column = block.sum(axis=1).T
-    by_column = in_column / np.where(inside.any(axis=1), inside.sum(axis=1), np.nan)
-    by_kind = in_column.sum(axis=-1) / inside.sum()
+    p, geometry = mesh.parameters, mesh.parameters._geometry
+    in_column, sites = mesh.column_sums(block)
+    by_column = in_column.T / np.where(sites, sites, np.nan)
+    by_kind = in_column.T.sum(axis=-1) / sites.sum()
     variables: dict[str, Any] = {
         "density": (("time",), by_kind.sum(axis=1)),
         "class_density": (("time", "class"), by_kind),
         "profile": (("time", "x"), by_column.sum(axis=1)),
     }
+    if isinstance(mesh, Shells):
+        total = block[:, 0].sum(axis=1)
+        mesh.check_walls(total)
+        variables["radial_profile"] = (("time", "radius"), mesh.radial_profile(total))
     if fields:
         variables["class_profile"] = (("time", "class", "x"), by_column)
         everywhere = block.transpose(3, 2, 0, 1)
-        whole = {"field": (("time", "x", "y"), everywhere.sum(axis=1))}
+        whole = {"field": (("time", *geometry.axes), everywhere.sum(axis=1))}
         if len(fields) > 1:
-            grouped = by_class(p, {"class_profile": (("time", "class", "x", "y"), everywhere)})
+            dims = ("time", "class", *geometry.axes)
+            grouped = by_class(p, {"class_profile": (dims, everywhere)})
             whole |= {name.replace("profile", "field"): each for name, each in grouped.items()}
-        variables |= {n: (whole[n][0], np.where(inside, whole[n][1], np.nan)) for n in fields}
+        variables |= {name: (whole[name][0], mesh.on_lattice(whole[name][1])) for name in fields}
 
     def spread(dims: tuple[str, ...], values: np.ndarray) -> np.ndarray:
-        sizes = dict(zip(dims, values.shape, strict=True)) | {"x": p.width, "y": p.height}
+        sizes = dict(zip(dims, values.shape, strict=True))
+        sizes |= zip(geometry.axes, geometry.shape, strict=True)
         return np.broadcast_to(values.clip(0, 1), [sizes[d] for d in dims])  # by a rounding error
 
     return {name: (dims, spread(dims, values)) for name, (dims, values) in variables.items()}

@@ -38,10 +38,10 @@ class Stiffness(NamedTuple):
 
 
 def cycle_stiffness(p: Parameters) -> float:
-    """Crowding gives the cycle a decay rate of up to 4 λ (myopic, at full density)."""
+    """Crowding gives the cycle a decay rate of up to z λ (myopic, at full density)."""
+    crowding = len(p._geometry.directions) if p.myopic else 2
     return max(
-        (4 if p.myopic else 2) * max(own.leaving) + max(own.death) + 2 * sum(own.switching)
-        for own in p._types
+        crowding * max(own.leaving) + max(own.death) + 2 * sum(own.switching) for own in p._types
     )
 
 
@@ -56,7 +56,8 @@ def stiffness(p: Parameters, mesh: Mesh) -> Stiffness:
                 drift[number] += motility * fine * np.max(abs(forward - back))
                 diffusion[number] += 2 * motility * fine**2 * np.max(forward + back)
     swapping = max(1, *(2 * own.movement.swap_probability for own in p._types))
-    return Stiffness(cycle_stiffness(p) + float(drift.max()), float(diffusion.max()) * swapping)
+    fast = float(diffusion.max()) * swapping * mesh.curvature
+    return Stiffness(cycle_stiffness(p) + float(drift.max()), fast)
 
 
 def work(p: Parameters, mesh: Mesh) -> float:

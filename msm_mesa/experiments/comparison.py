@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.correlation import beyond_profile
+from ..analysis.motion import radial_profile
 from ..analysis.waves import column_error
 from ..continuum import pairs
-from ..continuum.mesh import solution_varies
 from ..continuum.solver import solve_continuum
+from ..continuum.symmetry import is_radial, solution_varies
 from ..engines.checks import check_no_settings
 from ..parameters import Parameters
 from ..parameters.dotted import rule_apart
@@ -28,6 +29,7 @@ from .recipe import Recipe
 
 _REACHED = 0.01  # a region counts once it has this share of the densest one's density
 _BLOCK = 8  # the side of a region in two dimensions: enough sites to average, few enough to see
+_RING = 2  # the width of a region in a radial solution
 _LEAP = 0.25  # a change of density between records that could hide the largest error
 
 
@@ -79,8 +81,8 @@ def compare(
     replicates = Integer(2, MAX_REPLICATES)("replicates", replicates)
     seed = as_seed(rng, seed)
     Recipe(engine, cell_class, None).check(p, rule)  # before the continuum, which may be slow
-    along_x, along_y = solution_varies(p)
-    fields = along_y or (along_x and bool(p.types))
+    along_x, across = _varies(p)
+    fields = across or (along_x and bool(p.types))
     continuum = solve_continuum(closure=closure, dx=dx, fields=fields, **same_start(p))
     abm = simulate(
         replicates=replicates,
@@ -88,8 +90,8 @@ def compare(
         engine=engine,
         cell_class=cell_class,
         rule=rule,
-        lattices=along_y,
-        fields=fields and not along_y,
+        lattices=across,
+        fields=fields and not across,
         pcf_distance=1,
         workers=workers,
         executor=executor,
@@ -128,6 +130,12 @@ def compare(
     elif result.attrs["verdict"] != "yes":
         _judge_pairs(result, p, runs)
     return result
+
+
+def _varies(p: Parameters) -> tuple[bool, bool]:
+    """Whether the solution varies along x, and along any other axis."""
+    along_x, *others = solution_varies(p)
+    return along_x, any(others)
 
 
 def _judge_types(result: xr.Dataset, abm: xr.Dataset, continuum: xr.Dataset, p: Parameters) -> None:
@@ -170,10 +178,16 @@ def _by_region(
     def pick(result: xr.Dataset, name: str) -> np.ndarray:
         return (result[name] if number is None else result[f"type_{name}"].isel(type=number)).values
 
-    along_x, along_y = solution_varies(p)
-    inside = np.ones((p.width, p.height), bool) if p.mask is None else p.mask
-    if along_y:
+    along_x, across = _varies(p)
+    if across:
         cells = abm["lattice"] > 0 if number is None else abm["type_lattice"] == number + 1
+        if is_radial(p):
+            runs, limit = (
+                radial_profile(each, width=_RING, geometry=p.geometry).to_numpy()
+                for each in (cells, pick(continuum, "field"))
+            )
+            return runs, limit
+        inside = np.ones(p._geometry.shape, bool) if p.mask is None else p.mask
         sides = (_BLOCK, _BLOCK) if along_x else (p.width, 1)
         sites = _block_sums(inside, sides)
         runs = np.array([_block_sums(run, sides) for run in cells.to_numpy()])
@@ -182,7 +196,7 @@ def _by_region(
         kept = sites >= max(1, np.median(sites[sites > 0]) / 4)
         return runs[..., kept] / sites[kept], limit[..., kept] / sites[kept]
     if along_x:
-        kept = inside.sum(axis=1) > 0
+        kept = np.broadcast_to(p._geometry.column_sites > 0, p.width)
         return pick(abm, "profile")[..., kept], pick(continuum, "profile")[..., kept]
     return pick(abm, "density")[..., np.newaxis], pick(continuum, "density")[..., np.newaxis]
 
@@ -246,8 +260,8 @@ def _report(result: xr.Dataset, p: Parameters, limit: np.ndarray) -> str:
     if np.isfinite(at["pcf_bias"]):
         bias = f"{at['pcf_bias']:.3f} ± {at['pcf_noise']:.3f}"
         lines.append(f"The PCF bias |f(1) - 1| is then {bias}; well-mixed cells give 0.")
-        along_x, along_y = solution_varies(p)
-        if along_y or (along_x and not start_varies(p)[0]):
+        along_x, across = _varies(p)
+        if across or (along_x and not start_varies(p)[0]):
             lines.append("The density varies in space, which raises the PCF even if they are.")
     for name in p.types or ():
         own = result.sel(type=name)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.correlation import beyond_profile, pair_correlation
-from ..continuum.mesh import Mesh
+from ..continuum.radial import make_mesh
 from ..continuum.solver import solve_continuum
 from ..engines.checks import check_no_settings
 from ..model import CellModel
@@ -105,7 +105,7 @@ def sweep(
         recipe.check(point.parameters, point.rule, taken)
         events += replicates * expected_events(point.parameters) if recipe.own else 0
         if continuum_error:
-            Mesh(point.parameters)  # refuses a PDE that cannot be solved
+            make_mesh(point.parameters)  # refuses a PDE that cannot be solved
     runner = Runner(workers, executor, progress, reuse=not recipe.own)
     unseeded, seed = rng is None and seed is None, as_seed(rng, seed)
     description = {**points.describe(), **method.describe()}

@@ -3,7 +3,7 @@
 import pytest
 
 import msm_mesa as msm
-from msm_mesa.continuum import fronts, mesh
+from msm_mesa.continuum import coverage, fronts
 
 
 @pytest.mark.parametrize(
@@ -16,7 +16,7 @@ from msm_mesa.continuum import fronts, mesh
     ],
 )
 def test_a_keyword_that_is_not_listed_is_refused(monkeypatch, name, keywords):
-    monkeypatch.setattr(mesh, "MEAN_FIELD", mesh.MEAN_FIELD - {name})
+    monkeypatch.setattr(coverage, "MEAN_FIELD", coverage.MEAN_FIELD - {name})
     monkeypatch.setattr(fronts, "WAVE_SPEED", (fronts.WAVE_SPEED | {"timeline"}) - {name})
     for function in (msm.solve_continuum, msm.compare, msm.minimum_wave_speed):
         with pytest.raises(ValueError, match=f"does not cover {name}"):

@@ -93,7 +93,7 @@ def test_two_dimensions_equal_one_on_a_start_uniform_in_y(monkeypatch, biology):
     start = np.repeat([[1], [2], [0], [0], [0], [0], [0], [0]], 3, axis=1)
     keywords = {"initial": start, "boundary_x": "reflecting", "t_end": 2, "dx": 0.5} | biology
     flat = msm.solve_continuum(**keywords)
-    monkeypatch.setattr("msm_mesa.continuum.mesh.start_varies", lambda p: (True, True))
+    monkeypatch.setattr("msm_mesa.continuum.mesh.solution_varies", lambda p: (True, True))
     full = msm.solve_continuum(**keywords)
     assert (flat.attrs["dimensions"], full.attrs["dimensions"]) == (1, 2)
     np.testing.assert_allclose(full.profile, flat.profile, atol=1e-5)
@@ -148,7 +148,7 @@ def test_densities_stay_within_bounds_before_any_clipping(variant, motility_rate
         variant=variant, motility_rate=motility_rate, initial_columns=5, initial_density=1, width=30
     )
     mesh = solver.Mesh(p)
-    for block in solver._mean_field(p, mesh, 0, mesh.from_sites(solver.mean_start(p))):
+    for block in solver._mean_field(p, mesh, 0, mesh.start()):
         assert block.min() > -1e-6
         assert block.sum(axis=2).max() < 1 + 1e-5
 
