@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..experiments.grid import Grid
+from ..experiments.points import Points
 from ..parameters.keywords import KEYWORDS, as_texts
 from ..parameters.variants import VARIANTS
 from ..results.files import writable_folder, write_csv
@@ -26,9 +26,9 @@ add_arguments = _OPTIONS.add_flags
 def execute(arguments: argparse.Namespace) -> int:
     with checking():
         settings, given = _OPTIONS.read(arguments)
-        chosen = Grid(given, {}).size > 1 or given.keys() & _DEFAULT_GRID
+        chosen = Points(given, {}).size > 1 or given.keys() & _DEFAULT_GRID
         grid = given if chosen else _DEFAULT_GRID | given
-        points = Grid(grid, {})
+        points = Points(grid, {})
         points.check(settings["replicates"])
         for point in points:
             check_effect(point.keywords, point.parameters)

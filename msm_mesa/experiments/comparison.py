@@ -14,9 +14,7 @@ from ..analysis.waves import column_error
 from ..continuum import pairs
 from ..continuum.solver import solve_continuum
 from ..continuum.symmetry import is_radial, solution_varies
-from ..engines.checks import check_no_settings
 from ..parameters import Parameters
-from ..parameters.dotted import rule_apart
 from ..parameters.limits import MAX_REPLICATES
 from ..parameters.options import TOLERANCE
 from ..parameters.seeds import as_seed
@@ -25,7 +23,7 @@ from ..parameters.start import empty_start_note, same_start, start_varies
 from ..parameters.validators import Integer
 from ..results.dataset import make_result
 from .ensemble import simulate
-from .recipe import Recipe
+from .recipe import Recipe, as_keywords
 
 _REACHED = 0.01  # a region counts once it has this share of the densest one's density
 _BLOCK = 8  # the side of a region in two dimensions: enough sites to average, few enough to see
@@ -42,6 +40,7 @@ def compare(
     rng: Any = None,
     seed: Any = None,
     engine: str = "auto",
+    model_class: type | None = None,
     cell_class: type | None = None,
     rule: Mapping[str, Any] | None = None,
     dx: float | None = None,
@@ -63,6 +62,7 @@ def compare(
         tolerance: The greatest acceptable error, as a share of the sites.
         replicates: As for `simulate`, as are `rng`, `seed`, `engine`, `workers`, `executor` and
             `progress`.
+        model_class: A subclass of `CellModel`. The continuum takes only its parameters.
         cell_class: Rules of your own, with their settings in `rule`. Only the lattice follows them.
         **keywords: Any keyword of `Parameters`.
 
@@ -74,13 +74,12 @@ def compare(
         >>> result = msm.compare(motility_rate=10, t_end=5, rng=1)
         >>> print(result.attrs["report"])
     """
-    rule, keywords = rule_apart({"rule": rule} | keywords)
-    check_no_settings(cell_class, keywords)
-    p = Parameters(**keywords)
+    keywords, seed = as_keywords(rule) | keywords, as_seed(rng, seed)
+    p = Recipe(engine, cell_class, None, model_class).setup(keywords, seed).parameters
+    if model_class is None:  # so that whatever they warn of is said once
+        keywords = {n: v for n, v in keywords.items() if n.startswith("rule.")} | p.keywords()
     tolerance = TOLERANCE("tolerance", tolerance)
     replicates = Integer(2, MAX_REPLICATES)("replicates", replicates)
-    seed = as_seed(rng, seed)
-    Recipe(engine, cell_class, None).check(p, rule)  # before the continuum, which may be slow
     along_x, across = _varies(p)
     fields = across or (along_x and bool(p.types))
     continuum = solve_continuum(closure=closure, dx=dx, fields=fields, **same_start(p))
@@ -88,15 +87,15 @@ def compare(
         replicates=replicates,
         rng=seed,
         engine=engine,
+        model_class=model_class,
         cell_class=cell_class,
-        rule=rule,
         lattices=across,
         fields=fields and not across,
         pcf_distance=1,
         workers=workers,
         executor=executor,
         progress=progress,
-        **p.keywords(),
+        **keywords,
     )
 
     runs, limit = _by_region(abm, continuum, p)

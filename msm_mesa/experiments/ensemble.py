@@ -12,10 +12,8 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.correlation import DISTANCE, pair_correlation
-from ..engines.checks import check_no_settings
 from ..model import CellModel
 from ..parameters import Parameters
-from ..parameters.dotted import rule_apart
 from ..parameters.errors import refuse
 from ..parameters.limits import check_output_size
 from ..parameters.load import expected_events
@@ -28,7 +26,7 @@ from ..results.collector import COUNTERS, Fresh
 from ..results.dataset import NAMES, by_class, make_result
 from ..results.reported import stack
 from .parallel.workers import Job, Runner, estimate_seconds
-from .recipe import Recipe
+from .recipe import Recipe, Setup, as_keywords
 
 
 @takes_parameters
@@ -38,6 +36,7 @@ def simulate(
     rng: Any = None,
     seed: Any = None,
     engine: str = "auto",
+    model_class: type | None = None,
     cell_class: type | None = None,
     rule: Mapping[str, Any] | None = None,
     lattices: bool | Literal["example"] = False,
@@ -59,6 +58,8 @@ def simulate(
         rng: The seed. Without one, `attrs["seed"]` holds the one drawn.
         seed: The same as `rng`.
         engine: "compiled", "agents", or "auto", which is compiled unless `cell_class` is given.
+        model_class: A subclass of `CellModel` to run in its place. It gets the keywords, so they
+            may be any that its `__init__` takes.
         cell_class: A subclass of `Cell` with rules of your own.
         rule: Other values for that class's settings, for this call only.
         lattices: True adds `lattice` at every record, and `type_lattice` if there are types.
@@ -83,18 +84,16 @@ def simulate(
         >>> run = msm.simulate(variant="remain", motility_rate=10, replicates=20, rng=1)
         >>> run.density.mean("replicate").plot()
     """
-    rule, keywords = rule_apart({"rule": rule} | keywords)
-    check_no_settings(cell_class, keywords)
-    p = Parameters(**keywords)
+    keywords, seed = as_keywords(rule) | keywords, as_seed(rng, seed)
+    recipe = Recipe(engine, cell_class, model_reporters, model_class)
+    setup = recipe.setup(keywords, seed)
+    p = setup.parameters
     replicates = REPLICATES("replicates", replicates)
-    seed = as_seed(rng, seed)
     if not isinstance(lattices, bool | np.bool_ | str) or lattices not in (True, False, "example"):
         refuse("lattices", lattices, "True, False or 'example'")
-    recipe = Recipe(engine, cell_class, model_reporters)
     plan = Plan(
         p,
-        recipe,
-        rule,
+        recipe.reported,
         lattices,
         check_flag("fields", fields),
         check_flag("lineage", lineage),
@@ -102,16 +101,16 @@ def simulate(
         0 if pcf_distance is None else DISTANCE("pcf_distance", pcf_distance),
         tuple(check_counts(at_counts)),
     )
-    recipe.check(p, rule, {*NAMES, *plan.layout, *histories.NAMES})
+    recipe.check_reported({*NAMES, *plan.layout, *histories.NAMES})
     plan.check_size(replicates)
     runner = Runner(workers, executor, progress, reuse=not recipe.own)
     if recipe.own:
-        first = recipe.try_out(p, rule, replicates * expected_events(p))
+        first = recipe.try_out(setup, replicates * expected_events(p))
         plan.check_size(replicates, sum(getattr(value, "nbytes", 8) for value in first.values()))
 
     seeds = [replicate_seed(seed, i) for i in range(replicates)]
     cost = estimate_seconds(p, recipe.pace)
-    jobs = (Job(i, cost, partial(plan.run, seeds[i], i == 0)) for i in range(replicates))
+    jobs = (Job(i, cost, partial(plan.run, setup, seeds[i], i == 0)) for i in range(replicates))
     variables: dict[str, Any] = {
         name: (("replicate", *dims), np.empty((replicates, *plan.shape(dims)), dtype))
         for name, (dims, dtype) in plan.layout.items()
@@ -121,7 +120,8 @@ def simulate(
         for batch in outcomes:
             for i, arrays in batch:
                 if isinstance(arrays, BaseException):
-                    arrays.add_note(f"in replicate {i}, which is CellModel(..., rng={seeds[i]})")
+                    made = (model_class or CellModel).__name__
+                    arrays.add_note(f"in replicate {i}, which is {made}(..., rng={seeds[i]})")
                     raise arrays
                 for name, values in arrays.items():
                     if name in plan.layout:
@@ -141,11 +141,8 @@ def simulate(
     for name, values in ragged.items():
         variables[name], labels = stack(name, values)
         coords |= labels
-    own = {"cell_class": cell_class.__qualname__} if cell_class else {}
-    own |= {"rule": histories.as_json(rule)} if rule else {}
-    return make_result(
-        p, by_class(p, variables), "ensemble", coords, seed=seed, engine=recipe.engine, **own
-    )
+    provenance = recipe.provenance(keywords)
+    return make_result(p, by_class(p, variables), "ensemble", coords, seed=seed, **provenance)
 
 
 @dataclass(frozen=True)
@@ -153,8 +150,7 @@ class Plan:
     """What each replicate runs and records."""
 
     parameters: Parameters
-    recipe: Any = None
-    rule: Any = None
+    reported: tuple[str, ...] = ()  # the names of the user's reporters
     lattices: bool | str = False
     fields: bool = False
     lineage: bool = False
@@ -205,23 +201,24 @@ class Plan:
         check_records(p, False, self.lineage, self.tracks, replicates)
         check_start(p)
 
-    def run(self, seed: int, first: bool) -> dict[str, Any]:
-        p = self.parameters
+    def run(self, setup: Setup, seed: int, first: bool) -> dict[str, Any]:
         ours = {name: Fresh(read) for name, read in self._readers().items() if name in self.layout}
-        model = CellModel(
-            lattices="lattice" in self.layout,
-            lineage=self.lineage,
-            tracks=self.tracks,
-            at_counts=self.counts,
-            **self.recipe.keywords(p, self.rule, seed, ours),
-        )
-        for _ in p.times[1:]:
-            model.step()
+        with setup.fresh():
+            model = setup.make(
+                seed,
+                ours,
+                lattices="lattice" in self.layout,
+                lineage=self.lineage,
+                tracks=self.tracks,
+                at_counts=self.counts,
+            )
+            setup.finish(model)
+        return self._arrays(model, first)
 
+    def _arrays(self, model: CellModel, first: bool) -> dict[str, Any]:
+        p = self.parameters
         records: dict[str, Any] = model.datacollector.model_vars
-        arrays = {
-            name: records[name] for name in (*self.layout, *self.recipe.reported) if name in records
-        }
+        arrays = {name: records[name] for name in (*self.layout, *self.reported) if name in records}
         if not p.types:
             arrays["class_density"] = (
                 np.transpose([records[f"stage_{k + 1}"] for k in range(p.stages)]) / p.sites

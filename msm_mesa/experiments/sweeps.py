@@ -15,7 +15,6 @@ import pandas as pd
 from ..analysis.correlation import beyond_profile, pair_correlation
 from ..continuum.radial import make_mesh
 from ..continuum.solver import solve_continuum
-from ..engines.checks import check_no_settings
 from ..model import CellModel
 from ..parameters import Parameters
 from ..parameters.errors import refuse, warn
@@ -28,10 +27,10 @@ from ..parameters.start import same_start
 from ..parameters.validators import is_number
 from ..results.collector import Fresh, standard_columns
 from ..results.files import PathLike, writable_folder
-from .grid import Grid, Point
 from .parallel.journal import Journal, open_journal
 from .parallel.workers import Job, Runner, estimate_seconds
-from .recipe import Recipe
+from .points import Point, Points
+from .recipe import Recipe, Setup, as_keywords
 
 _REAL_COLUMNS = ("sim_time", "density", "pcf", "pcf_bias", "continuum_density", "column_error")
 
@@ -45,6 +44,7 @@ def sweep(
     seed: Any = None,
     out: PathLike | None = None,
     engine: str = "auto",
+    model_class: type | None = None,
     cell_class: type | None = None,
     rule: Mapping[str, Any] | None = None,
     rule_version: Any = None,
@@ -67,6 +67,7 @@ def sweep(
         out: A folder that keeps each run as it finishes. Calling again with the same folder runs
             only what is missing, and without a seed it goes on with the folder's.
         engine: As for `simulate`.
+        model_class: Likewise. The keywords of its own `__init__` can be swept too.
         cell_class: Likewise, as are `rule`, `workers`, `executor` and `progress`.
         rule_version: Raise it when a rule has changed in a way that its code does not show, as by
             a file that it reads. A folder of another version is then refused.
@@ -84,34 +85,33 @@ def sweep(
         >>> table = msm.sweep({"motility_rate": [1, 10, 100]}, replicates=5, rng=1)
         >>> table.query("sim_time == 7").groupby("motility_rate").density.mean()
     """
-    if not isinstance(rule, Mapping | None):
-        refuse("rule", rule, "a mapping of the cell_class's settings to their values")
-    settings = {f"rule.{name}": value for name, value in (rule or {}).items()}
-    check_no_settings(cell_class, [*keywords, *(grid.keys() if hasattr(grid, "keys") else ())])
-    points = Grid(grid, keywords | settings)
+    recipe = Recipe(engine, cell_class, model_reporters, model_class)
+    recipe.check_names([*keywords, *(grid.keys() if hasattr(grid, "keys") else ())])
+    points = Points(grid, keywords | as_keywords(rule), recipe)
     replicates = REPLICATES("replicates", replicates)
     points.check(replicates)
-    recipe = Recipe(engine, cell_class, model_reporters)
     method = Method(
-        recipe, check_flag("pcf_bias", pcf_bias), check_flag("continuum_error", continuum_error)
+        recipe.reported,
+        check_flag("pcf_bias", pcf_bias),
+        check_flag("continuum_error", continuum_error),
     )
+    if recipe.own:
+        taken = {"replicate", "seed", *standard_columns(1000), *_REAL_COLUMNS}
+        recipe.check_reported(taken | points.axes.keys())
+        for name in taken & points.axes.keys():
+            raise ValueError(f"{name} is a column of every sweep: give that keyword another name")
     events = 0.0
     for point in points:
-        taken = (
-            {*points.axes, "replicate", "seed", *standard_columns(1000), *_REAL_COLUMNS}
-            if recipe.reported
-            else ()
-        )
-        recipe.check(point.parameters, point.rule, taken)
         events += replicates * expected_events(point.parameters) if recipe.own else 0
         if continuum_error:
             make_mesh(point.parameters)  # refuses a PDE that cannot be solved
     runner = Runner(workers, executor, progress, reuse=not recipe.own)
     unseeded, seed = rng is None and seed is None, as_seed(rng, seed)
-    description = {**points.describe(), **method.describe()}
+    description = {**points.describe(), **method.describe(), **recipe.describe()}
     description |= {} if rule_version is None else {"rule_version": as_text(rule_version)}
     reach = recipe.own and recipe.own.reach
-    for name, value in recipe.try_out(point.parameters, point.rule, events).items():
+    assert point.setup
+    for name, value in recipe.try_out(point.setup, events).items():
         _as_number(name, value)
 
     with ExitStack() as stack:
@@ -122,7 +122,7 @@ def sweep(
         journal.claim(
             description | {"seed": seed}, *((reach.firm, reach.loose) if reach else ({}, {}))
         )
-        ran, failures = _run_missing(points, replicates, seed, method, journal, runner)
+        ran, failures = _run_missing(points, replicates, seed, method, journal, runner, recipe.pace)
         table = _table(points, replicates, seed, method, journal)
 
     table.attrs = {"seed": seed, "new_runs": ran, "failures": failures}
@@ -139,28 +139,24 @@ def sweep(
 class Method:
     """How each run is carried out, and what it adds to the standard columns."""
 
-    recipe: Recipe
+    reported: tuple[str, ...]  # the names of the user's reporters
     pcf_bias: bool
     continuum_error: bool
 
     def describe(self) -> dict[str, Any]:
-        recipe = self.recipe
-        cell_class = recipe.own and recipe.own.contents["cell_class"]
-        own = {"cell_class": cell_class.__name__} if cell_class else {}
-        own |= {"model_reporters": list(recipe.reported)} if recipe.reported else {}
-        extras = {"pcf_bias": self.pcf_bias, "continuum_error": self.continuum_error}
-        return {"engine": recipe.engine, **extras, **own}
+        return {"pcf_bias": self.pcf_bias, "continuum_error": self.continuum_error}
 
     def columns(self, stages: int, types: Any) -> list[str]:
         return [
             *standard_columns(stages, types),
             *["pcf", "pcf_bias"] * self.pcf_bias,
             *["continuum_density", "column_error"] * self.continuum_error,
-            *self.recipe.reported,
+            *self.reported,
         ]
 
-    def run(self, p: Parameters, rule: Any, seed: int) -> bytes:
+    def run(self, setup: Setup, seed: int) -> bytes:
         """One run's records, as little-endian float64 [time, column]."""
+        p = setup.parameters
         ours: dict[str, Any] = {}
         if self.pcf_bias:
             ours |= {"pcf": Fresh(_pcf), "pcf_bias": Fresh(_pcf_bias)}
@@ -170,27 +166,15 @@ class Method:
                 "continuum_density": Fresh(_now, limit["density"]),
                 "column_error": Fresh(_column_error, limit["profile"]),
             }
-        rows = mesa.batch_run(
-            _ToTheEnd,
-            {name: [value] for name, value in self.recipe.keywords(p, rule, seed, ours).items()},
-            number_processes=1,
-            data_collection_period=1,
-            max_steps=len(p.times) + 1,
-            display_progress=False,
-        )[: len(p.times)]
-        for name in self.recipe.reported:
-            for row in rows:
-                row[name] = _as_number(name, row[name])
-        columns = self.columns(p.stages, p.types)
-        return np.array([[row[name] for name in columns] for row in rows], dtype="<f8").tobytes()
-
-
-class _ToTheEnd(CellModel):
-    """As in `simulate`, a run has every record even if a rule clears `running`."""
-
-    def step(self) -> None:
-        super().step()
-        self.running = True
+        with setup.fresh():
+            model = setup.make(seed, ours)
+            mesa.batch_run(lambda **_: model, {}, max_steps=len(p.times), display_progress=False)
+            setup.finish(model)
+        records = model.datacollector.model_vars
+        for name in self.reported:
+            records[name] = [_as_number(name, value) for value in records[name]]
+        columns = [records[name] for name in self.columns(p.stages, p.types)]
+        return np.array(columns, dtype="<f8").T.tobytes()
 
 
 def _as_number(name: str, value: Any) -> float:
@@ -227,29 +211,33 @@ def _continuum(p: Parameters) -> dict[str, np.ndarray]:
 
 
 def _run_missing(
-    points: Grid, replicates: int, seed: int, method: Method, journal: Journal, runner: Runner
+    points: Points,
+    replicates: int,
+    seed: int,
+    method: Method,
+    journal: Journal,
+    runner: Runner,
+    pace: str,
 ) -> tuple[int, list[dict[str, Any]]]:
     """Return how many runs were added to the journal, and the failures."""
     count, seconds = 0, 0.0
     for point in points:
         missing = replicates - len(journal.finished(point.key, replicates))
         count += missing
-        seconds += missing * estimate_seconds(point.parameters, method.recipe.pace)
+        seconds += missing * estimate_seconds(point.parameters, pace)
 
     if count:
         journal.check_version()
 
     def jobs() -> Iterator[Job]:
-        for key, keywords, p, rule in points:
-            finished, cost = (
-                set(journal.finished(key, replicates)),
-                estimate_seconds(p, method.recipe.pace),
-            )
+        for key, keywords, p, setup in points:
+            assert setup
+            finished, cost = set(journal.finished(key, replicates)), estimate_seconds(p, pace)
             label = points.label(keywords)
             for i in range(replicates):
                 if i not in finished:
                     yield Job(
-                        (key, i, label), cost, partial(method.run, p, rule, replicate_seed(seed, i))
+                        (key, i, label), cost, partial(method.run, setup, replicate_seed(seed, i))
                     )
 
     failures = []
@@ -271,7 +259,7 @@ def _run_missing(
 
 
 def _table(
-    points: Grid, replicates: int, seed: int, method: Method, journal: Journal
+    points: Points, replicates: int, seed: int, method: Method, journal: Journal
 ) -> pd.DataFrame:
     seeds = np.array([replicate_seed(seed, i) for i in range(replicates)])
     runs: list[tuple[Point, np.ndarray]] = [
@@ -293,7 +281,7 @@ def _table(
     # A model with fewer stages or types has no cells in the others.
     types = {name: None for point, _ in runs for name in point.parameters.types or ()}
     for name in method.columns(max(point.parameters.stages for point, _ in runs), types):
-        real = name in _REAL_COLUMNS or name in method.recipe.reported
+        real = name in _REAL_COLUMNS or name in method.reported
         columns[name] = np.zeros(replicate.size, float if real else np.int64)
     start = 0
     for point, rows in runs:

@@ -4,16 +4,14 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...engines.checks import check_no_settings, check_rule
-from ...engines.choice import check_engine
 from ...parameters import Parameters
-from ...parameters.dotted import rule_apart
 from ...parameters.errors import refuse, warn
 from ...parameters.keywords import KEYWORDS, as_text, check_names, checked
 from ...parameters.limits import check_output_size
@@ -25,6 +23,7 @@ from ...results.files import PathLike
 from ..ensemble import simulate
 from ..parallel.user_code import Parcel
 from ..parallel.workers import Runner
+from ..recipe import Recipe, as_keywords
 from . import DEFAULT_RUNS, RUNS
 from .posterior import FIXED, calibrate
 from .priors import LEVELS, Priors
@@ -48,6 +47,7 @@ def infer(
     seed: Any = None,
     out: PathLike | None = None,
     engine: str = "auto",
+    model_class: type | None = None,
     cell_class: type | None = None,
     rule: Mapping[str, Any] | None = None,
     lattices: bool | Literal["example"] = False,
@@ -81,6 +81,7 @@ def infer(
         engine: As for `simulate`, as are `cell_class`, `rule`, `workers`, `executor`, `progress`
             and what a run records: `lattices`, `fields`, `lineage`, `tracks`, `pcf_distance`,
             `at_counts` and `model_reporters`.
+        model_class: Likewise. The keywords of its own `__init__` can have priors too.
         **fixed: Parameters that are known.
 
     Returns:
@@ -94,12 +95,12 @@ def infer(
         >>> msm.infer(observed, priors, summary=density, t_end=4, dt=2, rng=2).median()
     """
     unknown, budget = Priors(priors), RUNS("runs", runs)
-    check_no_settings(cell_class, (*unknown.names, *fixed))
-    check_names(name for name in (*unknown.names, *fixed) if not name.startswith("rule."))
-    if not isinstance(rule, Mapping | None):
-        refuse("rule", rule, "a mapping of the cell_class's settings to their values")
-    fixed = {name: checked(name, v) if name in KEYWORDS else v for name, v in fixed.items()}
-    fixed |= {f"rule.{name}": value for name, value in (rule or {}).items()}
+    recipe = Recipe(engine, cell_class, model_reporters, model_class)
+    recipe.check_names((*unknown.names, *fixed))
+    ours = [name for name in (*unknown.names, *fixed) if not recipe.is_own_keyword(name)]
+    check_names(name for name in ours if not name.startswith("rule."))
+    fixed |= {name: checked(name, fixed[name]) for name in fixed.keys() & ours & KEYWORDS.keys()}
+    fixed |= as_keywords(rule)
     for name in sorted(fixed.keys() & unknown.names):
         raise ValueError(f"{name} is given twice: with a prior, and as a fixed value")
     if not callable(summary):
@@ -117,11 +118,10 @@ def infer(
         "tracks": tracks,
     }
     options = recorded | {"pcf_distance": pcf_distance, "at_counts": check_counts(at_counts)}
-    options["engine"] = check_engine(engine, cell_class)
     code = {"cell_class": cell_class, "model_reporters": model_reporters}
-    simulator = _Summarised(
-        fixed, options, Parcel(code | {"others": {"summary": summary}}), labels, target.size
-    )
+    code |= {"model_class": model_class} if recipe.model_class else {}
+    parcel = Parcel(code | {"others": {"summary": summary}}, fixed)
+    simulator = _Summarised(recipe, parcel, options, labels, target.size)
     limits = Limits(
         simulator, unknown, None if max_events is None else POSITIVE("max_events", max_events)
     )
@@ -134,12 +134,12 @@ def infer(
             seed = store.description["fit"]["seed"]
         made = Runs(limits, unknown, target.size, seed, runner, store)
         if store:
-            description = _describe(target, unknown, fixed | options) | {"seed": seed}
-            reach = simulator.code.reach
+            description = _describe(target, unknown, fixed | options | {"engine": recipe.engine})
+            description |= {"seed": seed}
+            reach = parcel.reach
             if not (store.claim(description, reach.firm | reach.loose) or made.repeats_stored()):
                 raise store.refusal("the summary or the rule now gives other numbers")
-        own: dict[str, Any] = {"engine": options["engine"]}
-        own |= {"cell_class": cell_class.__qualname__} if cell_class else {}
+        own = recipe.provenance(fixed)
         draws = calibrate(made, target, budget, "infer", progress, **own).draws
     for doubt in _doubts(draws, limits):
         warn(doubt)
@@ -148,36 +148,44 @@ def infer(
 
 @dataclass(frozen=True)
 class _Summarised:
-    """One run of `simulate`, and the user's summary of it."""
+    """Runs of `simulate`, and the user's summary of each."""
 
-    fixed: dict[str, Any]
+    recipe: Recipe
+    code: Parcel  # with the fixed keywords as its values
     options: dict[str, Any]
-    code: Any
     labels: list[Any] | None
     size: int
 
     @property
     def pace(self) -> str:
-        compiled = self.options["engine"] == "compiled"
-        return "rules" if compiled and self.code.contents["cell_class"] else self.options["engine"]
+        return self.recipe.pace
 
     def parameters(self, draw: dict[str, Any]) -> Parameters:
-        rule, keywords = rule_apart(self.fixed | draw)
-        p = Parameters(**keywords)
-        check_rule(self.code.contents["cell_class"], rule, p)
-        return p
+        return self.recipe.setup(self.code.values | draw).parameters
 
-    def run(self, draw: dict[str, Any], seed: int) -> np.ndarray:
-        code = dict(self.code.contents)
-        summary = code.pop("others")["summary"]
-        result = simulate(
-            **self.fixed, **draw, **self.options, **code, rng=seed, workers=1, progress=False
-        )
-        with np.errstate(divide="ignore", invalid="ignore"):  # as in the log of no cells
-            numbers = _as_numbers("what summary gives", summary(result), self.labels)
-        if numbers.size != self.size:
-            raise ValueError(f"summary gives {numbers.size} numbers, and observed has {self.size}")
-        return numbers
+    @property
+    def run(self) -> Callable[[dict[str, Any], int], np.ndarray]:
+        """It leaves the recipe behind, so that the code goes to a worker only once."""
+        options = self.options | {"engine": self.recipe.asked}
+        return partial(_summarise, self.code, options, self.labels, self.size)
+
+
+def _summarise(
+    parcel: Parcel,
+    options: dict[str, Any],
+    labels: list[Any] | None,
+    size: int,
+    draw: dict[str, Any],
+    seed: int,
+) -> np.ndarray:
+    code, keywords = dict(parcel.contents), parcel.values | draw
+    summary = code.pop("others")["summary"]
+    result = simulate(**keywords, **options, **code, rng=seed, workers=1, progress=False)
+    with np.errstate(divide="ignore", invalid="ignore"):  # as in the log of no cells
+        numbers = _as_numbers("what summary gives", summary(result), labels)
+    if numbers.size != size:
+        raise ValueError(f"summary gives {numbers.size} numbers, and observed has {size}")
+    return numbers
 
 
 def _is_named(numbers: Any) -> bool:

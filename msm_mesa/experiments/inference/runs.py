@@ -1,6 +1,7 @@
 """A fit's runs. Run n has a seed of its own, so where and when it takes place does not matter."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from typing import Any, Protocol
@@ -22,7 +23,7 @@ _REPEATED = 8  # stored runs, to see whether edited code still gives their numbe
 
 
 class Simulator(Protocol):
-    """What is being fitted. It goes to the workers."""
+    """What is being fitted. Its `run` goes to the workers."""
 
     @property
     def pace(self) -> str:
@@ -31,7 +32,9 @@ class Simulator(Protocol):
     def parameters(self, draw: dict[str, Any]) -> Parameters:
         """Raises ValueError if the model does not allow the draw."""
 
-    def run(self, draw: dict[str, Any], seed: int) -> np.ndarray: ...
+    @property
+    def run(self) -> Callable[[dict[str, Any], int], np.ndarray]:
+        """From a draw and a seed to the summary."""
 
 
 class Limits:

@@ -14,10 +14,12 @@ import pickle
 import random
 import sys
 import sysconfig
+from collections.abc import Container, Iterable
 from contextlib import suppress
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -28,8 +30,9 @@ from ...engines.compiler.sources import definition
 UNKNOWN = "unknown"  # the digest of what cannot be pickled, which never counts as unchanged
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-_ADDING = ("append", "extend", "add", "write")
+ADDING = ("append", "extend", "add", "write")
 _MACHINERY = ("_abc_impl", "_datasets")
+_ANNOTATING = ("__annotate__", "__annotate_func__")  # which Python makes, from 3.14
 
 
 class _Pickler(pickle.Pickler):
@@ -48,8 +51,7 @@ class Reach:
         self.modules: set[str] = set()
         self.functions: list[FunctionType] = []
         self.generators: list[Any] = []
-        # A rule may come from an installed package of the lab's own.
-        self._own = {_package(thing) for thing in things if isinstance(thing, type)} - {"msm_mesa"}
+        self._own = own_packages(things)
         self._seen: dict[int, Any] = {}
         self._counters: set[str] = set()
         self._logs: set[str] = set()
@@ -109,12 +111,7 @@ class Reach:
                 self.modules.add(thing.__module__)
                 self._note(f"the bases of {thing.__name__}", thing.__bases__)
                 for member, value in vars(thing).items():
-                    magic = member.startswith("__") and not isinstance(value, FunctionType)
-                    if not (
-                        magic
-                        or member in _MACHINERY
-                        or type(value).__name__.endswith("_descriptor")
-                    ):
+                    if not is_machinery(member, value):
                         self._note(f"{thing.__name__}.{member}", value)
         elif isinstance(thing, FunctionType) and thing.__closure__ and not self._is_own(thing):
             self._digest(getattr(thing, "__wrapped__", None))  # a library's decorator
@@ -133,11 +130,7 @@ class Reach:
 
         used = [each for inner in within(code) for each in instructions(inner)]
         names = {value for _, value in used if isinstance(value, str)}
-        read = {value for operation, value in used if operation in ("LOAD_GLOBAL", "STORE_GLOBAL")}
-        values = {name: function.__globals__[name] for name in read & function.__globals__.keys()}
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            values[name] = cell.cell_contents if cell != type(cell)() else None
-        values |= {n: module for op, n in used if op == "IMPORT_NAME" and (module := _imported(n))}
+        values = variables_of(function)
 
         # What the rule itself counts up is no setting.
         via_class = {"type", "__class__"} & names or any(
@@ -153,7 +146,7 @@ class Reach:
             ),
         )
         self._counters |= {value for operation, value in used if operation in stores}
-        self._logs |= {a[1] for a, b in pairwise(used) if isinstance(a[1], str) and b[1] in _ADDING}
+        self._logs |= {a[1] for a, b in pairwise(used) if isinstance(a[1], str) and b[1] in ADDING}
         modules = set()
         while values:
             name, value = values.popitem()
@@ -168,13 +161,50 @@ class Reach:
         self.modules |= modules
 
     def _is_own(self, thing: Any) -> bool:
-        package = _package(thing)
-        module = thing if isinstance(thing, ModuleType) else sys.modules.get(package)
-        if package in self._own or package == "__main__":
-            return True
-        if package == "msm_mesa" or package in sys.stdlib_module_names:
-            return False
-        return not str(Path(getattr(module, "__file__", None) or "")).startswith(_INSTALLED)
+        return is_own(thing, self._own)
+
+
+def own_packages(things: Iterable[Any]) -> set[str]:
+    """A rule may come from an installed package of the lab's own."""
+    return {_package(thing) for thing in things if isinstance(thing, type)} - {"msm_mesa"}
+
+
+def is_own(thing: FunctionType | type | ModuleType, packages: Container[str]) -> bool:
+    """Whether it is the user's code, and not a library's."""
+    package = _package(thing)
+    module = thing if isinstance(thing, ModuleType) else sys.modules.get(package)
+    if package in packages or package == "__main__":
+        return True
+    if package == "msm_mesa" or package in sys.stdlib_module_names:
+        return False
+    return not str(Path(getattr(module, "__file__", None) or "")).startswith(_INSTALLED)
+
+
+def is_machinery(name: str, value: Any) -> bool:
+    """Whether Python or Mesa put this member in a class."""
+    magic = name.startswith("__") and not isinstance(value, FunctionType)
+    is_slot = type(value).__name__.endswith("_descriptor")
+    return magic or is_slot or name in _MACHINERY or name in _ANNOTATING
+
+
+def variables_of(function: FunctionType) -> dict[str, Any]:
+    """The globals that it names, the variables that it closes over and the modules it imports."""
+    code = function.__code__
+    names, imports = _globals_and_imports(code)
+    values = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            values[name] = cell.cell_contents
+        except ValueError:  # it has no value yet
+            values[name] = None
+    return values | {name: module for name in imports if (module := _imported(name))}
+
+
+@lru_cache(maxsize=1024)
+def _globals_and_imports(code: CodeType) -> tuple[set[str], list[str]]:
+    used = [each for inner in within(code) for each in instructions(inner)]
+    names = {name for operation, name in used if operation in ("LOAD_GLOBAL", "STORE_GLOBAL")}
+    return names, [name for operation, name in used if operation == "IMPORT_NAME"]
 
 
 def _imported(name: str) -> ModuleType | None:

@@ -59,11 +59,8 @@ class Journal:
             if there.get(name) != sweep.get(name)
         ]
         kept = stored.get("firm", firm)
-        owner = (
-            f"cell_class is {sweep['cell_class']}"
-            if "cell_class" in sweep
-            else "the reporters have their names"
-        )
+        classes = [f"{n} is {sweep[n]}" for n in ("model_class", "cell_class") if n in sweep]
+        owner = " and ".join(classes) or "the reporters have their names"
         edited = sorted(name for name in kept | firm if kept.get(name) != firm.get(name))
         if not differences and (
             edited := [n for n in edited if n not in loose and n not in stored.get("loose", ())]

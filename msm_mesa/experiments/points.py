@@ -3,19 +3,21 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..parameters.arrays import Densities
 from ..parameters.biology import RATE_KINDS
-from ..parameters.dotted import rule_apart
 from ..parameters.errors import refuse
 from ..parameters.keywords import KEYWORDS, Parameters, as_text, check_names, checked
 from ..parameters.limits import MAX_RUNS, check_output_size
 from ..parameters.resolve import REPLACES
 from ..parameters.start import check_start, one_stage_start
 from ..parameters.variants import RULES
+
+if TYPE_CHECKING:
+    from .recipe import Recipe, Setup
 
 _KEPT_POINTS = 10_000  # more are made again each time that they are walked
 
@@ -24,13 +26,17 @@ class Point(NamedTuple):
     key: str  # the same whatever order the parameters were named in
     keywords: dict[str, Any]
     parameters: Parameters
-    rule: dict[str, Any] | None
+    setup: "Setup | None"
 
 
-class Grid:
-    """Every combination of some values, or the rows of a table. A fixed keyword has one value."""
+class Points:
+    """Every combination of some values, or the rows of a table. A fixed keyword has one value.
 
-    def __init__(self, swept: Any, fixed: Mapping[str, Any]) -> None:
+    Without a recipe they can be checked, which needs no Mesa, but not run.
+    """
+
+    def __init__(self, swept: Any, fixed: Mapping[str, Any], recipe: "Recipe | None" = None):
+        self._recipe = recipe
         self.rows = len(swept) if hasattr(swept, "itertuples") else None
         if self.rows is None and not isinstance(swept, Mapping):
             refuse(
@@ -41,16 +47,19 @@ class Grid:
                 raise TypeError(f"{name} cannot be swept: give replicates=, and one rng= for all")
             if name in fixed or list(swept).count(name) > 1:
                 raise ValueError(f"{name} is given twice: in the grid, and as a keyword")
-        check_names(n for n in map(str, [*swept, *fixed]) if not n.startswith("rule."))
+        names = [str(name) for name in (*swept, *fixed)]
+        self._own = {name for name in names if recipe and recipe.is_own_keyword(name)}
+        check_names(n for n in names if not (n.startswith("rule.") or n in self._own))
         if self.rows is None:
-            self.axes = {name: _axis(name, values) for name, values in swept.items()}
+            self.axes = {name: self._axis(name, values) for name, values in swept.items()}
         elif self.rows:
             self.axes = {
-                name: [_checked(name, _cell(v)) for v in swept[name].tolist()] for name in swept
+                name: [self._checked(name, _cell(v)) for v in swept[name].tolist()]
+                for name in swept
             }
         else:
             raise ValueError("the grid's table has no rows")
-        self.axes |= {name: [_checked(name, value)] for name, value in fixed.items()}
+        self.axes |= {name: [self._checked(name, value)] for name, value in fixed.items()}
         for start, replaced in REPLACES.items():
             if all(value is not None for value in self.axes.get(start, [None])):
                 for name in replaced:
@@ -77,20 +86,27 @@ class Grid:
             if self.mixed and RULES[keywords["variant"]].exponential:
                 keywords = one_stage_start(keywords)  # so that one start can serve all six
             try:
-                rule, nested = rule_apart(keywords)
-                # As a plain dict, it is checked against t_end.
-                nested |= {"timeline": dict(nested["timeline"])} if nested.get("timeline") else {}
-                yield Point(key, keywords, Parameters(**nested), rule)
+                yield self._point(key, keywords)
             except ValueError as error:
                 where = self.label(keywords)
                 raise ValueError(f"at {where}: {error}" if where else str(error)) from None
+
+    def _point(self, key: str, keywords: dict[str, Any]) -> Point:
+        given = dict(keywords)
+        if given.get("timeline") and "timeline" not in self._own:
+            given["timeline"] = dict(given["timeline"])  # only then is it checked against t_end
+        if self._recipe is None:
+            return Point(key, keywords, Parameters(**given), None)
+        setup = self._recipe.setup(given)
+        return Point(key, keywords, setup.parameters, setup)
 
     def check(self, replicates: int) -> None:
         """Refuse the grid if any point is bad, or if the table would be too large."""
         if self.size * replicates > MAX_RUNS:
             refuse("points × replicates", self.size * replicates, f"at most {MAX_RUNS:,} runs")
         rows = stages = 0.0
-        for _, _, p, _ in self:
+        for point in self:
+            p = point.parameters
             check_start(p)
             rows += replicates * (p.t_end / p.dt + 1)
             stages = max(stages, p.stages)
@@ -104,12 +120,38 @@ class Grid:
     def describe(self) -> dict[str, Any]:
         """The values of each parameter that is not simply at its default, as text."""
         texts = {name: [as_text(value) for value in values] for name, values in self.axes.items()}
-        given = {
-            n: t
-            for n, t in texts.items()
-            if n not in KEYWORDS or t != [as_text(KEYWORDS[n].default)]
-        }
+        if self._recipe and self._recipe.model_class:  # which may have defaults of its own
+            given = {f"the keyword {name}": values for name, values in texts.items()}
+        else:
+            usual = {name: [as_text(KEYWORDS[name].default)] for name in texts.keys() & KEYWORDS}
+            given = {name: values for name, values in texts.items() if values != usual.get(name)}
         return given | ({"rows": self.rows} if self.rows else {})
+
+    def _kind(self, name: str) -> Any:
+        return None if name in self._own else kind_of(name)
+
+    def _checked(self, name: str, value: Any) -> Any:
+        if kind := self._kind(name):
+            return checked(name, value) if name in KEYWORDS else kind(name, value)
+        return value.item() if isinstance(value, np.generic) else value
+
+    def _axis(self, name: str, values: Any) -> list[Any]:
+        """The values to sweep. A list that is itself one value, as `stage_rates` is, stays one."""
+        kind = self._kind(name)
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            return [self._checked(name, values)]
+        # A list of profiles [x] would pass for one profile [stage, x], which must be an array.
+        listed = isinstance(values, list | tuple) and isinstance(kind, Densities)
+        if kind and not (listed and any(np.ndim(value) >= kind.axes for value in values)):
+            try:
+                return [self._checked(name, values)]
+            except ValueError:
+                pass
+        ordered = sorted(values, key=repr) if isinstance(values, set | frozenset) else values
+        axis = [self._checked(name, value) for value in itertools.islice(ordered, MAX_RUNS + 1)]
+        if not axis or len(set(map(as_text, axis))) < len(axis):
+            refuse(f"the values of {name}", values, "one or more, each listed once")
+        return axis
 
 
 def kind_of(name: str) -> Any:
@@ -122,29 +164,3 @@ def kind_of(name: str) -> Any:
 def _cell(value: Any) -> Any:
     """In a column of numbers, pandas writes None as NaN."""
     return None if isinstance(value, float) and math.isnan(value) else value
-
-
-def _checked(name: str, value: Any) -> Any:
-    if name in KEYWORDS:
-        return checked(name, value)
-    kind = kind_of(name)
-    return kind(name, value) if kind else value.item() if isinstance(value, np.generic) else value
-
-
-def _axis(name: str, values: Any) -> list[Any]:
-    """The values to sweep. A list that is itself one value, such as `stage_rates`, stays one."""
-    kind = kind_of(name)
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-        return [_checked(name, values)]
-    # A list of profiles [x] would pass for one profile [stage, x], so that one must be an array.
-    listed = isinstance(values, list | tuple) and isinstance(kind, Densities)
-    if kind and not (listed and any(np.ndim(value) >= kind.axes for value in values)):
-        try:
-            return [_checked(name, values)]
-        except ValueError:
-            pass
-    ordered = sorted(values, key=repr) if isinstance(values, set | frozenset) else values
-    axis = [_checked(name, value) for value in itertools.islice(ordered, MAX_RUNS + 1)]
-    if not axis or len(set(map(as_text, axis))) < len(axis):
-        refuse(f"the values of {name}", values, "one or more, each listed once")
-    return axis
