@@ -238,6 +238,6 @@ class Plan:
         p = self.parameters
         readers = {"profile": attrgetter("profile"), "class_profile": cells.class_profile}
         readers["pcf"] = lambda model: pair_correlation(
-            model.lattice, self.pcf_distance, p.periodic, p.mask
+            model.lattice, self.pcf_distance, p.periodic, p.mask, geometry=p.geometry
         )
         return readers | ({"class_density": cells.class_density} if p.types else {})

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..parameters.arrays import Densities
+from ..parameters.arrays import Array, Densities
 from ..parameters.biology import RATE_KINDS
 from ..parameters.errors import refuse
+from ..parameters.geometry import dimensions
 from ..parameters.keywords import KEYWORDS, Parameters, as_text, check_names, checked
 from ..parameters.limits import MAX_RUNS, check_output_size
 from ..parameters.resolve import REPLACES
@@ -51,6 +52,10 @@ class Points:
         self._own = {name for name in names if recipe and recipe.is_own_keyword(name)}
         check_names(n for n in names if not (n.startswith("rule.") or n in self._own))
         if self.rows is None:
+            self._dimensions = 2
+            if "geometry" in names and "geometry" not in self._own:
+                geometries = self._axis("geometry", {**swept, **fixed}["geometry"])
+                self._dimensions = max(map(dimensions, geometries))
             self.axes = {name: self._axis(name, values) for name, values in swept.items()}
         elif self.rows:
             self.axes = {
@@ -140,9 +145,7 @@ class Points:
         kind = self._kind(name)
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             return [self._checked(name, values)]
-        # A list of profiles [x] would pass for one profile [stage, x], which must be an array.
-        listed = isinstance(values, list | tuple) and isinstance(kind, Densities)
-        if kind and not (listed and any(np.ndim(value) >= kind.axes for value in values)):
+        if kind and not self._holds_arrays(kind, values):
             try:
                 return [self._checked(name, values)]
             except ValueError:
@@ -152,6 +155,15 @@ class Points:
         if not axis or len(set(map(as_text, axis))) < len(axis):
             refuse(f"the values of {name}", values, "one or more, each listed once")
         return axis
+
+    def _holds_arrays(self, kind: Any, values: Any) -> bool:
+        """Whether these are several arrays, which could pass for one with another axis."""
+        if not (isinstance(kind, Array) and isinstance(values, list | tuple | np.ndarray)):
+            return False
+        axes = 1 if kind.dimensions[0] == 1 else self._dimensions
+        if isinstance(kind, Densities) and isinstance(values, np.ndarray):
+            return values.ndim > axes + 1  # its first axis may be the stages
+        return any(np.ndim(value) >= axes for value in values)
 
 
 def kind_of(name: str) -> Any:

@@ -187,9 +187,8 @@ def _as_number(name: str, value: Any) -> float:
 
 def _pcf(model: CellModel) -> float:
     p = model.parameters
-    return beyond_profile(
-        pair_correlation(model.lattice, 1, p.periodic, p.mask)[0], model.profile, p
-    )
+    pcf = pair_correlation(model.lattice, 1, p.periodic, p.mask, geometry=p.geometry)
+    return beyond_profile(pcf[0], model.profile, p)
 
 
 def _pcf_bias(model: Any) -> float:
