@@ -25,9 +25,9 @@ from .parameters.seeds import as_seed
 from .parameters.signatures import takes_parameters
 from .parameters.start import check_start, first_lattices
 from .results import cells
-from .results.collector import Collector, Fresh
+from .results.collector import Collector, Fresh, warn_of_passed
 from .space.grid import Grid
-from .space.versions import LazyModel, scenario_values
+from .space.versions import LazyModel, in_batch_run, scenario_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -142,6 +142,8 @@ class CellModel(LazyModel):
         for pos, attributes in (carried or {}).items():
             vars(self.grid[pos]).update(attributes)
         self._take_snapshots(0.0)
+        if self.snapshots and not checked:
+            warn_of_passed(list(self.snapshots))
         if engine == "auto" and cell_class:
             advise(cell_class, expected_events(p), self._population.try_compiling)
 
@@ -156,9 +158,11 @@ class CellModel(LazyModel):
             tables,
         )
         self.datacollector.collect(self)
+        if self._finished and not in_batch_run():  # which needs a step in order to give a row
+            self.running = False
 
     def step(self) -> None:
-        """Run every event up to the next record, and record. Past `t_end`, stop running."""
+        """Run every event up to the next record, and record. At `t_end`, stop running."""
         if self._finished:  # a subclass's step may call this several times
             return
         times, periods = self._parameters.times, self._parameters._periods
@@ -277,12 +281,8 @@ class CellModel(LazyModel):
             f"{p.width} × {p.height}, {p.variant}, {self.engine} engine, seed {self.seed}>"
         )
 
-    def __getstate__(self) -> Any:
-        self._population.settle()
-        return super().__getstate__()
-
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        super().__setstate__(state)
         if "_population" not in state:
             _released.upgrade(self, Population)
 

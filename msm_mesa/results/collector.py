@@ -1,15 +1,19 @@
 """The model's DataCollector. Every result, table and picture is made from its records."""
 
+import copy
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 from mesa import DataCollector
 
 from ..parameters import Parameters
 from ..parameters.errors import did_you_mean, refuse, warn
 
 COUNTERS = ("attempts", "failures", "events")
+_MUTABLE = (list, dict, set, np.ndarray)
+_CONSTANT = frozenset({int, float, bool, str, type(None)})
 
 
 def standard_columns(stages: int, types: Any = None) -> list[str]:
@@ -37,6 +41,36 @@ def _attribute(name: str, agent: Any) -> Any:
 
 def _with_arguments(function: Callable[..., Any], arguments: Any, agent: Any) -> Any:
     return function(agent, *arguments)
+
+
+def warn_of_passed(counts: list[int]) -> None:
+    warn(
+        f"the cells start above at_counts={counts}, so the time given for that is 0. It times a "
+        "rise: to time a fall, give stop_below"
+    )
+
+
+def retake_last_record(model: Any) -> None:
+    """Of a DataCollector of ours, or of a subclass's own."""
+    collector = model.datacollector
+    for column in (*collector.model_vars.values(), getattr(collector, "_collection_steps", [])):
+        del column[-1:]
+    collector.collect(model)
+
+
+def _as_they_are_now(rows: list[Any], model: Any) -> list[Any]:
+    """Copy whatever might change later, such as a cell's list. The model and its cells stay."""
+    if all(map(_is_constant, rows)):
+        return rows
+    memo = {id(each): each for each in (model, *model._all_agents._members)}
+    try:
+        return copy.deepcopy(rows, memo)
+    except TypeError:  # such as an open file, which no copy could hold still
+        return rows
+
+
+def _is_constant(value: Any) -> bool:
+    return all(map(_is_constant, value)) if type(value) is tuple else type(value) in _CONSTANT
 
 
 class Fresh(partial[Any]):
@@ -112,8 +146,20 @@ class Collector(DataCollector):
             super().collect(model)
         finally:
             self.model_reporters = reporters
+        # Mesa 3.3 copies nothing that an agent reporter gives, and 3.5 nothing inside a tuple.
+        if self.agent_reporters:
+            rows = next(reversed(self._agent_records.values()))
+            rows[:] = _as_they_are_now(rows, model)
+        if self.agenttype_reporters:
+            for rows in next(reversed(self._agenttype_records.values())).values():
+                rows[:] = _as_they_are_now(rows, model)
         if self._unseen:
             self._look_for_slips(model)
+
+    def add_table_row(self, table_name: str, row: Any, ignore_missing: bool = False) -> None:
+        """With a copy of any list, dictionary, set or array in it, which may change later."""
+        row = {n: copy.copy(row[n]) if isinstance(row[n], _MUTABLE) else row[n] for n in dict(row)}
+        super().add_table_row(table_name, row, ignore_missing)
 
     def _look_for_slips(self, model: Any) -> None:
         """A rule may give cells an attribute later on, so only a near miss is refused at once."""

@@ -1,7 +1,9 @@
 """Everything that depends on Mesa's internals, or differs between Mesa 3.3 and 3.5."""
 
 import math
+import sys
 from collections.abc import Callable
+from functools import cache
 from random import Random
 from typing import Any
 
@@ -37,6 +39,20 @@ def scenario_values(scenario: Any, names: Any, given: dict[str, Any]) -> dict[st
         if not np.array_equal(held[name], given[name]):
             warn(f"the scenario's {name} has no effect, since it is also given as a keyword")
     return held
+
+
+def in_batch_run() -> bool:
+    frame: Any = sys._getframe()
+    while frame and frame.f_globals.get("__name__") != "mesa.batchrunner":
+        frame = frame.f_back
+    return frame is not None
+
+
+@cache
+def _mesas_internals() -> frozenset[str]:
+    """The attributes of a model that only this version of Mesa can read."""
+    plain = {"running", "steps", "rng", "random", "_rng", "_seed", "_all_agents", "_agents_by_type"}
+    return frozenset(vars(mesa.Model(rng=0)).keys() - plain)
 
 
 class LiveAgentSet(_ModelAgentSet):
@@ -96,10 +112,11 @@ class LiveAgentSet(_ModelAgentSet):
 class LazyModel(mesa.Model):
     """A Mesa model whose agents may lag behind it until somebody looks.
 
-    It never writes `time` or `steps`, which belong to Mesa.
+    It leaves `time` and `steps` to Mesa, but for the end of a `batch_run`.
     """
 
     _population: Any
+    _record: int
     _in_step = False
 
     def __init__(self, seed: int, scenario: Any) -> None:
@@ -125,12 +142,51 @@ class LazyModel(mesa.Model):
                 collector.collect(self)
 
     def _step_or_stop(self) -> None:
-        """Stop one call late, as Mesa 3.3's batch_run drops the step that stops a model. That
-        call must not reach a subclass's `step`."""
-        if self._finished:
-            self.running = False
-        else:
+        """A call after the end must not reach a subclass's `step`."""
+        if not self._finished:
             type(self).step(self)
+            self._after_step()
+        if self._finished:  # whatever a subclass has set
+            self.running = False
+        # Before Mesa 3.5, batch_run gives a row for each step, and the start takes one of them.
+        if not self.running and in_batch_run():
+            self.steps = max(self.steps, self._record + 1)
+
+    def _after_step(self) -> None:
+        """After a subclass's part of it too."""
+
+    # A pickle leaves Mesa's internals out, so that it opens under another version of Mesa.
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._population.settle()
+        if self._needs_mesas_internals():
+            return vars(self).copy()
+        state = {n: value for n, value in vars(self).items() if n not in _mesas_internals()}
+        return state | {"_held_agents": list(self._all_agents._members)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (agents := state.pop("_held_agents", None)) is not None:
+            mesa.Model.__init__(self, rng=state["_seed"])
+            self._user_step = lambda: None
+            for _ in range(state["steps"]):  # to wind Mesa's clock on, however it keeps one
+                self.step()
+            self._user_step = self._step_or_stop
+            vars(self).get("_agents", {}).update(dict.fromkeys(agents))
+        vars(self).update(state)
+
+    def _needs_mesas_internals(self) -> bool:
+        """Whether a user has put something there, as Mesa 3.5 allows, or has a `__setstate__`."""
+        held = vars(self)
+        return bool(
+            type(self).__setstate__.__module__.partition(".")[0] != "msm_mesa"
+            or held.get("_simulator")
+            or held.get("_time", self.steps) != self.steps
+            or len(held.get("_event_list", ())) > 1
+            or any(held.get("subscribers", {}).values())
+            or getattr(held.get("data_registry"), "datasets", None)
+            or getattr(held.get("_scenario"), "__dict__", {}).keys() - {"rng"}
+        )
 
     @property
     def agents_by_type(self) -> dict[type, Any]:
@@ -202,7 +258,7 @@ class LazyModel(mesa.Model):
                 "an earlier step was interrupted or failed, so this model cannot go on; "
                 "its records up to that step are intact"
             )
-        if not self.steps:
+        if not self.steps and "datacollector" in vars(self):
             self._before_the_first_step()
         self._in_step = True
         step(*arguments)

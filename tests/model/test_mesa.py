@@ -184,6 +184,55 @@ def test_a_subclass_steps_once_for_each_record():
     assert [*records(model).cells, len(model.agents)] == [80, 40, 20, 20]
 
 
+class Confluent(msm.CellModel):
+    def step(self):
+        super().step()
+        self.running = self.density < 0.3
+
+
+@pytest.mark.parametrize("model_class", [msm.CellModel, Confluent])
+@pytest.mark.parametrize("t_end", [0, 3])
+def test_a_loop_on_running_takes_one_pass_for_each_record(model_class, t_end):
+    model, passes = model_class(width=20, height=20, t_end=t_end, dt=1, rng=1), 0
+    while model.running:
+        model.step()
+        passes += 1
+    assert passes == model.steps == t_end
+
+
+def test_batch_run_gives_the_row_at_which_a_subclass_stops():
+    keywords = SMALL | {"rng": 1, "t_end": 9}
+    (row,) = mesa.batch_run(Confluent, keywords, display_progress=False)
+    assert row["density"] >= 0.3 and row["sim_time"] < 9
+
+
+def test_a_count_that_is_passed_at_the_start_is_named():
+    with pytest.warns(UserWarning, match=r"start above at_counts=\[5\].*stop_below"):
+        assert msm.CellModel(**SMALL, at_counts=[5, 30]).snapshots[5].time == 0
+
+
+def test_a_record_keeps_what_a_list_then_held():
+    class Tracked(msm.Cell):
+        def move(self):
+            self.path.append(self.pos)
+            self.model.datacollector.add_table_row("moves", {"path": self.path})
+
+        def __init__(self, model, **keywords):
+            super().__init__(model, **keywords)
+            self.path = []
+
+    each = {"path": "path", "nested": lambda cell: (1, cell.path)}
+    reporters = {"agent_reporters": each, "agenttype_reporters": {Tracked: each}}
+    alone = {"initial": [[1]], "motility_rate": 9, "t_end": 1, "tables": {"moves": ["path"]}}
+    collector = finished(cell_class=Tracked, **alone, **reporters, rng=1).datacollector
+    moves = [len(path) for path in collector.tables["moves"]["path"]]
+    assert moves == list(range(1, len(moves) + 1))
+    by_type = collector.get_agenttype_vars_dataframe(Tracked)
+    for table in (collector.get_agent_vars_dataframe(), by_type):
+        assert table.iloc[0].tolist() == [[], (1, [])]
+        assert len(table.path.iloc[-1]) == len(moves) > 1
+
+
 @pytest.mark.parametrize("reseed", ["reset_rng", "reset_randomizer"])
 def test_reseeded_copies_branch(engine, reseed):
     def future(seed):
