@@ -243,8 +243,10 @@ def test_parameters_of_version_2_open_as_they_were_given():
         with warnings.catch_warnings(action="ignore"):  # of what they leave unused
             fresh = msm.Parameters(**keywords)
         old = stored["given"][name]
+        assert old == fresh, name
         assert msm.Parameters.from_json(stored["json"][name]) == fresh, name
-        assert msm.Parameters(**old.keywords()) == fresh, name
+        with warnings.catch_warnings(action="ignore" if "unused" in name else "error"):
+            assert msm.Parameters(**old.keywords()) == fresh, name
         assert (old.rates, old.sites, old.times) == (fresh.rates, fresh.sites, fresh.times)
     assert stored["in force"].types["a"]["death_rate"] == 1
     assert stored["in force"].signal[0, 0] == 5

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..parameters import arrays, biology, validators
-from ..parameters.text import from_data, from_text
+from ..parameters import arrays, validators
+from ..parameters.text import TABLES, from_data, from_text
 from ..results.files import read_text
 
 METAVARS = {
@@ -20,7 +20,7 @@ METAVARS = {
     validators.Phases: "NAME:STAGES:DURATION,...",
     validators.StageOrPhase: "STAGE",
     validators.ByStage: "X,X,...|PHASE:X,...",
-    **dict.fromkeys((biology.Types, biology.Timeline), "TABLE"),
+    **dict.fromkeys(TABLES, "TABLE"),
     **dict.fromkeys((arrays.Array, arrays.Lattice, arrays.Mask, arrays.Densities), "FILE"),
 }
 _TRUTHS = {"true": 1.0, "false": 0.0}

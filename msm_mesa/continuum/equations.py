@@ -18,7 +18,7 @@ Slope = Callable[[float, np.ndarray], np.ndarray]
 
 def right_hand_side(p: Parameters, mesh: Mesh | Region) -> Slope:
     """The function (t, C) → dC/dt on flat arrays, as `solve_ivp` takes it, while `p` holds."""
-    leaving, motility, death, switching, movement, _ = zip(*p._types, strict=True)
+    leaving, motility, death, switching, movement, *_ = zip(*p._types, strict=True)
     z = len(p._geometry.directions)
     cycle = (mesh.neighbors, z, np.array(leaving), np.array(death), p.myopic, p.resets)
     adhesion = np.array([own.adhesion for own in movement])

@@ -14,7 +14,7 @@ from ..parameters.resolve import STARTS
 _TUNED = {"variant", "stages", "proliferation_rate", "motility_rate", "stage_rates", "phases"}
 _TUNED |= {"width", "height", "spacing", "boundary_x", "boundary_y", "mask", "t_end", "dt", *STARTS}
 _TUNED |= {"initial_density", "initial_columns", "initial_radius", "initial_stages"}
-_TUNED |= {"timeline", "signal"}
+_TUNED |= {"timeline", "signal", "survival", "passage", "add"}
 _LONG_RUN = 3e6  # events, which take agents some seconds
 _advised: WeakSet[type] = WeakSet()
 

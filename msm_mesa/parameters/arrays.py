@@ -7,7 +7,7 @@ import numpy as np
 
 from .errors import refuse
 from .limits import MAX_SITES
-from .validators import SWEPT, Integer, Number
+from .validators import FINITE, SWEPT, Integer, Number, is_number
 
 _SLACK = 1e-6  # a solver's densities can pass 0 or 1 by its rounding error
 
@@ -40,7 +40,24 @@ class Array:
 
     def check(self, name: str, array: np.ndarray) -> np.ndarray:
         for extreme in (array.min(), array.max()):
-            Number(-1e300, 1e300)(f"each site of {name}", extreme.item() + 0)
+            FINITE(f"each site of {name}", extreme.item() + 0)
+        return array.astype(float, order="C")
+
+
+@dataclass(frozen=True)
+class Level(Array):
+    """One number for all the sites, or an array with one for each."""
+
+    number: Number
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if is_number(value) or isinstance(value, float):
+            return self.number(name, value)
+        return super().__call__(name, value)
+
+    def check(self, name: str, array: np.ndarray) -> np.ndarray:
+        for extreme in (array.min(), array.max()):
+            self.number(f"each site of {name}", extreme.item() + 0)
         return array.astype(float, order="C")
 
 
@@ -82,6 +99,13 @@ class Densities(Array):
         densities = array.astype(float, order="C")
         check_densities(name, densities)
         return densities.clip(0, 1, out=densities)
+
+
+def check_shape(name: str, value: object, shape: tuple[int, ...]) -> None:
+    """Refuse an array of sites that does not fit the lattice."""
+    if isinstance(value, np.ndarray) and value.shape != shape:
+        sides = "width and height" if len(shape) == 2 else "width, height and depth"
+        refuse(name, value, f"of the lattice's shape, {shape} ({sides})")
 
 
 def check_densities(name: str, densities: np.ndarray) -> None:

@@ -1,19 +1,20 @@
-"""Cell types and treatments: checking them, and the rates that each type has at each time."""
+"""Cell types: checking them, and the rates that each has while some values are in force."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import validators
-from .arrays import Array
-from .errors import did_you_mean, refuse
-from .limits import MAX_CHANGES, MAX_TYPES
-from .validators import RATE, Frozen, Number
+from . import responses, validators
+from .errors import did_you_mean, refuse, refuse_unknown
+from .limits import MAX_TYPES
+from .responses import RESPONSES, Response
+from .validators import CHANCE, FINITE, RATE, ByType, Frozen, Kind, Number
+from .variants import RULES
 
 # What a type may set for itself, and a timeline may change.
-RATE_KINDS: dict[str, Any] = {
+RATE_KINDS: dict[str, Kind] = {
     "proliferation_rate": RATE,
     "stage_rates": validators.Rates(),
     "phases": validators.Phases(),
@@ -21,13 +22,19 @@ RATE_KINDS: dict[str, Any] = {
     "death_rate": RATE,
     "stage_motility": validators.ByStage("a factor"),
     "stage_death": validators.ByStage("a factor"),
-    "swap_probability": Number(0, 1),
+    "swap_probability": CHANCE,
     "adhesion": Number(0, 1, below=True),
     "bias": Number(-1, 1),
-    "chemotaxis": Number(-1e300, 1e300),
+    "chemotaxis": FINITE,
     "persistence": Number(0, 1, below=True),
 }
-SIGNAL = Array("an array [x, y(, z)] of finite numbers")
+OWN_KINDS: dict[str, Kind] = RATE_KINDS | {
+    "share": Number(0),
+    "switching": ByType(RATE),
+    "mutation": ByType(CHANCE),
+    "responses": RESPONSES,
+}
+CYCLES = ("phases", "stage_rates")  # each gives the cycle a shape, which proliferation_rate scales
 Values = Mapping[str, Any]
 
 
@@ -50,6 +57,25 @@ class CellType(NamedTuple):
     switching: tuple[float, ...]  # the rate of turning into each type
     movement: Movement
     phases: tuple[str, ...]  # the phase of each stage, if there are any
+    mutation: tuple[float, ...] = ()  # a daughter's chance of being each type; 0 for this one
+    responses: tuple[Response, ...] = ()
+
+
+class Cycle(NamedTuple):
+    """The stages as they were given, even if the variant makes one stage of them."""
+
+    rates: tuple[float, ...]
+    phases: tuple[str, ...]  # the phase of each stage, if there are any
+    pace: float  # 1 / the mean cycle time
+    waits: tuple[float, ...]  # in proportion to the mean time in each stage
+
+    def mean(self, by_stage: np.ndarray) -> np.ndarray:
+        """For one stage: the mean over the time that a cell would spend in each."""
+        if by_stage.min() == by_stage.max():
+            return by_stage[:1]
+        if math.inf in self.waits:
+            return by_stage[[self.waits.index(math.inf)]]
+        return np.average(by_stage, weights=self.waits, keepdims=True)
 
 
 class Types:
@@ -69,165 +95,113 @@ class Types:
 
 
 def _own(owner: str, key: Any, value: Any) -> Any:
-    name = f"{owner}.{key}"
-    if key == "switching":
-        if not isinstance(value, Mapping):
-            refuse(name, value, "a mapping of other types' names to rates")
-        return Frozen({to: RATE(f"{name}.{to}", rate) for to, rate in value.items()})
-    known = RATE_KINDS | {"share": Number(0)}
-    if key not in known:
-        allowed = f"one of {', '.join(known)} or switching"
-        refuse(f"each key of {owner}", key, allowed, did_you_mean(key, [*known, "switching"]))
-    return known[key](name, value)
+    if key not in OWN_KINDS:
+        hint = "; it belongs in a timeline" if key == "survival" else did_you_mean(key, OWN_KINDS)
+        refuse(f"each key of {owner}", key, f"one of {', '.join(OWN_KINDS)}", hint)
+    return OWN_KINDS[key](f"{owner}.{key}", value)
 
 
-class Timeline:
-    def __str__(self) -> str:
-        return f"a mapping of up to {MAX_CHANGES:,} times to the values that hold from then on"
-
-    def __call__(self, name: str, value: Any) -> Frozen | None:
-        if not (isinstance(value, Mapping) and len(value) <= MAX_CHANGES):
-            refuse(name, value, self, validators.SWEPT if validators.is_number(value) else "")
-        timeline = {}
-        for written, changes in value.items():
-            time = Number(0)(f"each time of {name}", validators.as_number(written))
-            if not isinstance(changes, Mapping) or time in timeline:
-                refuse(name, {written: changes}, f"{self}, each time once")
-            timeline[time] = Frozen(
-                {key: _change(f"{name}[{time:g}]", key, each) for key, each in _flat(changes)}
-            )
-        return Frozen(sorted(timeline.items())) or None
+def is_exponential(values: Values) -> bool:
+    return RULES[values["variant"]].exponential
 
 
-def _flat(changes: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """{"types": {"a": {"bias": 1}}}, as TOML writes it, is {"types.a.bias": 1}."""
-    for key, value in changes.items():
-        name = f"{prefix}{key}"
-        whole = name.rpartition(".")[2] in RATE_KINDS or name.startswith("rule.")
-        if isinstance(value, Mapping) and not whole and name.split(".")[0] in ("types", "rule"):
-            yield from _flat(value, f"{name}.")
-        else:
-            yield name, value
+def has_shape(values: Values) -> bool:
+    return any(values.get(name) is not None for name in CYCLES)
 
 
-def _change(when: str, key: str, value: Any) -> Any:
-    name, last = f"{key} in {when}", key.rpartition(".")[2]
-    if key.startswith("rule."):
-        return value
-    if key.startswith("types.") and ".switching." in key:
-        return RATE(name, value)
-    if key == "signal":
-        return SIGNAL(name, value)
-    if key not in RATE_KINDS and not (key.startswith("types.") and last in RATE_KINDS):
-        allowed = f"signal, rule.NAME, types.NAME.KEYWORD or one of {', '.join(RATE_KINDS)}"
-        refuse(f"what {when} changes", key, allowed, did_you_mean(key, RATE_KINDS))
-    return (
-        None
-        if value is None and last.startswith("stage_") and last != "stage_rates"
-        else RATE_KINDS[last](name, value)
-    )
+def each_type(values: Values) -> Iterator[tuple[str, Values]]:
+    """Each type's name, and its own values laid over the general ones. One type has no name."""
+    if not values["types"]:
+        yield "", values
+    for label, own in (values["types"] or {}).items():
+        merged = dict(values)
+        if has_shape(own):  # it comes with a pace of its own; the general phases still name it
+            merged |= {"proliferation_rate": None, "stage_rates": None}
+        merged |= own
+        merged["responses"] = {**(values["responses"] or {}), **(own.get("responses") or {})}
+        yield label, merged
 
 
-def changed(values: Values, changes: Values) -> dict[str, Any]:
-    """`values` with a type's own, or a treatment's, laid over them.
-
-    The cycle has a shape, from `stage_rates` or `phases`, which `proliferation_rate` scales. A new
-    shape comes with a pace of its own, and `phases` keep their names under new `stage_rates`.
-    """
-    new = dict(values)
-    if changes.keys() & {"phases", "stage_rates"}:
-        new |= {"proliferation_rate": None, "stage_rates": None}
-    types = dict(new.get("types") or {})
-    for key, value in changes.items():
-        if key.startswith("types."):
-            label, name, to = _inside_types(key, types)
-            own = types[label]
-            if to is not None:
-                value = Frozen({**own.get("switching", {}), to: value})
-            kept = {
-                k: v for k, v in changed(own, {name: value}).items() if v is not None or k == name
-            }
-            new["types"] = types = Frozen({**types, label: Frozen(kept)})
-        else:
-            new[key] = value
-    return new
+def named_phases(values: Values) -> Mapping[str, tuple[int, float]]:
+    """If there are no general phases, one type's phases name the stages of all."""
+    for each in (values, *(values["types"] or {}).values()):
+        if each.get("phases"):
+            return each["phases"]
+    return {}
 
 
-def _inside_types(key: str, types: Values) -> tuple[str, str, str | None]:
-    owner, switching, to = key.removeprefix("types.").partition(".switching.")
-    label, _, name = (owner, "", "switching") if switching else owner.rpartition(".")
-    if label not in types:
-        _unknown(f"the type in {key}", label, types, "types")
-    return label, name, to if switching else None
-
-
-def _unknown(name: str, value: Any, known: Any, keyword: str) -> None:
-    allowed = f"one of {', '.join(known)}" if known else f"named in {keyword}, which is not given"
-    refuse(name, value, allowed, did_you_mean(value, known))
-
-
-def resolve(values: Values, exponential: bool) -> tuple[CellType, ...]:
-    """Every type's rates. Without `types` there is one."""
-    types = values["types"] or {"": {}}
-    general = dict(values)
-    if not general["phases"]:  # one type's phases name the stages of all
-        layouts = (own["phases"] for own in types.values() if own.get("phases"))
-        general["names"] = next(layouts, None)
-    return tuple(
-        _resolve(changed(general, own), f"types.{label}." * bool(label), list(types), exponential)
-        for label, own in types.items()
-    )
-
-
-def _resolve(values: Values, owner: str, labels: list[str], exponential: bool) -> CellType:
-    stages, pace = values["stages"], values["proliferation_rate"]
-    shape = values["stage_rates"] or (values["phases"] and rates_of(values["phases"]))
-    shape = shape if shape and (any(shape) or pace is None) else (float(stages),) * stages
-    named = values["phases"] or values.get("names") or {}
-    phases = tuple(phase for phase, (n, _) in named.items() for _ in range(n))
-    for name, each in (("stage_rates", shape), ("phases", phases or shape)):
+def cycle_of(values: Values, owner: str = "") -> Cycle:
+    stages, wanted = values["stages"], values["proliferation_rate"]
+    rates = values["stage_rates"] or rates_of(values["phases"] or {})
+    if not rates or (not any(rates) and wanted is not None):
+        rates = (float(stages),) * stages
+    phases = tuple(phase for phase, (n, _) in named_phases(values).items() for _ in range(n))
+    for name, each in (("stage_rates", rates), ("phases", phases or rates)):
         if len(each) != stages:
-            refuse(
-                f"the stages of {owner}{name}",
-                len(each),
-                f"{stages}, as for every cell at every time",
-            )
-    waits = np.array([1 / rate if rate else math.inf for rate in shape])
-    if pace is not None and pace != 1 / sum(waits.tolist()):
-        if waits.sum() == math.inf:
-            refuse(f"{owner}proliferation_rate", pace, "left out if a stage's rate is 0")
-        even = min(shape) == max(shape)
-        shape = tuple(stages * pace if even else rate * waits.sum().item() * pace for rate in shape)
+            allowed = f"{stages}, as for every cell at every time"
+            refuse(f"the stages of {owner}{name}", len(each), allowed)
 
-    by_stage = [
-        values[rate] * per_stage(f"{owner}{factors}", values[factors], stages, phases)
-        for rate, factors in (("motility_rate", "stage_motility"), ("death_rate", "stage_death"))
-    ]
-    if exponential:  # one stage, with the mean over the time that a cell would spend in each
-        weights = waits if waits.sum() < math.inf else np.eye(stages)[np.argmax(waits)]
-        by_stage = [
-            e[:1] if np.ptp(e) == 0 else np.average(e, weights=weights, keepdims=True)
-            for e in by_stage
-        ]
-        shape, phases = (1 / sum(waits.tolist()) if pace is None else pace,), ()
+    waits = tuple(1 / rate if rate else math.inf for rate in rates)
+    if wanted is None or wanted == pace(rates):
+        return Cycle(rates, phases, pace(rates), waits)
+    if math.inf in waits:
+        refuse(f"{owner}proliferation_rate", wanted, "left out if a stage's rate is 0")
+    if min(rates) == max(rates):
+        return Cycle((stages * wanted,) * stages, phases, wanted, waits)
+    duration = float(np.sum(waits))
+    return Cycle(tuple(rate * duration * wanted for rate in rates), phases, wanted, waits)
 
-    switching = values.get("switching", {})
-    for label in switching:
-        if label not in labels or owner == f"types.{label}.":
-            others = [each for each in labels if owner != f"types.{each}."]
-            _unknown(f"each type in {owner}switching", label, others, "another of the types")
-    return CellType(
-        tuple(shape),
-        motility=tuple(by_stage[0].tolist()),
-        death=tuple(by_stage[1].tolist()),
-        switching=tuple(switching.get(label, 0.0) for label in labels),
-        movement=Movement(*(values[name] for name in Movement._fields)),
-        phases=phases,
-    )
+
+def pace(rates: Sequence[float]) -> float:
+    """1 / the mean cycle time."""
+    return 1 / sum(1 / rate if rate else math.inf for rate in rates)
 
 
 def rates_of(phases: Mapping[str, tuple[int, float]]) -> tuple[float, ...]:
     return tuple(n / duration for n, duration in phases.values() for _ in range(n))
+
+
+def resolve(values: Values) -> tuple[CellType, ...]:
+    """Every type's rates. Without `types` there is one."""
+    for rate in values["responses"] or ():
+        if str(rate).startswith("switching."):
+            refuse(
+                "each rate in responses", rate, "a general one", "; put it in a type's responses"
+            )
+    return tuple(_resolve(label, own) for label, own in each_type(values))
+
+
+def _resolve(label: str, values: Values) -> CellType:
+    owner = f"types.{label}." if label else ""
+    cycle, exponential = cycle_of(values, owner), is_exponential(values)
+
+    def by_stage(rate: str, factors: str) -> tuple[float, ...]:
+        rates = values[rate] * per_stage(
+            owner + factors, values[factors], values["stages"], cycle.phases
+        )
+        return tuple((cycle.mean(rates) if exponential else rates).tolist())
+
+    def by_type(key: str) -> tuple[float, ...]:
+        labels, given = list(values["types"] or [""]), values.get(key, {})
+        others = [each for each in labels if each != label]
+        for other in given:
+            if other not in others:
+                refuse_unknown(f"each type in {owner}{key}", other, others, "another of the types")
+        return tuple(given.get(each, 0.0) for each in labels)
+
+    mutation = by_type("mutation")
+    if sum(mutation) > 1 + 1e-12:
+        refuse(f"the sum of {owner}mutation", sum(mutation), "at most 1")
+    return CellType(
+        leaving=(cycle.pace,) if exponential else cycle.rates,
+        motility=by_stage("motility_rate", "stage_motility"),
+        death=by_stage("death_rate", "stage_death"),
+        switching=by_type("switching"),
+        movement=Movement(*(values[name] for name in Movement._fields)),
+        phases=() if exponential else cycle.phases,
+        mutation=mutation,
+        responses=responses.resolve(values, label, cycle.phases, exponential),
+    )
 
 
 def per_stage(
@@ -238,7 +212,7 @@ def per_stage(
         return np.full(stages, float(default))
     if isinstance(value, Mapping):
         for phase in value.keys() - set(phases):
-            _unknown(f"each phase in {name}", phase, dict.fromkeys(phases), "phases")
+            refuse_unknown(f"each phase in {name}", phase, dict.fromkeys(phases), "phases")
         return np.array([value.get(phase, default) for phase in phases], float)
     if len(value) != stages:
         refuse(name, value, f"{stages} numbers, one for each stage")
@@ -247,7 +221,9 @@ def per_stage(
 
 def shares(types: Values | None) -> np.ndarray:
     """Each type's part of the seeded cells. Those with no `share` divide what the others leave."""
-    given = np.array([own.get("share", np.nan) for own in (types or {"": {}}).values()])
+    if not types:
+        return np.ones(1)
+    given = np.array([own.get("share", np.nan) for own in types.values()])
     left, others = 1 - np.nansum(given), np.isnan(given)
     if (others.any() and left < -1e-9) or (not others.any() and left == 1):
         allowed = "at most 1, if some are left out" if others.any() else "above 0"

@@ -17,7 +17,7 @@ def continued_keywords(
     """The keywords that go on from `lattice`, without any that `changes` would contradict."""
     for name in changes.keys() & _OF_THE_START - {"initial"}:
         raise ValueError(f"{name} cannot be changed, since the lattice is the start")
-    given = p._keywords | vars(p).get("_cycle", {})  # an exponential variant remembers its cycle
+    given = p._given.values  # an exponential variant remembers its cycle
     derived = SET_BY_CYCLE if any(given[name] for name in CYCLES) else ()
     unwanted = {*_OF_THE_START, *derived, "width", "height", "depth"}
     kept = {n: v for n, v in given.items() if n not in unwanted and v is not DEFAULTS[n]}

@@ -36,6 +36,13 @@ def refuse(name: str, value: object, allowed: object, hint: str = "") -> NoRetur
     raise BadValue(name, f" must be {allowed}, not {shown}{hint}")
 
 
+def refuse_unknown(name: str, value: object, known: Iterable[str], keyword: str = "") -> NoReturn:
+    """Refuse a name that is not among the `known` ones, which `keyword` gives."""
+    listed = ", ".join(known)
+    allowed = f"one of {listed}" if listed else f"named in {keyword}, which is not given"
+    refuse(name, value, allowed, did_you_mean(value, known))
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep in the package this is called."""
     frame, level = sys._getframe(), 1

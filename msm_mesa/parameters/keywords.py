@@ -2,23 +2,26 @@
 
 import hashlib
 import json
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from . import arrays, biology, resolve, validators
-from .biology import RATE_KINDS, CellType, Movement
-from .dotted import undotted
-from .errors import did_you_mean, refuse
-from .geometry import STEPS, Geometry, dimensions
-from .limits import MAX_RECORDS, MAX_SITES, MAX_STAGES, MAX_TYPES
-from .resolve import CYCLES, SET_BY_CYCLE
-from .validators import Choice, Integer, Number
+from . import arrays, biology, doses, resolve, validators
+from .biology import CYCLES, RATE_KINDS, CellType, Movement
+from .chemicals import SIGNAL, Chemical, Chemicals, resolve_chemicals
+from .doses import DOSE_KINDS, Dose
+from .dotted import inner_kind, keyword_of, rule_settings, undotted
+from .errors import did_you_mean, refuse, warn
+from .geometry import STEPS, Geometry
+from .given import Given, InForce
+from .limits import MAX_CROWDING_RADIUS, MAX_SITES, MAX_STAGES, MAX_TYPES
+from .resolve import ONE_STAGE, SET_BY_CYCLE, Settlement
+from .responses import RESPONSES
+from .timeline import Entry, Timeline, changed, checked_entry, doses_in, keyword_changed, overruled
+from .validators import Choice, Integer, Kind, Number
 from .variants import RULES, VARIANTS
 
 _BOUNDARY = Choice(("periodic", "reflecting"))
@@ -28,15 +31,16 @@ _PROFILE = "a density for each column [x], or for each stage and column [stage, 
 _FIELD = "a density for each site [x, y(, z)], or for each stage and site [stage, x, y(, z)]"
 _TYPES = "a lattice [x, y(, z)] of the types' numbers, from 1"
 _MASK = "an array [x, y(, z)], true where a cell may be"
+ByStage = tuple[float, ...] | dict[str, float]
 
 
 class Keyword(NamedTuple):
     default: Any
-    kind: Callable[[str, Any], Any]  # checks a value; as a string, it says what is allowed
+    kind: Kind
     help: str
 
 
-def _keyword(default: Any, kind: Callable[[str, Any], Any], help: str) -> Any:
+def _keyword(default: Any, kind: Kind, help: str) -> Any:
     return field(default=default, metadata={"keyword": Keyword(default, kind, help)})
 
 
@@ -70,7 +74,7 @@ class Parameters:
     boundary_y: str = _keyword("periodic", _BOUNDARY, "top and bottom edges")
     initial_density: float = _keyword(0.01, Number(0, 1), "share of the seeded sites filled")
     initial_columns: int | None = _keyword(None, _SIDE, "seed only the first n columns")
-    initial_stages: Any = _keyword(
+    initial_stages: str | ByStage = _keyword(
         "first",
         validators.ByStage("a share", ("first", "asynchronous")),
         "stages of the seeded cells",
@@ -95,16 +99,20 @@ class Parameters:
     adhesion: float = _rate("adhesion", 0.0, "chance that each neighbour holds a moving cell back")
     bias: float = _rate("bias", 0.0, "preference for moving towards +x")
     persistence: float = _rate("persistence", 0.0, "chance that a move repeats the last direction")
-    stage_motility: Any = _rate("stage_motility", None, "factor on motility in each stage or phase")
-    stage_death: Any = _rate("stage_death", None, "factor on death in each stage or phase")
+    stage_motility: ByStage | None = _rate(
+        "stage_motility", None, "factor on motility in each stage or phase"
+    )
+    stage_death: ByStage | None = _rate(
+        "stage_death", None, "factor on death in each stage or phase"
+    )
     types: dict[str, dict[str, Any]] | None = _keyword(
         None, biology.Types(), "kinds of cell, each with its own rates, share and switching"
     )
     timeline: dict[float, dict[str, Any]] | None = _keyword(
-        None, biology.Timeline(), "the new values that rates take at given times"
+        None, Timeline(), "new rates, doses and passages at given times"
     )
     mask: np.ndarray | None = _keyword(None, arrays.Mask(_MASK), "the sites where a cell may be")
-    signal: np.ndarray | None = _keyword(None, biology.SIGNAL, "the cue that cells follow")
+    signal: np.ndarray | str | None = _keyword(None, SIGNAL, "the cue that cells follow")
     chemotaxis: float = _rate("chemotaxis", 0.0, "how strongly cells move up the signal")
     initial_radius: float | None = _keyword(
         None, validators.POSITIVE, "seed only a central disc or ball, of this radius in sites"
@@ -119,21 +127,59 @@ class Parameters:
     depth: int | None = _keyword(None, _SIDE, "sites along z, on a cubic lattice")
     boundary_z: str = _keyword("periodic", _BOUNDARY, "front and back faces, on a cubic lattice")
     initial_cells: int | None = _keyword(None, _SIDE, "seed this many sites, nearest to the centre")
+    stop_above: int | None = _keyword(
+        None, Integer(0, MAX_SITES), "end the run when there are more cells than this"
+    )
+    stop_below: int | None = _keyword(
+        None, Integer(1, MAX_SITES), "end the run when there are fewer cells than this"
+    )
+    responses: dict[str, dict[str, Any]] | None = _keyword(
+        None, RESPONSES, "how rates follow a chemical or the local crowding"
+    )
+    crowding_radius: int = _keyword(
+        1, Integer(1, MAX_CROWDING_RADIUS), "steps within which a cell feels crowding"
+    )
+    chemicals: dict[str, dict[str, Any]] | None = _keyword(
+        None, Chemicals(), "substances that diffuse, and that cells take up or secrete"
+    )
+    chemical_dt: float | None = _keyword(
+        None, validators.POSITIVE, "time step of the chemicals; without it, dt"
+    )
+    push: int = _keyword(0, Integer(0, MAX_SITES), "cells that a dividing cell may shove aside")
 
     def __init__(self, **keywords: Any) -> None:
-        check_names(keywords)
-        keywords = undotted(keywords)
-        given = {name: checked(name, value) for name, value in keywords.items()}
-        state = vars(self)
-        state["_given"] = given
-        state |= resolve.settle(DEFAULTS, given, keywords)
-        if self.t_end / self.dt > MAX_RECORDS:
-            refuse("t_end / dt", self.t_end / self.dt, f"at most {MAX_RECORDS:,} records")
-        _ = self._periods  # which checks the types and the timeline against each other
+        if "_in_force" in keywords:  # already checked
+            self._take(keywords["_in_force"])
+            return
+        settled = _settle(keywords)
+        self._take(_at_start(settled.values))
+        self._check()
+        for note in settled.notes:
+            warn(note)
+
+    def _take(self, in_force: InForce) -> None:
+        """Set the attributes, which is done once, as the class is frozen."""
+        shown = {name: in_force.values[name] for name in KEYWORDS}
+        if shown["proliferation_rate"] is None:
+            shown["proliferation_rate"] = biology.cycle_of(in_force.values).pace
+        if biology.is_exponential(shown):  # one stage, with the same mean cycle time
+            shown |= ONE_STAGE
+        vars(self).update(shown, _in_force=in_force)
+
+    def _check(self) -> None:
+        """Check the types, the chemicals and the timeline against each other."""
+        phases = self._types[0].phases
         if not (isinstance(self.initial_stages, str) or self._exponential):
-            biology.per_stage(
-                "initial_stages", self.initial_stages, self.stages, self._types[0].phases
-            )
+            biology.per_stage("initial_stages", self.initial_stages, self.stages, phases)
+        _ = self._chemicals
+        if not self.timeline:
+            resolve.check_needs(self._values, self._values, self._geometry)
+            return
+        last = self._periods[-1][1]._values
+        resolve.check_needs(self._values, last, self._geometry)
+        for time, then in self._periods:
+            resolve.check_needs(then._values, last, self._geometry)
+            then._dose(self.timeline.get(time, {}), f"timeline[{time:g}]")
 
     # What follows from the keywords
 
@@ -150,25 +196,17 @@ class Parameters:
     @cached_property
     def rates(self) -> tuple[float, ...]:
         """The rate of leaving each stage, however it was given. A type may have its own."""
-        return biology.resolve(self._values | {"types": None, **_NO_FACTORS}, self._exponential)[
-            0
-        ].leaving
+        cycle = biology.cycle_of(self._values)
+        return (cycle.pace,) if self._exponential else cycle.rates
 
     @cached_property
     def _geometry(self) -> Geometry:
-        axes = dimensions(self.geometry)
-        shape = (self.width, self.height, self.depth or 1)
-        edges = (self.boundary_x, self.boundary_y, self.boundary_z)
-        periodic = tuple(edge == "periodic" for edge in edges)
-        return Geometry(self.geometry, shape[:axes], periodic[:axes], self.mask, self.spacing)
+        return self._given.geometry
 
     @cached_property
     def centres(self) -> np.ndarray:
         """The centre of each site, [x, y, (z,) axis], in the unit of `spacing`."""
-        centres = np.stack(np.broadcast_arrays(*self._geometry.centres()), axis=-1)
-        centres *= self.spacing
-        centres.flags.writeable = False
-        return centres
+        return self._given.centres
 
     @property
     def diffusivity(self) -> float:
@@ -186,7 +224,7 @@ class Parameters:
         return self._geometry.sites
 
     @property
-    def _column_sites(self) -> Any:
+    def _column_sites(self) -> int | np.ndarray:
         return self._geometry.column_sites
 
     @property
@@ -197,13 +235,7 @@ class Parameters:
     @cached_property
     def times(self) -> tuple[float, ...]:
         """The times of the records: 0, dt, 2 dt, … and t_end."""
-        before_end = max(math.ceil(self.t_end / self.dt - 1e-9), self.t_end > 0)
-        # As a fraction, 3 × 0.1 is the 0.3 that a user will ask for, and 5 × (1/6) is 5/6.
-        simple = Fraction(self.dt).limit_denominator(10**6)
-        top, bottom = (
-            simple if float(simple) == self.dt else Fraction(str(self.dt))
-        ).as_integer_ratio()
-        return (*(i * top / bottom for i in range(before_end)), self.t_end)
+        return self._given.times
 
     # Types and treatments
 
@@ -211,15 +243,33 @@ class Parameters:
     def _exponential(self) -> bool:
         return RULES[self.variant].exponential
 
-    @cached_property
-    def _values(self) -> dict[str, Any]:
-        """The keywords, with the cycle as it was given even if the variant has only one stage."""
-        return {name: getattr(self, name) for name in KEYWORDS} | vars(self).get("_cycle", {})
+    @property
+    def _given(self) -> Given:
+        return vars(self)["_in_force"].given
+
+    @property
+    def _values(self) -> Mapping[str, Any]:
+        """The keywords in force, with the whole cycle even if the variant has only one stage."""
+        return vars(self)["_in_force"].values
+
+    @property
+    def _in_use(self) -> frozenset[str]:
+        """The doses, and the keywords that are off their defaults for some type or at some time."""
+        return vars(self)["_in_force"].in_use
 
     @cached_property
     def _types(self) -> tuple[CellType, ...]:
         """The rates of each type. Without `types` there is one."""
-        return biology.resolve(self._values, self._exponential)
+        return biology.resolve(self._values)
+
+    @cached_property
+    def _chemicals(self) -> tuple[Chemical, ...]:
+        return resolve_chemicals(self._values, self._geometry)
+
+    @cached_property
+    def _rule_settings(self) -> dict[str, Any]:
+        """By NAME, the value of each `rule.NAME` that has been changed so far."""
+        return rule_settings(self._values)
 
     @cached_property
     def _movement(self) -> tuple[Movement, ...]:
@@ -234,65 +284,56 @@ class Parameters:
         """None, and not False, so that a compiled rule has no such trait."""
         return "persistence" in self._in_use or None
 
-    @cached_property
-    def _periods(self) -> tuple[tuple[float, Self], ...]:
-        """From 0 and each time in the timeline: the parameters that are then in force."""
-        periods, values = {0.0: self}, self._values
-        first = [each.phases for each in self._types]
-        for time, changes in (self.timeline or {}).items():
-            values = biology.changed(values, changes)
-            later = periods[time] = object.__new__(type(self))
-            vars(later).update(
-                vars(self), _keywords=self._keywords, _in_use=self._in_use, _values=values
-            )
-            for name in ("_types", "_movement", "_switching", "rates"):
-                vars(later).pop(name, None)
-            vars(later).update(
-                {
-                    n: values[n]
-                    for n in (*RATE_KINDS, "types", "signal")
-                    if n not in resolve.CYCLE_KEYWORDS or not self._exponential
-                }
-            )
-            vars(later)["proliferation_rate"] = (
-                values["proliferation_rate"]
-                if values["proliferation_rate"] is not None
-                else resolve.pace(later.rates)
-            )
-            if [each.phases for each in later._types] != first:
-                refuse(
-                    f"phases in timeline[{time:g}]",
-                    changes,
-                    "the same phases, of the same stages, as at the start",
-                )
-        result = tuple(periods.items())
-        for _, later in result:
-            vars(later)["_periods"] = result
-        return result
+    @property
+    def _periods(self) -> tuple[tuple[float, "Parameters"], ...]:
+        """From 0 and each time in the timeline: the parameters that it alone puts in force."""
+        given = self._given
+        if not given.periods:
+            now = self if self._values is given.values else _holding(InForce.at_start(given))
+            periods = {0.0: now}
+            for time, entry in (self.timeline or {}).items():
+                now = periods[time] = now._after(entry, f"timeline[{time:g}]")
+            given.periods = tuple(periods.items())
+        return given.periods
 
-    @cached_property
-    def _in_use(self) -> frozenset[str]:
-        """The keywords that are not at their defaults, for some type or at some time."""
-        layers = [self._values, *(self.types or {}).values(), *(self.timeline or {}).values()]
-        named = (
-            (name.rpartition(".")[2], value)
-            for each in layers
-            for name, value in each.items()
-            if not name.startswith("rule.")
-        )
-        return frozenset(n for n, value in named if n in KEYWORDS and not is_default(n, value))
+    def _checked_entry(self, changes: Mapping[str, Any]) -> Entry:
+        """What `model.apply` is given, checked as a timeline's entry is."""
+        entry = checked_entry("apply", changes)
+        after = self._after(entry)
+        resolve.check_needs(after._values, self._periods[-1][1]._values, self._geometry)
+        after._dose(entry)
+        for name in overruled(entry, after._values):
+            warn(f"{name} {resolve.OVERRULED.format(name)}")
+        return entry
+
+    def _after(self, entry: Entry, when: str = "apply") -> "Parameters":
+        """The parameters in force after a checked entry's rates: these, if none changes."""
+        values = changed(self._values, entry)
+        if not (rule_settings(entry) or "signal" in entry) and _same(values, self._values):
+            return self
+        used = _in_use((keyword_changed(name), value) for name, value in entry.items())
+        later = _holding(InForce(self._given, values, self._in_use | used))
+        if [own.phases for own in later._types] != [own.phases for own in self._types]:
+            allowed = "the same phases, of the same stages, as at the start"
+            refuse(f"phases in {when}", entry, allowed)
+        _ = later._chemicals
+        return later
+
+    def _dose(self, entry: Entry, when: str = "apply") -> Dose | None:
+        """What a checked entry does to the cells, once its rates are in force."""
+        named = doses_in(entry, self._values)
+        return doses.resolve(named, self._values, self._geometry.shape, when) if named else None
 
     # Passing them on
 
     @cached_property
     def _keywords(self) -> dict[str, Any]:
-        if (
-            self._exponential
-            and not self._in_use & resolve.NEED_STAGES
-            and isinstance(self.initial_stages, str)
-        ):
-            return {name: getattr(self, name) for name in KEYWORDS}
-        return {name: self._values[name] for name in KEYWORDS}
+        """As given. An exponential variant forgets its cycle unless something is by stage."""
+        given = self._given
+        by_stage = given.in_use & resolve.NEED_STAGES or not isinstance(self.initial_stages, str)
+        if self._exponential and not by_stage:
+            return {**given.values, **ONE_STAGE}
+        return dict(given.values)
 
     def keywords(self) -> dict[str, Any]:
         """Keywords that make these parameters again, without those that others set."""
@@ -306,13 +347,24 @@ class Parameters:
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        return cls(**resolve.as_kept(json.loads(text), checked))
+        # Whatever in them has no effect was pointed out when they were first given.
+        stored = DEFAULTS | json.loads(text)
+        p = cls(_in_force=_at_start(_settle(stored).values))
+        p._check()
+        return p
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"given": self._given.values, "values": self._values, "in_use": self._in_use}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state.pop("_identity", None)  # an earlier release had fewer keywords
-        vars(self).update(state)
-        if self.phases:
-            vars(self)["phases"] = validators.Frozen(self.phases)
+        if "given" not in state:
+            state = _released_state(state)
+        start = _at_start(DEFAULTS | state["given"])
+        if state["values"] is state["given"]:
+            self._take(start)
+        else:
+            in_use = start.in_use | state["in_use"]
+            self._take(InForce(start.given, DEFAULTS | state["values"], in_use))
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -340,13 +392,60 @@ class Parameters:
 
 KEYWORDS: dict[str, Keyword] = {f.name: f.metadata["keyword"] for f in fields(Parameters)}
 DEFAULTS = {name: keyword.default for name, keyword in KEYWORDS.items()}
-_NO_FACTORS = {"stage_motility": None, "stage_death": None}
+
+
+def _settle(keywords: Mapping[str, Any]) -> Settlement:
+    check_names(keywords)
+    keywords = undotted(keywords)
+    given = {name: checked(name, value) for name, value in keywords.items()}
+    return Settlement(DEFAULTS, given, keywords)
+
+
+def _at_start(values: Mapping[str, Any]) -> InForce:
+    in_use = _in_use(values.items()) | _in_use(resolve.mentions(values))
+    return InForce.at_start(Given(values, in_use))
+
+
+def _holding(in_force: InForce) -> Parameters:
+    return Parameters(_in_force=in_force)
+
+
+def _in_use(named: Iterable[tuple[str, Any]]) -> frozenset[str]:
+    return frozenset(
+        name
+        for name, value in named
+        if name in DOSE_KINDS or (name in KEYWORDS and not is_default(name, value))
+    )
+
+
+def _same(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
+    """Of values whose arrays and rule's settings have not been replaced."""
+    return all(value is old[name] or value == old[name] for name, value in new.items())
+
+
+def _released_state(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Earlier releases pickled every attribute, with whatever had been worked out from them."""
+    values = attributes.get("_values")
+    if values is None:
+        values = {name: attributes[name] for name in KEYWORDS if name in attributes}
+        values["phases"] = values["phases"] and validators.Frozen(values["phases"])
+    given = attributes["_keywords"] if values.get("timeline") else values
+    if given.get("types"):
+        given["types"] = resolve.SettledTypes.beside(given["types"], resolve.general_rates(given))
+    return {"given": given, "values": values, "in_use": frozenset()}
 
 
 def checked(name: str, value: Any) -> Any:
     """A keyword's value in its standard form."""
     default, kind, _ = KEYWORDS[name]
-    return value if value is default or isinstance(value, resolve.Unused) else kind(name, value)
+    return value if value is default else kind(name, value)
+
+
+def kind_of(name: str) -> Kind | None:
+    """The kind of a keyword or of a dotted name; None for a table, or a rule's setting."""
+    if name in KEYWORDS:
+        return KEYWORDS[name].kind
+    return inner_kind(name) if keyword_of(name) in KEYWORDS else None
 
 
 def is_default(name: str, value: Any) -> bool:
@@ -356,8 +455,10 @@ def is_default(name: str, value: Any) -> bool:
 def check_names(names: Iterable[str]) -> None:
     """Raise TypeError for the first name that is no parameter."""
     for name in names:
-        if name.partition(".")[0] not in KEYWORDS:
+        if keyword_of(name) not in KEYWORDS:
             hint = did_you_mean(name, KEYWORDS) or f"; the parameters are {', '.join(KEYWORDS)}"
+            if name in DOSE_KINDS:
+                hint = f"; it belongs in a timeline, as in timeline={{24: {{{name!r}: ...}}}}"
             raise TypeError(f"unknown keyword {name!r}{hint}")
 
 

@@ -35,7 +35,8 @@ def check_records(
 ) -> None:
     """Refuse runs whose records would outgrow the limit."""
     records, area = p.t_end / p.dt + 1, p._geometry.size * (2 if p.types else 1)
-    size = records * (16 * (p.stages + 6) + 2 * area * lattices)
+    picture = 2 * area + 8 * len(p._chemicals) * p._geometry.size
+    size = records * (16 * (p.stages + 6) + picture * lattices)
     check_output_size(size, "raise dt or leave lattices off" if lattices else "raise dt")
     if not (lineage or tracks):
         return

@@ -238,6 +238,7 @@ def check_start(parameters: Parameters) -> None:
             refuse("initial_radius", p.initial_radius, f"{allowed} the whole lattice")
     for number in range(len(p._types)):
         _stage_mix(p, number)
+    _check_stops(p)
     if p.initial_types is not None:
         untyped = _possible_sites(p) & (p.initial_types == 0)
         if untyped.any():
@@ -245,6 +246,18 @@ def check_start(parameters: Parameters) -> None:
             raise ValueError(
                 f"initial_types is 0 at {site}, where a cell may start: types count from 1"
             )
+
+
+def _check_stops(p: Parameters) -> None:
+    if p.stop_above is None and p.stop_below is None:
+        return
+    if p._dose((p.timeline or {}).get(0, {})):  # the run starts with whatever that leaves
+        return
+    cells = round(mean_cells(p))
+    if p.stop_above is not None and cells > p.stop_above:
+        refuse("stop_above", p.stop_above, f"at least the {cells:,} cells that the run starts with")
+    if p.stop_below is not None and cells < p.stop_below:
+        refuse("stop_below", p.stop_below, f"at most the {cells:,} cells that the run starts with")
 
 
 def _possible_sites(p: Parameters) -> np.ndarray:

@@ -4,25 +4,35 @@ import ast
 import json
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from . import arrays, biology, errors, validators
-from .keywords import KEYWORDS
+from .chemicals import Chemicals, Signal, is_chemical_name
+from .doses import Added, Survival
+from .dotted import spelled
+from .keywords import kind_of
+from .responses import HILL_KINDS, Curve, Responses
+from .timeline import Timeline
+from .validators import Kind
 
-Reader = Callable[[Any, str], Any]  # gives an array, from its kind and the name of its file
+Reader = Callable[[arrays.Array, str], np.ndarray]  # from its kind and the name of its file
 LISTS = (validators.Rates, validators.Phases, validators.ByStage)
-TABLES = (biology.Types, biology.Timeline)
-_EXAMPLES = {
+TABLES = (biology.Types, Timeline, Responses, Chemicals)
+_BY_TYPE = (validators.ByType, validators.NumberOrByType, Added)
+_EXAMPLES: dict[type, str] = {
     validators.Phases: "distinct phases like G1:3:11.2,S/G2/M:26:11.8",
     validators.ByStage: (
         "a number for each stage like 1,1,0, or for distinct phases like G1:1,S/G2/M:0"
     ),
     biology.Types: "JSON or TOML like {slow = {share = 0.1, motility_rate = 0.5}, fast = {}}",
-    biology.Timeline: "JSON or TOML like {24 = {death_rate = 0.5}, 48 = {death_rate = 0}}",
+    Survival: "a chance, or one for each of distinct phases like G1:0.5,S/G2/M:0.1",
+    Timeline: "JSON or TOML like {24 = {death_rate = 0.5}, 48 = {death_rate = 0}}",
+    Responses: "JSON or TOML like {death_rate = {oxygen = {half = 0.1, power = -5}}}",
+    Chemicals: "JSON or TOML like {oxygen = {diffusivity = 100, initial = 1, uptake = 2}}",
 }
 
 
@@ -43,74 +53,81 @@ def to_text(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def from_text(name: str, kind: Any, text: str, read: Reader | None = None) -> Any:
+def from_text(name: str, kind: Kind | None, text: str, read: Reader | None = None) -> Any:
     """The value that `text` stands for. What cannot be read is left for `kind` to refuse."""
     if kind is None:  # a dotted name for a whole table, or for a setting of the user's own
-        table = text.lstrip().startswith("{")
-        return from_data(
-            name, kind, _structure(name, kind, text) if table else validators.as_number(text), read
-        )
+        if text.lstrip().startswith("{"):
+            return from_data(name, kind, _structure(name, kind, text), read)
+        return validators.as_number(text)
     if isinstance(kind, validators.Choice) or text in getattr(kind, "names", ()):
         return text
     if text.lower() == "none":
         return None
     bracketed = text.strip()[:1] + text.strip()[-1:] in ("{}", "[]")
-    if isinstance(kind, TABLES) or (bracketed and isinstance(kind, (*LISTS, arrays.Array))):
+    nested = isinstance(kind, (*LISTS, *_BY_TYPE, Curve, arrays.Array))
+    if isinstance(kind, TABLES) or (bracketed and nested):
         return from_data(name, kind, _structure(name, kind, text), read)
-    if isinstance(kind, arrays.Array) and read:
-        return read(kind, text)
+
     parts = [part.strip() for part in text.split(",") if part.strip()]
+    numbers = tuple(map(validators.as_number, parts))
+    all_numbers = bool(parts) and not any(isinstance(each, str) for each in numbers)
+    if isinstance(kind, arrays.Level | validators.Phase) and all_numbers:
+        return numbers if len(numbers) > 1 else numbers[0]
     if isinstance(kind, validators.Phases):
         return _by_phase(name, kind, text, [part.rsplit(":", 2) for part in parts], 2)
     if isinstance(kind, validators.ByStage) and ":" in text:
         return _by_phase(name, kind, text, [part.rsplit(":", 1) for part in parts], 1)
+    if isinstance(kind, Survival) and re.search(r":\s*[-+.\de]+\s*$", text):  # and not C:\a.npy
+        return _by_phase(name, kind, text, [part.rsplit(":", 1) for part in parts], 1)
+    if isinstance(kind, Signal):
+        return _signal(kind, text, read)
+    if isinstance(kind, arrays.Array) and read:
+        return read(kind, text)
     if isinstance(kind, LISTS) and not text.isalpha():
-        return tuple(map(validators.as_number, parts))
+        return numbers
     return validators.as_number(text)
 
 
-def from_data(name: str, kind: Any, value: Any, read: Reader | None = None) -> Any:
+def _signal(kind: Signal, text: str, read: Reader | None) -> np.ndarray | str:
+    """The file of that name if there is one, and otherwise a chemical."""
+    try:
+        return read(kind, text) if read else text
+    except OSError:
+        if not is_chemical_name(text):
+            raise
+        return text
+
+
+def from_data(name: str, kind: Kind | None, value: Any, read: Reader | None = None) -> Any:
     """A value from JSON or TOML. Text inside it means what it would after a flag."""
     if isinstance(value, str) and kind:
         return from_text(name, kind, value, read)
-    if (
-        isinstance(value, list)
-        and isinstance(kind, LISTS)
-        and all(isinstance(v, str) for v in value)
-    ):
+    texts = isinstance(value, list) and all(isinstance(each, str) for each in value)
+    if texts and isinstance(kind, LISTS):
         return [from_text(name, kind, each, read) for each in value]
-    if not isinstance(value, Mapping) or not (kind is None or isinstance(kind, TABLES)):
+    is_table = kind is None or isinstance(kind, (*TABLES, *_BY_TYPE, Curve))
+    if not (isinstance(value, Mapping) and is_table):
         return value
-    entries = _times(name, value) if isinstance(kind, biology.Timeline) else value
-    inner = _once(name, ((spelled(f"{name}.{key}"), each) for key, each in entries.items()))
+    entries = value.items()
+    if isinstance(kind, Timeline):
+        entries = _times(name, value).items()
+    inner = _once(name, _spelled_out(name, entries))
     return {n[len(name) + 1 :]: from_data(n, kind_of(n), each, read) for n, each in inner.items()}
 
 
-def spelled(name: str) -> str:
-    """With `Death-Rate` as `death_rate`, but the names of types and phases left as they are."""
-    parts = name.split(".")
-    first, last = (parts[i].lower().replace("-", "_") for i in (0, -1))
-    parts[0] = first
-    named = len(parts) > 2 and "switching" not in parts and "rule" not in parts
-    return ".".join([*parts[:-1], last] if named and last in biology.RATE_KINDS else parts)
-
-
-def kind_of(name: str) -> Any:
-    """The kind of a keyword or of a dotted name; None for a table, or a user's own setting."""
-    if name in KEYWORDS:
-        return KEYWORDS[name].kind
-    *path, last = name.split(".")
-    if path == ["types"] or "rule" in path:
-        return None
-    if path == ["phases"]:
-        return validators.Rates()
-    if "switching" in path[2:] or (
-        path and isinstance(kind_of(".".join(path)), validators.ByStage)
-    ):
-        return validators.RATE
-    return (biology.RATE_KINDS | {"signal": biology.SIGNAL, "share": validators.Number(0)}).get(
-        last
-    )
+def _spelled_out(name: str, entries: Iterable[tuple[Any, Any]]) -> Iterator[tuple[str, Any]]:
+    """Each entry by its whole name. TOML parts `phases.G1` and `crowding.TYPE`: join them again."""
+    for key, value in entries:
+        parted = False
+        if isinstance(value, Mapping) and isinstance(kind_of(name), Responses):
+            parted = key in ("phases", "switching")
+        elif isinstance(value, Mapping) and isinstance(kind_of(f"{name}.{key}"), Curve):
+            parted = key == "crowding" and not value.keys() & HILL_KINDS.keys()
+        if parted:
+            for label, each in value.items():
+                yield spelled(f"{name}.{key}.{label}"), each
+        else:
+            yield spelled(f"{name}.{key}"), value
 
 
 def _by_phase(name: str, kind: Any, text: str, parts: list[list[str]], numbers: int) -> Any:

@@ -7,13 +7,15 @@ a one-line ValueError that names the keyword, the value and what is allowed.
 import copy
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from .errors import did_you_mean, refuse
+from .errors import did_you_mean, refuse, refuse_unknown
 from .limits import MAX_RATE, MAX_STAGES
+
+Kind = Callable[[str, Any], Any]  # as a string, it says what is allowed
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ class Choice:
 
 RATE = Number(0, MAX_RATE)
 POSITIVE = Number(0, above=True)
+FINITE = Number(-1e300, 1e300)
+CHANCE = Number(0, 1)
 STAGE = Integer(1, MAX_STAGES)
 
 
@@ -82,7 +86,7 @@ class Rates:
         return f"a list of 1 to {MAX_STAGES:,} rates, one for each stage"
 
     def __call__(self, name: str, value: Any) -> tuple[float, ...]:
-        if not (_is_list(value) and 1 <= len(value) <= MAX_STAGES):
+        if not (is_list(value) and 1 <= len(value) <= MAX_STAGES):
             refuse(name, value, self, SWEPT if is_number(value) else "")
         return tuple(RATE(f"each of {name}", rate) for rate in value)
 
@@ -96,13 +100,30 @@ class Phases:
             refuse(name, value, self, SWEPT if isinstance(value, str) else "")
         phases = {}
         for phase, pair in value.items():
-            if not (isinstance(phase, str) and phase and _is_list(pair) and len(pair) == 2):
+            if not (isinstance(phase, str) and phase and is_list(pair) and len(pair) == 2):
                 refuse(name, {phase: pair}, self)
             stages = STAGE(f"the stages of {name}[{phase!r}]", pair[0])
             duration = Number(stages / MAX_RATE)(f"the duration of {name}[{phase!r}]", pair[1])
             phases[phase] = (stages, duration)
         STAGE(f"the total stages of {name}", sum(stages for stages, _ in phases.values()))
         return Frozen(phases)
+
+
+class Phase(Rates):
+    """One phase of `phases`, reached by a dotted name."""
+
+    def __str__(self) -> str:
+        return "a mean duration, or (stages, mean duration)"
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if not is_list(value):
+            return POSITIVE(name, value)
+        if len(value) != 2:
+            refuse(name, value, self)
+        return STAGE(f"the stages of {name}", value[0]), POSITIVE(name, value[1])
+
+
+PHASE = Phase()
 
 
 class StageOrPhase:
@@ -117,6 +138,7 @@ class StageOrPhase:
 class ByStage:
     each: str
     names: tuple[str, ...] = ()  # that may stand in place of the numbers
+    number: Number = RATE
 
     def __str__(self) -> str:
         named = "".join(f"{name}, " for name in self.names)
@@ -126,12 +148,41 @@ class ByStage:
         if isinstance(value, str) and value in self.names:
             return str(value)
         if isinstance(value, Mapping) and value:
-            return Frozen({phase: RATE(f"{name}[{phase!r}]", n) for phase, n in value.items()})
-        if not (_is_list(value) and 1 <= len(value) <= MAX_STAGES):
+            return Frozen({key: self.number(f"{name}[{key!r}]", n) for key, n in value.items()})
+        if not (is_list(value) and 1 <= len(value) <= MAX_STAGES):
             refuse(
                 name, value, self, SWEPT if is_number(value) else did_you_mean(value, self.names)
             )
-        return tuple(RATE(f"each of {name}", n) for n in value)
+        return tuple(self.number(f"each of {name}", n) for n in value)
+
+
+@dataclass(frozen=True)
+class ByType:
+    number: Number | Integer
+
+    def __str__(self) -> str:
+        return f"a mapping of types' names, each to {self.number}"
+
+    def __call__(self, name: str, value: Any) -> "Frozen":
+        if not isinstance(value, Mapping):
+            refuse(name, value, self)
+        return Frozen({label: self.number(f"{name}.{label}", n) for label, n in value.items()})
+
+
+class NumberOrByType(Number):
+    def __call__(self, name: str, value: Any) -> Any:
+        number = Number(self.low, self.high)
+        return (ByType(number) if isinstance(value, Mapping) else number)(name, value)
+
+
+def per_type(name: str, value: Any, labels: Sequence[str]) -> tuple[float, ...]:
+    """A number for each type, from one for all or from a mapping. A type left out has 0."""
+    if not isinstance(value, Mapping):
+        return (value,) * max(len(labels), 1)
+    for label in value:
+        if label not in labels:
+            refuse_unknown(f"each type in {name}", label, labels, "types")
+    return tuple(value.get(label, 0.0) for label in labels) or (0.0,)
 
 
 class Frozen(dict[Any, Any]):
@@ -143,7 +194,7 @@ class Frozen(dict[Any, Any]):
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),)
+        return type(self), (dict(self),), vars(self) or None
 
     def __deepcopy__(self, memo: Any) -> dict[Any, Any]:
         return copy.deepcopy(dict(self), memo)
@@ -163,7 +214,7 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", None) == 1
 
 

@@ -230,6 +230,13 @@ VALUES = {
     "depth": (2, 3),
     "boundary_z": ("periodic", "reflecting"),
     "initial_cells": (1, 5),
+    "stop_above": (200, 300),
+    "stop_below": (1, 2),
+    "responses": tuple({"motility_rate": {"crowding": [(0, 1), (1, n)]}} for n in (0, 2)),
+    "crowding_radius": (1, 2),
+    "chemicals": ({"a": {"decay": 1}}, {"a": {"decay": 2}}),
+    "chemical_dt": (0.5, 1),
+    "push": (0, 2),
 }
 
 
@@ -249,6 +256,9 @@ def effect(keywords):
     assert again == (p, p, p)
     geometry = (
         p.geometry,
+        (p.stop_above, p.stop_below, p.push, p._chemicals),
+        p._chemicals and p.chemical_dt,
+        p.responses and p.crowding_radius,
         p.periodic,
         p.spacing,
         p.times,
