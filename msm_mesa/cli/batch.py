@@ -33,10 +33,10 @@ def execute(arguments: argparse.Namespace) -> int:
         for point in points:
             check_effect(point.keywords, point.parameters)
 
-    from ..experiments.parallel.journal import FILE_NAME
+    from ..experiments.store import SWEEP
 
     folder = writable_folder(settings["out"])
-    if (folder / "sweep.csv").exists() and not (folder / FILE_NAME).exists():
+    if (folder / "sweep.csv").exists() and not (folder / SWEEP.file).exists():
         raise ValueError(f"{folder} holds a sweep.csv of unknown origin: choose another folder")
 
     import pandas as pd

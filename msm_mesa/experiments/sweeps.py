@@ -26,12 +26,13 @@ from ..parameters.signatures import takes_parameters
 from ..parameters.start import same_start
 from ..parameters.validators import is_number
 from ..results.collector import Fresh, standard_columns
-from ..results.files import PathLike, writable_folder
-from .parallel.journal import Journal, open_journal
+from ..results.files import PathLike
 from .parallel.workers import Job, Runner, estimate_seconds
 from .points import Point, Points
 from .recipe import Recipe, Setup, as_keywords
+from .store import SWEEP, Store, open_store
 
+_OF_POINT = "WHERE point = ? AND replicate < ? ORDER BY replicate"
 _REAL_COLUMNS = ("sim_time", "density", "pcf", "pcf_bias", "continuum_density", "column_error")
 
 
@@ -109,21 +110,21 @@ def sweep(
     unseeded, seed = rng is None and seed is None, as_seed(rng, seed)
     description = {**points.describe(), **method.describe(), **recipe.describe()}
     description |= {} if rule_version is None else {"rule_version": as_text(rule_version)}
-    reach = recipe.own and recipe.own.reach
+    firm, loose = (recipe.own.reach.firm, recipe.own.reach.loose) if recipe.own else ({}, {})
     assert point.setup
     for name, value in recipe.try_out(point.setup, events).items():
         _as_number(name, value)
 
     with ExitStack() as stack:
-        folder = writable_folder(stack.enter_context(TemporaryDirectory()) if out is None else out)
-        journal = stack.enter_context(open_journal(folder))
-        if unseeded and (stored := journal.description()):
-            seed = stored["sweep"]["seed"]
-        journal.claim(
-            description | {"seed": seed}, *((reach.firm, reach.loose) if reach else ({}, {}))
-        )
-        ran, failures = _run_missing(points, replicates, seed, method, journal, runner, recipe.pace)
-        table = _table(points, replicates, seed, method, journal)
+        folder = stack.enter_context(TemporaryDirectory()) if out is None else out
+        store = stack.enter_context(open_store(folder, SWEEP))
+        is_new = store.seed is None
+        seed = store.seed if unseeded and store.seed is not None else seed
+        store.claim(description | {"seed": seed}, firm=firm, loose=loose)
+        if not is_new:
+            store.check_code(firm, loose)
+        ran, failures = _run_missing(points, replicates, seed, method, store, runner, recipe.pace)
+        table = _table(points, replicates, seed, method, store)
 
     table.attrs = {"seed": seed, "new_runs": ran, "failures": failures}
     if failures:
@@ -209,29 +210,33 @@ def _continuum(p: Parameters) -> dict[str, np.ndarray]:
     return {name: solution[name].to_numpy() for name in ("density", "profile")}
 
 
+def _finished(store: Store, key: str, replicates: int) -> list[int]:
+    return [row[0] for row in store.select("replicate", _OF_POINT, key, replicates)]
+
+
 def _run_missing(
     points: Points,
     replicates: int,
     seed: int,
     method: Method,
-    journal: Journal,
+    store: Store,
     runner: Runner,
     pace: str,
 ) -> tuple[int, list[dict[str, Any]]]:
-    """Return how many runs were added to the journal, and the failures."""
+    """Return how many runs were added to the store, and the failures."""
     count, seconds = 0, 0.0
     for point in points:
-        missing = replicates - len(journal.finished(point.key, replicates))
+        missing = replicates - len(_finished(store, point.key, replicates))
         count += missing
         seconds += missing * estimate_seconds(point.parameters, pace)
 
     if count:
-        journal.check_version()
+        store.check_version()
 
     def jobs() -> Iterator[Job]:
         for key, keywords, p, setup in points:
             assert setup
-            finished, cost = set(journal.finished(key, replicates)), estimate_seconds(p, pace)
+            finished, cost = set(_finished(store, key, replicates)), estimate_seconds(p, pace)
             label = points.label(keywords)
             for i in range(replicates):
                 if i not in finished:
@@ -242,7 +247,7 @@ def _run_missing(
     failures = []
     with closing(runner.outcomes(jobs(), count, seconds, "sweep")) as outcomes:
         for batch in outcomes:
-            journal.add((key, i, out) for (key, i, _), out in batch if isinstance(out, bytes))
+            store.add((key, i, out) for (key, i, _), out in batch if isinstance(out, bytes))
             failures += [
                 {
                     "point": label,
@@ -258,11 +263,11 @@ def _run_missing(
 
 
 def _table(
-    points: Points, replicates: int, seed: int, method: Method, journal: Journal
+    points: Points, replicates: int, seed: int, method: Method, store: Store
 ) -> pd.DataFrame:
     seeds = np.array([replicate_seed(seed, i) for i in range(replicates)])
     runs: list[tuple[Point, np.ndarray]] = [
-        (point, np.repeat(journal.finished(point.key, replicates), len(point.parameters.times)))
+        (point, np.repeat(_finished(store, point.key, replicates), len(point.parameters.times)))
         for point in points
     ]
     replicate = np.concatenate([rows for _, rows in runs]).astype(np.int64)
@@ -285,7 +290,10 @@ def _table(
     start = 0
     for point, rows in runs:
         names = method.columns(point.parameters.stages, point.parameters.types)
-        records = np.frombuffer(journal.records(point.key, replicates), "<f8")
+        records = np.frombuffer(
+            b"".join(row[0] for row in store.select("records", _OF_POINT, point.key, replicates)),
+            "<f8",
+        )
         for name, recorded in zip(names, records.reshape(rows.size, len(names)).T, strict=True):
             columns[name][start : start + rows.size] = recorded
         start += rows.size

@@ -52,6 +52,8 @@ def test_each_row_is_reproduced_by_its_parameters_and_seed(engine):
         ({"stage_rates": [1, 2]}, 1),
         ({"phases": {"G1": (1, 1)}}, 1),
         ({"initial": np.eye(3)}, 1),
+        ({"initial": [np.eye(3), 2 * np.eye(3)]}, 2),
+        ({"initial": np.array([np.eye(3), 2 * np.eye(3)])}, 2),
         ({"initial": [np.eye(3), np.eye(4)]}, 2),
         ({"initial_profile": [[0.1, 0.2], [0.3, 0.2]], "stages": 2}, 2),
         ({"initial_profile": np.full((2, 2), 0.1), "stages": 2}, 1),
@@ -172,7 +174,7 @@ def test_one_start_with_stages_serves_all_six():
     assert table.initial[0].tolist() == [[1, 0]]
 
 
-def test_a_damaged_journal_is_named_and_left_alone(tmp_path):
+def test_a_damaged_store_is_named_and_left_alone(tmp_path):
     (tmp_path / "runs.sqlite").write_text("notes")
     with pytest.raises(ValueError, match=r"cannot use .*runs.sqlite"):
         msm.sweep(GRID, out=tmp_path, **SMALL)

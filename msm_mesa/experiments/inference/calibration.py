@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ...parameters import Parameters
@@ -21,15 +20,17 @@ from ...parameters.signatures import takes_parameters
 from ...parameters.validators import POSITIVE
 from ...results.files import PathLike
 from ..ensemble import simulate
+from ..parallel.fingerprint import Reach
 from ..parallel.user_code import Parcel
 from ..parallel.workers import Runner
 from ..recipe import Recipe, as_keywords
+from ..store import FIT, Store, open_store
 from . import DEFAULT_RUNS, RUNS
+from .labels import REORDERED, flat, in_order_of
 from .posterior import FIXED, calibrate
 from .priors import LEVELS, Priors
 from .priors import as_text as prior_text
 from .runs import Limits, Runs
-from .store import open_store
 
 MAX_SUMMARIES = 1000
 _FEW_DRAWS = 50
@@ -67,7 +68,8 @@ def infer(
     It needs the extra `infer`. The draws do not depend on where the runs take place.
 
     Args:
-        observed: The numbers that `summary` would give for the data.
+        observed: The numbers that `summary` would give for the data. If both have labels, as a
+            mapping, a Series, a DataFrame or a DataArray does, they are matched by label.
         priors: A frozen SciPy distribution for each unknown keyword or dotted name.
         summary: Turns the result of `simulate`, with one replicate, into numbers: an array, a
             list, or a mapping by name. A run that gives NaN or infinity counts as unlike the data.
@@ -105,8 +107,7 @@ def infer(
         raise ValueError(f"{name} is given twice: with a prior, and as a fixed value")
     if not callable(summary):
         refuse("summary", summary, "a function that turns a result of simulate into numbers")
-    labels = list(observed.keys()) if _is_named(observed) else None
-    target = _as_numbers("observed", observed, labels)
+    target = flat("observed", observed)
     if not (0 < target.size <= MAX_SUMMARIES and np.isfinite(target).all()):
         refuse("observed", target.tolist(), f"1 to {MAX_SUMMARIES:,} finite numbers")
     check_output_size(8.0 * budget * target.size, "lower runs, or shorten the summary")
@@ -121,29 +122,40 @@ def infer(
     code = {"cell_class": cell_class, "model_reporters": model_reporters}
     code |= {"model_class": model_class} if recipe.model_class else {}
     parcel = Parcel(code | {"others": {"summary": summary}}, fixed)
-    simulator = _Summarised(recipe, parcel, options, labels, target.size)
+    simulator = _Summarised(recipe, parcel, options, observed, target.size)
     limits = Limits(
         simulator, unknown, None if max_events is None else POSITIVE("max_events", max_events)
     )
     runner = Runner(workers, executor, progress=False, reuse=False)
     unseeded, seed = rng is None and seed is None, as_seed(rng, seed)
-    simulator.run(limits.example, seed)  # a summary or a rule that cannot work fails at once
+    notes: set[str] = set()
+    simulator.run(limits.example, seed, notes)  # a summary or a rule that cannot work fails at once
+    for note in sorted(notes - {REORDERED}):
+        warn(note)
 
-    with nullcontext() if out is None else open_store(out) as store:
-        if unseeded and store and store.description:
-            seed = store.description["fit"]["seed"]
+    with nullcontext() if out is None else open_store(out, FIT) as store:
+        if store:
+            seed = store.seed if unseeded and store.seed is not None else seed
+            description = _describe(target, unknown, fixed | options | {"engine": recipe.engine})
+            if REORDERED in notes:  # unlike the runs of a release that went by position
+                description["the order of the summary"] = REORDERED
+            store.claim(description | {"seed": seed}, code=parcel.reach.firm | parcel.reach.loose)
         made = Runs(limits, unknown, target.size, seed, runner, store)
         if store:
-            description = _describe(target, unknown, fixed | options | {"engine": recipe.engine})
-            description |= {"seed": seed}
-            reach = parcel.reach
-            if not (store.claim(description, reach.firm | reach.loose) or made.repeats_stored()):
-                raise store.refusal("the summary or the rule now gives other numbers")
+            _check_code(store, parcel.reach, made)
         own = recipe.provenance(fixed)
         draws = calibrate(made, target, budget, "infer", progress, **own).draws
     for doubt in _doubts(draws, limits):
         warn(doubt)
     return draws
+
+
+def _check_code(store: Store, reach: Reach, runs: Runs) -> None:
+    """Edited code may go on with a fit if it gives the same numbers."""
+    if store.changed_code(reach.firm | reach.loose) and not runs.repeats_stored():
+        if not store.is_of_another_version:
+            raise store.refusal("the summary or the rule now gives other numbers")
+        store.check_code(reach.firm, reach.loose)  # as the same seeds may now give other runs
 
 
 @dataclass(frozen=True)
@@ -153,7 +165,7 @@ class _Summarised:
     recipe: Recipe
     code: Parcel  # with the fixed keywords as its values
     options: dict[str, Any]
-    labels: list[Any] | None
+    observed: Any
     size: int
 
     @property
@@ -164,49 +176,29 @@ class _Summarised:
         return self.recipe.setup(self.code.values | draw).parameters
 
     @property
-    def run(self) -> Callable[[dict[str, Any], int], np.ndarray]:
+    def run(self) -> Callable[..., np.ndarray]:
         """It leaves the recipe behind, so that the code goes to a worker only once."""
         options = self.options | {"engine": self.recipe.asked}
-        return partial(_summarise, self.code, options, self.labels, self.size)
+        return partial(_summarise, self.code, options, self.observed, self.size)
 
 
 def _summarise(
     parcel: Parcel,
     options: dict[str, Any],
-    labels: list[Any] | None,
+    observed: Any,
     size: int,
     draw: dict[str, Any],
     seed: int,
+    notes: set[str] | None = None,
 ) -> np.ndarray:
     code, keywords = dict(parcel.contents), parcel.values | draw
     summary = code.pop("others")["summary"]
     result = simulate(**keywords, **options, **code, rng=seed, workers=1, progress=False)
     with np.errstate(divide="ignore", invalid="ignore"):  # as in the log of no cells
-        numbers = _as_numbers("what summary gives", summary(result), labels)
+        numbers = in_order_of(observed, summary(result), set() if notes is None else notes)
     if numbers.size != size:
         raise ValueError(f"summary gives {numbers.size} numbers, and observed has {size}")
     return numbers
-
-
-def _is_named(numbers: Any) -> bool:
-    series = isinstance(numbers, pd.Series) and numbers.index.inferred_type == "string"
-    return series or isinstance(numbers, Mapping)
-
-
-def _as_numbers(name: str, numbers: Any, labels: list[Any] | None) -> np.ndarray:
-    """Flat, and in the order of `labels` if they are by name."""
-    if _is_named(numbers):
-        if set(numbers.keys()) != set(labels or ()):
-            raise ValueError(
-                f"summary gives the names {[*numbers.keys()]}, and observed has {labels or 'none'}"
-            )
-        numbers = [numbers[label] for label in labels or ()]
-    parts = numbers if isinstance(numbers, list | tuple) and numbers else [numbers]
-    try:
-        flat = [np.asarray(part).astype(float, casting="same_kind").ravel() for part in parts]
-    except (TypeError, ValueError):
-        refuse(name, numbers, "numbers: an array, a list, or a mapping by name")
-    return np.concatenate(flat)
 
 
 def _describe(observed: np.ndarray, priors: Priors, keywords: dict[str, Any]) -> dict[str, str]:

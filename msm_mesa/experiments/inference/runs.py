@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from ...parameters import Parameters
 from ...parameters.load import expected_events
 from ...parameters.seeds import replicate_seed
 from ..parallel.workers import Job, Runner, _worth_starting, estimate_seconds
+from ..store import Store
 from .priors import Priors
-from .store import Store
 
 _SURVEYED = 200  # draws from the priors, which are looked at and not run
 _QUICK_EVENTS = {"agents": 1e5, "compiled": 1e7}  # a run of so many takes about 0.1 s
@@ -85,6 +85,11 @@ class Limits:
         return estimate_seconds(p, self.simulator.pace) + _SUMMARY_SECONDS
 
 
+class Stored(NamedTuple):
+    scores: np.ndarray
+    summary: np.ndarray
+
+
 class Runs:
     """Summaries for batches of draws, from the store or from the workers."""
 
@@ -98,7 +103,12 @@ class Runs:
         store: Store | None = None,
     ) -> None:
         self.limits, self.priors, self.size, self.seed = limits, priors, size, seed
-        self.runner, self.store, self._stored = runner, store, store.runs() if store else {}
+        self.runner, self.store = runner, store
+        rows = store.select("number, scores, summary", "ORDER BY number") if store else ()
+        self._stored = {
+            number: Stored(np.frombuffer(scores, "<f8"), np.frombuffer(summary, "<f8"))
+            for number, scores, summary in rows
+        }
         self.drawn = self.new = self.not_run = 0
 
     def expect(self, count: int) -> None:
@@ -134,13 +144,15 @@ class Runs:
         if not jobs:
             return summaries
 
+        if self.store:
+            self.store.check_version()
         cost = sum(job.seconds for job in jobs)
         with closing(self.runner.outcomes(jobs, len(jobs), cost, "")) as outcomes:
             for batch in outcomes:
                 self.runner.reuse = True  # the processes have the user's code as it is now
                 if self.store:
                     done = (each for each in batch if isinstance(each[1], np.ndarray))
-                    self.store.add((first + i, scores[i], out) for i, out in done)
+                    self.store.add((first + i, _blob(scores[i]), _blob(out)) for i, out in done)
                 for i, out in batch:
                     if isinstance(out, BaseException):
                         out.add_note(f"in the run with {draws[i]} and rng={self._seed(first + i)}")
@@ -156,3 +168,7 @@ class Runs:
 
     def _call(self, number: int, draw: dict[str, Any]) -> Any:
         return partial(self.limits.simulator.run, draw, self._seed(number))
+
+
+def _blob(numbers: np.ndarray) -> bytes:
+    return numbers.astype("<f8").tobytes()

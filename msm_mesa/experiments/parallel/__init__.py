@@ -1,1 +1,1 @@
-"""Carrying out many runs: the workers, and the journal that keeps what they finish."""
+"""Carrying out many runs: the workers, and taking the user's code to them."""

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -123,6 +124,32 @@ def test_a_stored_fit_of_version_1_goes_on_and_a_newer_one_is_refused(tmp_path):
         database.execute("UPDATE fit SET description = ?", [json.dumps({"format_version": 2})])
     with pytest.raises(ValueError, match="newer format"):
         infer(out=folder)
+
+
+def test_a_fit_of_another_version_is_judged_by_its_code_and_not_by_its_numbers(tmp_path):
+    def counting(log, factor=100):
+        return lambda run: factor * run["density"].to_numpy()[0, -1] + 0 * len(log)
+
+    infer(out=tmp_path, summary=counting([]))
+    with closing(sqlite3.connect(tmp_path / "inference.sqlite")) as database, database:
+        database.execute("UPDATE runs SET summary = ? WHERE number = 0", [np.ones(1).tobytes()])
+        query = "UPDATE fit SET description = replace(description, ?, '0.0.1')"
+        database.execute(query, [msm.__version__])
+    assert infer(out=tmp_path, summary=counting([])).attrs["new_runs"] == 0
+    with pytest.warns(UserWarning, match="log may have changed"):
+        assert infer(out=tmp_path, summary=counting([1])).attrs["new_runs"] == 0
+    with pytest.raises(ValueError, match="factor has changed"):
+        infer(out=tmp_path, summary=counting([], 10))
+
+
+@pytest.mark.filterwarnings("ignore:.*not fixed")
+def test_labelled_data_are_matched_by_label():
+    priors = {f"types.{name}.death_rate": stats.uniform(0, 2) for name in ("wt", "mut")}
+    model = DYING | {"types": {"wt": {}, "mut": {}}}
+    observed = pd.Series({"mut": 0.45, "wt": 0.15})
+    found = infer(observed, priors, model, summary=lambda run: run.type_density[0, -1]).median()
+    assert found["types.wt.death_rate"] == pytest.approx(-np.log(0.3), abs=0.25)
+    assert found["types.mut.death_rate"] == pytest.approx(-np.log(0.9), abs=0.1)
 
 
 def test_it_is_saved_drawn_and_opened_by_arviz(draws, tmp_path):

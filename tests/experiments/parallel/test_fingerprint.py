@@ -1,7 +1,9 @@
 """Which edits make a rule a different one, for a resumed sweep."""
 
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
@@ -149,6 +151,16 @@ def test_a_log_or_a_counter_gets_only_a_warning(resume, source):
     resume(source, 1)
     with pytest.warns(UserWarning, match="may have changed"):
         assert resume(source, 2).attrs["new_runs"] == 0
+
+
+def test_annotations_that_an_earlier_release_followed_do_not_count(resume, tmp_path):
+    resume(EDITS["a dataclass"], 1)
+    then = '"firm": {"the code of Drug.__annotate__": "1", "Sequence": "2", '
+    with closing(sqlite3.connect(tmp_path / "out" / "runs.sqlite")) as database, database:
+        database.execute(
+            "UPDATE sweep SET description = replace(description, ?, ?)", [then[:9], then]
+        )
+    assert resume(EDITS["a dataclass"], 1).attrs["new_runs"] == 0
 
 
 def test_rule_version_and_reporters_count(tmp_path):

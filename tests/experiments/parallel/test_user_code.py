@@ -41,7 +41,8 @@ def chance():
     return power(2) * drug.spares * lab_settings.CHANCE * curve(0.5) * coin.cdf(1)
 
 class Drugged(msm.Cell):
-    spared, fate, log = 1.0, Fate.DIVIDES, []
+    spared: float = 1.0
+    fate, log = Fate.DIVIDES, []
 
     def divide(self):
         self.log.append(self.pos)
