@@ -5,7 +5,7 @@ import html
 import io
 import sys
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -67,8 +67,13 @@ def paragraph(text: str, start: str = "") -> str:
     )
 
 
+def headlines(alarms: Iterable[str]) -> list[str]:
+    """What the reader must see before any number."""
+    return [line for alarm in alarms for line in (paragraph(alarm, "WARNING: "), "")]
+
+
 def how_read(reading: Reading, units: Mapping[str, str]) -> list[str]:
-    """The lines that begin every report."""
+    """The lines that say how the file was read."""
     used = (f"{listed(map(repr, names), 6)} ({role})" for role, names in reading.used.items())
     stated = (f"{name} in {unit}" if unit else f"{name} not stated" for name, unit in units.items())
     lines = [

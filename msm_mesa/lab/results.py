@@ -18,7 +18,7 @@ from .estimation.estimates import LEVEL, Estimate
 from .reading.columns import as_label
 from .reading.doses import Condition
 from .reading.table import Reading
-from .report import Drawing, Report, how_read
+from .report import Drawing, Report, headlines, how_read
 from .wording import listed
 
 FORMAT_VERSION = 1  # of fit.json; docs/fitting-files.md describes it
@@ -35,6 +35,7 @@ class VariantFit:
     warnings: list[str] = field(default_factory=list)
     keywords: dict[str, Any] | None = None  # that simulate it
     condition: str = ""
+    alarms: list[str] = field(default_factory=list)  # warnings that head the report
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -43,7 +44,7 @@ class VariantFit:
             "stages": self.stages,
             **estimates_to_json(self.estimates),
             **self.details,
-            "warnings": self.warnings,
+            "warnings": [*self.alarms, *self.warnings],
         }
 
 
@@ -59,7 +60,7 @@ def tidy_table(fits: list[VariantFit], conditions: dict[str, Condition]) -> pd.D
     rows = []
     for fit in fits:
         row = fit.to_json()
-        row |= {"warnings": " ".join(fit.warnings)}
+        row |= {"warnings": " ".join(row["warnings"])}
         for name, ends in row.pop("intervals").items():
             row |= dict(zip((f"{name}_low", f"{name}_high"), ends, strict=True))
         for name, phase in row.pop("phases", {}).items():
@@ -108,7 +109,12 @@ class Fit(Report):
         **facts: Any,
     ) -> None:
         notes = [*notes, *dict.fromkeys(table.notes)]
-        super().__init__([*how_read(table, units), *lines], [*_warnings(fits), *notes], draw)
+        for fit in fits:
+            fit.alarms += dict.fromkeys(table.alarms)
+        alarms = _each_once(fits, [fit.alarms for fit in fits])
+        warnings = _each_once(fits, [fit.warnings for fit in fits])
+        lines = [*headlines(alarms), *how_read(table, units), *lines]
+        super().__init__(lines, [*warnings, *notes], draw)
         self._keywords = {(fit.condition, fit.variant): fit.keywords for fit in fits}
         self._conditions = list(by_condition or ())
         self.fits = [fit.to_json() for fit in fits]
@@ -193,11 +199,11 @@ def _as_text(value: Any) -> str:
     return "DataFrame" if isinstance(value, pd.DataFrame) else str(value)
 
 
-def _warnings(fits: list[VariantFit]) -> Iterable[str]:
+def _each_once(fits: list[VariantFit], warnings: list[list[str]]) -> Iterable[str]:
     """Each warning once, with the conditions or variants that it concerns unless that is all."""
     concerned: dict[str, list[str]] = {}
-    for fit in fits:
-        for warning in fit.warnings:
+    for fit, own in zip(fits, warnings, strict=True):
+        for warning in own:
             concerned.setdefault(warning, []).append(fit.condition or fit.variant)
     for warning, names in concerned.items():
         whom = listed(map(repr, dict.fromkeys(names)), 6) if fits[0].condition else listed(names)

@@ -2,7 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from msm_mesa import lab
 from msm_mesa.lab.wording import command_line
+from tests.lab import advice
 
 ROOT = Path(__file__).parents[2]
 
@@ -37,3 +39,10 @@ def flags():
     """Messages name flags, as they do for the command."""
     with command_line():
         yield
+
+
+@pytest.fixture(autouse=True)
+def _advice_is_followed(monkeypatch):
+    """Whenever a test of the lab meets a refusal, its advice is tried too."""
+    for name in filter(str.islower, lab.__all__):
+        monkeypatch.setattr(lab, name, advice.followed(getattr(lab, name)))

@@ -112,6 +112,7 @@ def test_version_1_of_fit_json_keeps_its_meaning(examples):
     assert_kept(old, lab.fit_growth(examples / old["source"], **old["settings"]).summary)
 
 
+@pytest.mark.slow
 def test_version_1_of_a_fitted_config_runs_with_every_setting():
     config = DATA / "config-v1.toml"
     assert main(["run", "--config", str(config), "--workers", "1", "--seed", "1"]) == 0

@@ -12,11 +12,11 @@ from ...parameters.seeds import as_seed
 from ...results.files import PathLike, unused_folder, writable_folder, write_csv, written_whole
 from ..estimation.estimates import LEVEL
 from ..estimation.shuffles import shuffled_pcfs
-from ..estimation.sites import Sites
+from ..estimation.sites import Sites, sharing_alarms
 from ..options import PCF, takes_options
 from ..reading.centres import read_centres
 from ..reading.table import open_table
-from ..report import Report, how_read
+from ..report import Report, headlines, how_read
 from ..wording import counted, option, tabulate
 
 MAX_FIELDS, MAX_SITES_IN_ALL = 1000, 10_000_000
@@ -24,7 +24,6 @@ _SHUFFLES, _FEWER_SHUFFLES, _LARGE = 999, 399, 10_000  # a lattice of more sites
 _NEAR = 5  # the verdict rests on the distances up to this
 _FEWEST_CELLS = 5
 _DRAWN = 12
-_TOO_COARSE = 0.25  # the share of cells lost to shared sites at which the spacing is doubted
 
 
 class Clustering(Report):
@@ -67,8 +66,8 @@ def measure_pcf(data: PathLike | pd.DataFrame, **given: Any) -> Clustering:
     """
     spacing, seed, out = given["spacing"], as_seed(seed=given["seed"]), given["out"]
     with open_table(data, given["where"], given["sheet"], given["decimal"], ["x"]) as table:
-        columns = (given[name] for name in ("x_column", "y_column", "group_column"))
-        centres, unit, *_ = read_centres(table, *columns)
+        x, y, group = (given[name] for name in ("x_column", "y_column", "group_column"))
+        centres, unit, *_ = read_centres(table, x, y, group, spacing=spacing)
         sites = Sites(np.concatenate(list(centres.values())), spacing, given["field"])
         if len(centres) > MAX_FIELDS or len(centres) * np.prod(sites.shape) > MAX_SITES_IN_ALL:
             raise ValueError(
@@ -101,6 +100,9 @@ def measure_pcf(data: PathLike | pd.DataFrame, **given: Any) -> Clustering:
     fields = pd.DataFrame(rows)
     size = f"{spacing:g} {unit}".strip()
     lines = [
+        *headlines(
+            [*table.alarms, *sharing_alarms(fields["shared"].sum() / fields["cells"].sum())]
+        ),
         *how_read(table.reading(), {"length": unit}),
         f"{counted(len(table.lines), 'cell')} on {sites.shape[0]} × "
         f"{sites.shape[1]} sites of side {size}, with walls. Seed {seed}.",
@@ -185,7 +187,7 @@ def _far_note(curves: list[pd.DataFrame]) -> list[str]:
 
 def _notes(fields: pd.DataFrame, sites: Sites, field: Any, reach: int) -> list[str]:
     (left, bottom), (right, top) = sites.corners
-    cells, outside, shared = fields[["cells", "outside", "shared"]].sum()
+    outside, shared = fields[["outside", "shared"]].sum()
     notes = [
         f"The verdict compares the pairs 1 to {min(reach, _NEAR)} sites apart with chance, at the "
         f"{1 - LEVEL:.0%} level. Cells that share a site fill it once ({shared:,} merged).",
@@ -199,8 +201,6 @@ def _notes(fields: pd.DataFrame, sites: Sites, field: Any, reach: int) -> list[s
             "Edge sites that are less than half inside the field are on the lattice but not in the "
             f"PCF. They hold {counted(edge, 'cell')}."
         )
-    if shared > _TOO_COARSE * cells:
-        notes.append("So many cells share a site that the spacing is probably larger than a cell.")
     if len(fields) > _DRAWN:
         notes.append(f"The figure shows the first {_DRAWN} fields, and pcf.csv holds them all.")
     return notes

@@ -93,16 +93,14 @@ def fit_cycles(
         for name in listed_variants(given)
     ]
 
-    alarm = []
     if all(map(phase_parts, times)) and (fault := phase_fault(times)):
-        alarm = [f"The phases here ({listed(times)}) {fault}, so they give no true cycle time."]
-    for fit in fits:
-        fit.warnings[:0] = alarm
+        alarm = f"The phases here ({listed(times)}) {fault}, so they give no true cycle time."
+        for fit in fits:
+            fit.alarms.append(alarm)
     what = "Phase times" if times.shape[1] > 1 else "Cycle times"
     lines = [
         f"{what} of {counted(len(times), 'cell')}, "
         f"{cut.any(axis=1).sum() or 'none'} of them right-censored. {INTERVALS}",
-        *alarm,
         "",
         *_table(models, correlation, unit),
     ]

@@ -98,16 +98,13 @@ def _fit_culture(values: pd.DataFrame, series: Series, given: dict[str, Any], al
         "capacity": headed("capacity", units["value"]),
     }
     naive = f"{figure(doubling)}{time_unit}" if doubling else "none, as the values do not rise"
-    alarm = []
     if unlike := min(outcomes, key=lambda outcome: outcome.result.details["rmse"]).unlike:
-        alarm = [_unlike_wells(values, *unlike)]
         for fit in fits:
-            fit.warnings.insert(0, alarm[0])
+            fit.alarms.append(_unlike_wells(values, *unlike))
     lines = [
         f"Growth: {counted(len(cultures.names), 'curve')} ({wells}), "
         f"from {first:g} to {values['time'].max():g}{time_unit}.",
         f"Fitted to {model}. {INTERVALS}",
-        *["The wells plainly differ, so DO NOT USE these pooled numbers: see below."] * len(alarm),
         "",
         *common.fit_table(fits, headings, headed("RMSE", units["value"])),
         *_phase_table(outcomes, units["time"]),
@@ -133,8 +130,8 @@ def _unlike_wells(values: pd.DataFrame, fastest: str, slowest: str) -> str:
     ends = values.groupby("series")["value"].agg(["first", "last"]).map(figure, digits=3)
     fast, slow = (f"{well} goes from {' to '.join(ends.loc[well])}" for well in (fastest, slowest))
     return (
-        f"The wells plainly differ, so they are not replicates: {fast}, and {slow}. Their pooled "
-        f"cycle time is that of neither. Fit each with {option('by', 'well')}, group them with "
+        f"The wells plainly differ, so they are not replicates: {fast}, and {slow}. DO NOT USE "
+        f"their pooled cycle time. Fit each with {option('by', 'well')}, group them with "
         f"{option('plate_map')}, or choose some with {option('columns')}."
     )
 
@@ -198,7 +195,7 @@ def _fit(
         estimates = cultures.estimates(regression, curves)
         doubt = None if estimates["cycle_time"].value else _UNCLEAR
 
-    values, unlike = regression.values * cultures.scale, cultures.plainly_differ(regression)
+    values, unlike = regression.values * cultures.scale, cultures.plainly_differ(regression, curves)
     result = VariantFit(
         rules["variant"], rules["stages"], estimates, regression.scores(cultures.scale)
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..estimation.sites import Sites
+from ..estimation.sites import Sites, sharing_alarms
 from ..reading.centres import read_centres
 from ..reading.table import Reading, open_table
 from ..reading.tracks import together
@@ -30,10 +30,10 @@ class Images(NamedTuple):
 
 def read_images(files: list[Any], given: Mapping[str, Any]) -> Images:
     names, points, own_times, readings, lengths, clocks = [], [], [], [], set(), set()
-    columns = [given[f"{name}_column"] for name in ("x", "y", "group", "time")]
+    x, y, group, time = (given[f"{name}_column"] for name in ("x", "y", "group", "time"))
     for data in files:
         with open_table(data, given["where"], given["sheet"], given["decimal"], ["x"]) as table:
-            centres = read_centres(table, *columns)
+            centres = read_centres(table, x, y, group, time, given["spacing"])
         for name in sorted(centres.fields, key=lambda name: centres.times.get(name, 0)):
             names.append(table.source if len(centres.fields) == 1 else name)
             points.append(centres.fields[name])
@@ -71,9 +71,9 @@ def read_images(files: list[Any], given: Mapping[str, Any]) -> Images:
         )
     start = _spread_out(inside[0] / sites.spacing - sites.first, sites.mask)[crop]
     units_of = {"time": "" if given["times"] else "".join(clocks), "length": "".join(lengths)}
-    return Images(
-        names, times[order], counts, occupied, lattices, start, together(readings), units_of, notes
-    )
+    reading = together(readings)
+    reading.alarms.extend(sharing_alarms(max(1 - occupied / counts)))
+    return Images(names, times[order], counts, occupied, lattices, start, reading, units_of, notes)
 
 
 def _times(

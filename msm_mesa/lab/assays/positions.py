@@ -32,7 +32,6 @@ _START_FILE = "first-image.npy"
 _UNKNOWNS = {"cycle_time": "cycle_range", "motility_rate": "motility_range"}
 _MOVES = (0.03, 300)  # in a doubling time: from cells that stay put to cells that are well mixed
 _FASTEST = 30  # times the default priors' fastest cells, beyond which a fit would take hours
-_TOO_COARSE = 0.25  # the share of cells on another's site at which the spacing is doubted
 _FAVOURED = 0.95
 
 
@@ -264,12 +263,9 @@ def _notes(images: Images, given: dict[str, Any]) -> list[str]:
         "rate.",
         *images.notes,
     ]
-    shared = 1 - images.occupied / images.counts
-    if shared.any():
+    if (images.occupied < images.counts).any():
         notes.append(
             "Every centre is counted. Where two share a site, the model starts with one on the "
             "nearest free site, and the PCF takes the site once."
         )
-    if shared.max() > _TOO_COARSE:
-        notes.append("So many cells share a site that the spacing is probably larger than a cell.")
     return notes

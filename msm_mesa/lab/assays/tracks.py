@@ -50,7 +50,7 @@ def read_tracks(data: Data | Sequence[Data], **given: Any) -> tuple[pd.DataFrame
     """
     read = files.read_tracks(as_files(data), given, Design(given))
     for table in (read.tracks, read.lineage):
-        table.attrs = {"units": read.units, "notes": read.reading.notes}
+        table.attrs = {"units": read.units, "notes": [*read.reading.alarms, *read.reading.notes]}
     return read.tracks, read.lineage
 
 

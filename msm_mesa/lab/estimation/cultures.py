@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import least_squares
 from scipy.special import expit, logit
 
 from ..wording import option
@@ -143,26 +144,38 @@ class Cultures:
             f"{option('capacity', self.given_capacity)}: give it in their unit, or leave it out"
         )
 
-    def plainly_differ(self, fit: Regression) -> tuple[str, str] | None:
+    def plainly_differ(self, fit: Regression, curves: Curves) -> tuple[str, str] | None:
         """The fastest well and the slowest, if no one cycle time could serve both.
 
-        A well's pace is its own rate over the shared one, after one Gauss–Newton step.
+        A well's pace is its own rate over the shared one, fitted with its start.
         """
-        paces, errors = np.ones(len(self.names)), np.full(len(self.names), np.inf)
-        for well in range(len(self.names)):
-            rows = self.wells == well
-            slopes = fit.jacobian[rows][:, [0, self.shared + well]]
-            step, squares, rank, _ = np.linalg.lstsq(slopes, fit.residuals[rows], 1e-6)
-            if rank == 2 and rows.sum() > 3:
-                left = fit.residuals[rows] - slopes @ step
-                link = np.clip(left[1:] @ left[:-1] / (squares[0] + 1e-30), 0, 0.9)
-                variance = squares[0] / (len(left) - 2) * (1 + link) / (1 - link)
-                errors[well] = math.sqrt(variance * np.linalg.pinv(slopes.T @ slopes)[0, 0])
-                paces[well] = 1 - step[0]
-        fast, slow = np.argmax(paces - 2 * errors), np.argmin(paces + 2 * errors)
-        sure = paces[fast] - paces[slow] > _SURELY * math.hypot(errors[fast], errors[slow])
-        plain = sure and paces[fast] > max(_PLAINLY * paces[slow], 0)
+        if len(self.names) == 1:
+            return None
+        paces, errors = np.transpose([self._pace(fit, curves, w) for w in range(len(self.names))])
+        fast = np.argmax(paces - 2 * errors)
+        sure = paces[fast] - paces > _SURELY * np.hypot(errors[fast], errors)
+        slow = np.argmin(np.where(sure, paces, np.inf))
+        plain = sure[slow] and paces[fast] > _PLAINLY * paces[slow]
         return (self.names[fast], self.names[slow]) if plain else None
+
+    def _pace(self, fit: Regression, curves: Curves, well: int) -> tuple[float, float]:
+        """One well's pace and its standard error."""
+        rows = self.wells == well
+        cycles, starts = (each[rows] for each in self.cycles_and_starts(fit.parameters))
+        room = self.capacity(fit.parameters) / self.scale
+        own = least_squares(
+            lambda p: room * curves(p[0] * cycles, p[1]) - self.observed[rows],
+            [1, starts[0]],
+            bounds=([0, -np.inf], np.inf),
+            max_nfev=20,
+            ftol=1e-3,
+        )
+        if rows.sum() <= 3 or np.linalg.cond(own.jac) > 1e6:
+            return 1, np.inf
+        squares = own.fun @ own.fun
+        link = np.clip(own.fun[1:] @ own.fun[:-1] / (squares + 1e-30), 0, 0.9)
+        variance = squares / (rows.sum() - 2) * (1 + link) / (1 - link)
+        return own.x[0], math.sqrt(variance * np.linalg.pinv(own.jac.T @ own.jac)[0, 0])
 
     def start_density(self, fit: Regression) -> float:
         return float(expit(fit.parameters[self.shared :]).mean())

@@ -71,8 +71,18 @@ class Motion:
 
     @property
     def position_error(self) -> Estimate:
-        """The standard deviation of the error in one coordinate."""
-        return self._estimate(self._constants.clip(0) / 4).mapped(math.sqrt)
+        """The standard deviation of the error in one coordinate.
+
+        A plain walk shows it in the two shortest lags, to which the longer ones only add noise. An
+        error that is lost in the steps would look surely above 0 in one movie of forty, and far too
+        large in just those. So it keeps its lower end only if it is much surer than that.
+        """
+        constants = self._constants
+        if not self.persistent:
+            first, second = self._curves[:, :2].T
+            constants = first - (second - first) * self.lags[0] / (self.lags[1] - self.lags[0])
+        error = self._estimate(constants.clip(0) / 4).mapped(math.sqrt)
+        return error if self._is_positive(constants) else error._replace(low=None)
 
     def on_lattice(self, spacing: float) -> tuple[Estimate, Estimate]:
         """The motility rate and the persistence that give this D and B on sites of this size."""

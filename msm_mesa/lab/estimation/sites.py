@@ -7,6 +7,7 @@ import numpy as np
 from ..wording import option
 
 MAX_SITES, _FEWEST_SITES = 1_000_000, 9
+_TOO_COARSE = 0.25  # the share of cells on another's site at which the spacing is doubted
 _ROUNDING = 1e-9  # of a site: 0.3 / 0.1 belongs to site 3
 
 
@@ -59,3 +60,12 @@ class Sites:
             f"{option('spacing', self.spacing)} gives {outcome}: "
             "give about a cell's size, in the unit of the positions"
         )
+
+
+def sharing_alarms(share: float) -> list[str]:
+    if share <= _TOO_COARSE:
+        return []
+    return [
+        f"So many cells share a site ({share:.0%}) that the spacing is probably larger than a "
+        "cell, or several images were pooled."
+    ]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..wording import option
-from . import measurements
+from . import checks, measurements
 from .columns import Column
 from .names import UNIT, standard_unit
 from .numbers import in_one_unit, kind, with_dates
@@ -40,8 +40,19 @@ def find_axes(table: Table, axes: Sequence[str], given: Mapping[str, Any]) -> di
     absent = [axis for axis in axes if axis not in along]
     if len(absent) > 1 or (absent and len(numbered(table, absent[0])) < 2):
         measurements.refuse_wound(*(column.name for column in table.columns), table.source)
+        if len(axes) > 1 and _is_one_profile(table, along):
+            raise ValueError(
+                "it seems to be one profile, at one time, since no position has a second row and "
+                "no row holds times: give each time a column headed like '12 h', or add a column "
+                "of times"
+            )
         raise lacks_axis(table, absent[0])
     return along
+
+
+def _is_one_profile(table: Table, along: dict[str, Column]) -> bool:
+    place = along.get("x", None if table.has_header else table.columns[0])
+    return bool(place and "time" not in along and len(set(place.cells)) == len(place.cells))
 
 
 def numbered(table: Table, axis: str) -> list[Column]:
@@ -73,6 +84,7 @@ def _unnamed_matrix(table: Table, along: dict[str, Column]) -> dict[str, Column]
         min(matrix.shape) < 3
         or np.nan_to_num(matrix[0, 0])
         or not (np.diff(matrix[0, 1:]) > 0).all()
+        or checks.continues_columns(matrix[:, 1:])
     ):
         return along
     inner = pd.DataFrame(matrix[1:, 1:]).groupby(matrix[1:, 0]).first()

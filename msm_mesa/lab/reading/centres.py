@@ -1,17 +1,16 @@
 """Cell centres, by frame or field."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..wording import listed, option
-from . import evidence
+from . import checks, evidence
 from .columns import Column
 from .names import key
 from .table import Table
-
-_FEWEST_CELLS = 5  # for each value, in a column that could part images
 
 
 class Centres(NamedTuple):
@@ -25,6 +24,8 @@ class Centres(NamedTuple):
 def find_position(table: Table, x: str | None, y: str | None) -> tuple[np.ndarray, str]:
     """Each row's point, NaN where it has none, and the unit."""
     along_x, along_y = table.find(x, "x_column", "x"), table.find(y, "y_column", "y")
+    if not (along_x or along_y):  # Mastodon names them in its second row
+        along_x, along_y = (next(iter(table.match(axis)), None) for axis in "XY")
     numeric = [column for column in table.columns if column.is_numeric]
     if not table.has_header and len(numeric) == 2 and x is None and y is None:
         along_x, along_y = numeric
@@ -48,6 +49,7 @@ def read_centres(
     y: str | None = None,
     group: str | None = None,
     time: str | None = None,
+    spacing: float | None = None,
 ) -> Centres:
     """`x`, `y`, `group` and `time` are the columns that the user named, if any."""
     points, unit = find_position(table, x, y)
@@ -59,6 +61,7 @@ def read_centres(
     groups = list(dict.fromkeys([*groups, *filter(None, [clock])]))
     table.use("frame or field", *groups)
     if not groups:
+        _refuse_heaps(table, points, np.arange(len(points)), spacing, group)
         return Centres({"all": points}, unit, {}, "")
 
     labels = np.column_stack([table.labels(column) for column in groups])
@@ -76,8 +79,26 @@ def read_centres(
         for values in sorted(found, key=lambda values: list(map(evidence.label_order, values)))
     }
     points = points[named]
+    _refuse_heaps(table, points, np.array(max(rows.values(), key=len)), spacing, group)
     fields = {name: points[own] for name, own in rows.items()}
     return Centres(fields, unit, *_times(table, rows, clock, groups))
+
+
+def _refuse_heaps(
+    table: Table, points: np.ndarray, rows: np.ndarray, spacing: float | None, group: str | None
+) -> None:
+    """`rows` are those of the fullest field."""
+    if not spacing or not (seen := checks.stacked(points[rows], spacing)):
+        return
+    for column in (c for c in table.free if c.is_coarse):
+        labels = table.labels(column)[rows]
+        part = points[rows][labels == labels[0]]
+        if evidence.parts_images(points[rows], labels) and not checks.stacked(part, spacing):
+            choice = option("where", {column.name: labels[0]})
+            remedy = f"Leave out {option('group_column')}" if group else f"Choose one with {choice}"
+            raise checks.impossible(seen, f"{column.name!r} tells its images apart. {remedy}")
+    remedy = "If it is a movie, add a column of frames. If not, the spacing is several cells wide"
+    raise checks.impossible(seen, remedy)
 
 
 def _times(
@@ -100,19 +121,31 @@ def _recognise(table: Table, points: np.ndarray, clock: Column | None) -> list[C
     """The columns that tell images apart, without any that adds nothing to the ones before."""
     named = [*filter(None, [clock]), *(c for c in table.free if key(c.name) == "frame")]
     named += [c for c in table.free if c.suggests("image", "time", "replicate", "condition")]
-    named += [c for c in table.free if c.suggests("frame") and _is_coarse(c)]
+    named += [c for c in table.free if c.suggests("frame") and c.is_coarse]
     # ImageJ's Label is the image's name, unless it names each cell.
-    named += [c for c in table.match("Label") if not c.is_numeric and _is_coarse(c)]
+    named += [c for c in table.match("Label") if not c.is_numeric and c.is_coarse]
     groups: list[Column] = []
     images = np.zeros(len(points), dtype=int)
-    for column in dict.fromkeys([*named, *filter(_is_coarse, table.free)]):
+    candidates = list(dict.fromkeys([*named, *(c for c in table.free if c.is_coarse)]))
+    # Two movies show only once their frames are apart, so each column gets a second look.
+    for look, column in itertools.product(("first", "second"), candidates):
         own = table.labels(column)
         finer = pd.DataFrame({"image": images, "own": own}).groupby(["image", "own"]).ngroup()
         if len(set(own) - {""}) < 2 or finer.max() == images.max():
             continue
         largest = images == np.bincount(images).argmax()
+        if column not in named and not _could_part(column, points[largest], own[largest]):
+            continue
         if column in named or _parts_images(table, column, points, largest):
             groups, images = [*groups, column], finer.to_numpy()
+        elif look == "second":
+            values = listed(pd.unique(own))
+            choice = option("where", {column.name: own[0]})
+            remedy = choice if groups else option("group_column", column.name)
+            table.alarms.append(
+                f"Cells of different {column.name!r} ({values}) were pooled. If it names images or "
+                f"movies, give {remedy}."
+            )
     for column in table.surest("track"):
         tracks = pd.DataFrame({"image": images, "track": table.labels(column)})
         # The cells of one lineage share TrackMate's track, but there the frames are known.
@@ -121,35 +154,27 @@ def _recognise(table: Table, points: np.ndarray, clock: Column | None) -> list[C
             and column.rank("track") == 0
             and tracks[tracks["track"] != ""].duplicated().mean() > 0.5
         ):
+            frame = table.telling_apart(tracks)
+            remedy = f"give {option('group_column', frame.name)}" if frame else "add one"
             raise ValueError(
                 f"each {column.name!r} has several rows, as in a movie, but no column is "
-                f"recognised as the frame: name it with {option('group_column')}, or give "
-                f"{option('group_column', 'none')} to pool them"
+                f"recognised as the frame: {remedy}"
             )
     return groups
 
 
-def _is_coarse(column: Column) -> bool:
-    return len(set(column.cells)) <= len(column.cells) / _FEWEST_CELLS
+def _could_part(column: Column, points: np.ndarray, labels: np.ndarray) -> bool:
+    return not column.suggests("feature", "track") and evidence.parts_images(points, labels)
 
 
 def _parts_images(table: Table, column: Column, points: np.ndarray, rows: np.ndarray) -> bool:
     """Whether the values show that a column of an unknown name numbers frames or fields."""
-    labels, points = table.labels(column)[rows], points[rows]
-    if column.suggests("feature", "track") or not evidence.parts_images(points, labels):
-        return False
-    if evidence.shows_same_cells(points, labels):
+    labels = table.labels(column)[rows]
+    if evidence.shows_same_cells(points[rows], labels):
         table.use("frame", column)
         return True
     # Cells are numbered afresh in each image, and also in each class of one image.
-    numbers = (table.labels(c)[rows] for c in table.free if c.suggests("index", "track"))
-    if not column.suggests("class", "z") and any(
+    numbers = (table.labels(c)[rows] for c in table.free if c.suggests("index", "track", "object"))
+    return not column.suggests("class", "z") and any(
         len(set(own)) < len(own) == len(set(zip(own, labels, strict=True))) for own in numbers
-    ):
-        return True
-    ordered = sorted(set(labels), key=evidence.label_order)
-    table.notes.append(
-        f"Cells of different {column.name!r} ({listed(ordered)}) were pooled. If it names "
-        f"images, give {option('group_column', column.name)}."
     )
-    return False

@@ -12,6 +12,7 @@ from .numbers import Cell, kind
 from .rows import Layout
 
 _SAMPLE = 200  # cells, from which a column's kind is judged
+_FEWEST_ROWS = 5
 
 
 @dataclass(eq=False)
@@ -45,6 +46,11 @@ class Column:
     @property
     def named_like_condition(self) -> bool:
         return self.rank("condition") is not None or bool(names.DOSE.search(self.name))
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether its values have enough rows each to name images or movies."""
+        return len(set(self.cells)) <= len(self.cells) / _FEWEST_ROWS
 
     @cached_property
     def sample(self) -> list[Cell]:

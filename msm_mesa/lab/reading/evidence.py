@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 _RISE = 1.3  # a culture that has grown by less could be anything
 _SAME = 0.02  # relative differences below this are rounding
 _BALANCED = 0.75
+_SURELY = 4  # standard errors
 _FEWEST_CELLS = 5  # in the usual image
 _PAIRS = 12  # of images that are compared
 
@@ -30,6 +31,23 @@ def grows(values: np.ndarray, times: np.ndarray) -> bool:
     return (
         len(means) > 1 and not is_counter and 0 < _RISE * means[:end].mean() < means[-end:].mean()
     )
+
+
+def drifts(values: np.ndarray, times: Any, series: Any) -> bool:
+    """Whether a column rises or falls through each series, as something that is measured does."""
+    table = pd.DataFrame({"value": values, "time": times}).dropna()
+    wells = [well for _, well in table.groupby(series)]
+    trends = (well.corr("spearman").iloc[0, 1] for well in wells if well["value"].nunique() > 2)
+    return 2 * sum(abs(trend) > 0.7 for trend in trends) > len(wells)
+
+
+def plainly_differ(values: Any, labels: Any, factor: float = 1.25) -> bool:
+    """Whether some label's values are surely, and by this factor, above another's."""
+    groups = pd.Series(values).groupby(labels).agg(["mean", "sem"]).dropna().sort_values("mean")
+    if len(groups) < 2:
+        return False
+    (low, low_error), (high, high_error) = groups.iloc[[0, -1]].to_numpy()
+    return bool(high > factor * low and high - low > _SURELY * np.hypot(low_error, high_error))
 
 
 def is_sum_or_mean(values: np.ndarray, parts: np.ndarray) -> bool:

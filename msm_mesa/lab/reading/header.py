@@ -98,9 +98,19 @@ def _part(rows: list[Row], wanted: Sequence[str]) -> Layout:
         spans = _is_full(counts[row], numeric) or (known[row] and len(_names(top[row].cells)) > 1)
         return bool(spans and (block[1] <= first_run or known[row]))
 
-    def merit(block: tuple[int, int]) -> tuple[bool, int, bool, int]:
+    def is_details(block: tuple[int, int]) -> bool:
+        """Whether it heads a few lines about the run, above a longer table of other names."""
+        later = next((other for other in candidates if other > block), None)
+        if later is None:
+            return False
+        length = later[0] - block[1]
+        renamed = _names(top[names_row(later)].cells) != _names(top[names_row(block)].cells)
+        return renamed and length <= _RUN and length < sum(is_data[later[1] :])
+
+    def merit(block: tuple[int, int]) -> tuple[bool, bool, int, bool, int]:
         row = names_row(block)
-        return _has_role(top[row], wanted), known[row], block[1] <= first_run, -block[0]
+        is_wanted = _has_role(top[row], wanted)
+        return is_wanted, not is_details(block), known[row], block[1] <= first_run, -block[0]
 
     if candidates := list(filter(could_be_header, blocks)):
         block = max(candidates, key=merit)

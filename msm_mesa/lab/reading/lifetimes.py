@@ -9,7 +9,7 @@ import pandas as pd
 from ..wording import counted, listed, named, option
 from .columns import Column
 from .conditions import Design
-from .evidence import is_sum_or_mean
+from .evidence import is_sum_or_mean, plainly_differ
 from .names import key, phase_fault, phase_parts, split_unit
 from .numbers import AT_LEAST, SECONDS, in_one_unit
 from .table import Table
@@ -63,7 +63,7 @@ def read_lifetimes(table: Table, given: Mapping[str, Any], design: Design) -> Li
         if not (chosen or marker):
             raise ValueError(f"in {doubt}; if they divided then, name it with {option('columns')}")
         table.notes.append(f"In {doubt}.")
-    _note_pooling(table, others, conditions[usable])
+    _note_pooling(table, others, conditions[usable], np.nansum(times[usable], axis=1))
     labels = [split_unit(column.name)[0] for column in phases]
     if len(set(labels) - {""}) < len(labels):
         labels = [f"{label} {number}".strip() for number, label in enumerate(labels, 1)]
@@ -103,10 +103,11 @@ def _make_the_cycle(table: Table, phases: list[Column], others: list[Column]) ->
             not is_sum_or_mean(_hours(table, column), parts)
             and column.unit in (*SECONDS, phases[0].unit)
             and len(set(column.sample)) > _FEWEST
+            and not column.suggests("birth", "end")
         )
         if timed and places[0] < table.columns.index(column) < places[-1]:
             fault = fault or f"may lack one, since {column.name!r} stands among them"
-        elif timed and column.unit and not column.suggests("birth", "end", "time"):
+        elif timed and column.unit and not column.suggests("time"):
             table.notes.append(f"If {column.name!r} is a phase too, give {option('columns')}.")
     if fault:
         raise ValueError(
@@ -209,17 +210,22 @@ def _ceiling(column: Column, times: np.ndarray) -> str:
     )
 
 
-def _note_pooling(table: Table, others: list[Column], conditions: np.ndarray) -> None:
+def _note_pooling(
+    table: Table, others: list[Column], conditions: np.ndarray, times: np.ndarray
+) -> None:
     """A column of a few values may hold conditions or fates under a name that we do not know."""
     for column in others:
         labels = pd.Series(table.labels(column))
         values = sorted(label or "blank" for label in set(labels))
         pooled = (labels.groupby(conditions).nunique() > 1).any()
         if pooled and len(values) <= min(2 if column.is_numeric else 12, len(table.lines) / 3):
-            table.notes.append(
+            remarks = table.alarms if plainly_differ(times, labels) else table.notes
+            remarks.append(
                 f"Rows of different {column.name!r} ({listed(values)}) were pooled: "
                 f"{option('by', column.name)} fits each, and {_censoring(column)} marks cells "
                 "that had not divided."
             )
     if table.further_headers:
-        table.notes.append(f"A second table, from line {table.further_headers[0]}, was pooled too.")
+        table.alarms.append(
+            f"A second table, from line {table.further_headers[0]}, was pooled too."
+        )

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..wording import counted, listed
+from . import checks
 from .table import Reading
 
 _NOBODY = ("", "-1", "None")
@@ -145,6 +146,12 @@ def _cut(
     positions.insert(0, "cell", cells)
     if interval is None:
         interval = float(np.median(np.diff(times[edges]))) if len(edges) else 0
+    births = edges[splitting]
+    if "track" in spots:  # a mother that keeps her track need not be seen again so soon
+        births = births[np.not_equal(*spots["track"].to_numpy()[births].T)]
+    waits, lives = np.diff(times[births]).ravel(), ended - lineage["born"].to_numpy()
+    if fault := checks.early_divisions(waits, lives, interval):
+        raise checks.impossible(fault, "A parent must be the cell's own mother, not its founder")
     facts = {"condition": spots["condition"].iloc[0], "tracks": tracks, "interval": interval}
     return positions.sort_values(["cell", "time"]), lineage, pd.DataFrame([facts])
 

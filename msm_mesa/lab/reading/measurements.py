@@ -13,6 +13,8 @@ from .names import DOSE, IMAGE, phase_fault, phase_parts, rank, split_unit, stan
 from .table import Table
 
 _COUNTER = re.compile(r"[\W_]*(rep[a-z]*|(?<![a-z])[a-z](?![a-z])|\d+)", re.I)
+_SIZE = re.compile(r"\b(r|d|rad|diam?|size|spheroid|organoid)\b", re.I)
+_LIVING = re.compile(r"\b(live|living|viable|non|not|negative)\b", re.I)
 _OTHER_ROLES = ("time", "index", "spread", "image", "replicate", "condition", "x", "y")
 _ALIKE = 1.2  # wells that stay within this factor have the same cycle time as their sum
 
@@ -37,27 +39,71 @@ def refuse_wound(*names: str) -> None:
         )
 
 
-def refuse_other_metric(table: Table) -> None:
-    """A shape, a brightness or a death is no amount of cells, though a total area is."""
+def check_quantity(table: Table, columns: list[Column], times: np.ndarray, chosen: bool) -> None:
+    """Other things rise in an S too, and would give a cycle time that is not the cells'.
+
+    What is surely no amount of cells is refused, unless the user has `chosen` it.
+    """
     metric = metric_of(table)
-    summed = rank(metric, "amount") is not None or re.search("total|integrated", metric, re.I)
-    if (rank(metric, "feature") is not None and not summed) or rank(metric, "subset") is not None:
+    what, sure = _other_metric(metric) if metric else _other_quantity(table, columns, times)
+    if not what:
+        return
+    subject = f"its metric, {metric[:60]!r}," if metric else named(columns)
+    if sure and not chosen:
         raise ValueError(
-            f"its metric, {metric[:60]!r}, is no amount of cells: export confluence or a count, "
-            f"or name the wells with {option('columns')} to fit it anyway"
+            f"{subject} seems to measure {what}, which is no amount of cells: give the count, "
+            "confluence or area of all the living cells, under a name that says so"
         )
+    table.alarms.append(
+        f"The cycle time holds only for an amount of cells, and {subject} may measure {what}."
+    )
 
 
-def _refuse_other_quantities(found: list[Column]) -> None:
-    """These rise in an S too, and would be fitted well to a cycle time that is not the cells'."""
-    if logged := [column for column in found if column.suggests("logarithm")]:
-        raise ValueError(f"{named(logged)} seems to hold logarithms: fit the amounts themselves")
-    for role, what in (("extent", "a length"), ("subset", "only some of the cells")):
-        if all(column.suggests(role) for column in found):
-            raise ValueError(
-                f"{named(found)} seems to measure {what}: give a count or an area of all the "
-                f"living cells, or name it with {option('columns')} to fit it anyway"
-            )
+def _other_metric(metric: str) -> tuple[str, bool]:
+    """What Incucyte measured, if it may be no amount of cells; and whether that is sure."""
+    if _is_subset(metric):
+        return "only some of the cells", True
+    if rank(metric, "feature") is None or rank(metric, "amount") is not None:
+        return "", False
+    if re.search("total|integrated", metric, re.I):
+        return "", False
+    if re.search("area|volume", metric, re.I):
+        averaged = re.search("mean|av(g|erage)|median", metric, re.I)
+        return "one object's size" if averaged else "", True
+    return "a shape or a brightness", not re.search("intensity", metric, re.I)
+
+
+def _other_quantity(table: Table, columns: list[Column], times: np.ndarray) -> tuple[str, bool]:
+    """The same for columns, from their names, their units and their values."""
+    if all(_is_subset(column.name) for column in columns):
+        return "only some of the cells", True
+    if any(column.suggests("amount") for column in columns):
+        return "", False
+    if any(column.role == "position" for column in table.columns):
+        return "", False  # a scratch, whose densities rise little
+    if rank(table.source, "wound") is not None:  # some exports say so only there
+        return "a wound, by the file's name", not well_in(columns[0].name)[0]
+    if all(column.suggests("extent") for column in columns):
+        return "a length", True
+    if any(re.search("area|volume|cells|/", column.name, re.I) for column in columns):
+        return "", False
+    if all(column.unit in ("µm", "mm") for column in columns):
+        return "a length", True
+    # Counts are whole, percentages stop at 100, and cells multiply more than a radius does.
+    values = table.peek(columns[0])
+    means, whole = evidence.course(values, times), (np.nan_to_num(values) % 1 == 0).all()
+    first, top = means.head(1).max(), means.max()
+    if whole or not (100 < top < 3000 and 1.3 * first < top < 4 * first):
+        return "", False
+    named_so = all(_SIZE.search(column.name.replace("_", " ")) for column in columns)
+    return (
+        f"a length, such as a spheroid's radius (it goes only from {first:.3g} to {top:.4g})",
+        named_so or bool(re.search("spheroid|organoid", table.source + table.above, re.I)),
+    )
+
+
+def _is_subset(name: str) -> bool:
+    return rank(name, "subset") is not None and not _LIVING.search(name)
 
 
 def chosen(columns: list[Column]) -> Measured:
@@ -145,11 +191,14 @@ def recognise(table: Table, times: np.ndarray, apart: bool, mapped: bool) -> Mea
     others = candidates.rivals(found)
     # Small letters suggest a gene such as p21, and then a count beside it is no mere extra.
     genes = any(well.name.islower() for well in wells) and set(others) & set(candidates.amounts)
-    if wells and (len(others) >= len(wells) or genes or apart):
+    if wells and (len(others) >= len(wells) > 1 or genes or apart):
         found = [column for column in candidates.values if column in (*found, *others)]
     elif others:
-        table.notes.append(f"Left out, though growing: {named(others)}. See {option('columns')}.")
-    _refuse_other_quantities(found)
+        remarks = table.alarms if len(wells) == 1 else table.notes
+        remarks.append(f"Left out, though growing: {named(others)}. See {option('columns')}.")
+    check_quantity(table, found, times, chosen=False)
+    if logged := [column for column in found if column.suggests("logarithm")]:
+        raise ValueError(f"{named(logged)} seems to hold logarithms: fit the amounts themselves")
     places = [well_in(c.name)[0] or c.name for c in found if not IMAGE.search(c.name)]
     if not apart and not (mapped and len(set(places)) == len(places)):
         _refuse_unlike(found, wells)
@@ -210,12 +259,20 @@ def _are_wells(table: Table, candidates: _Candidates) -> bool:
     """G1 and G2 are two wells or two phases. Refuse if that is both open and of consequence."""
     columns = candidates.counts
     first, second = (candidates.values[column] for column in columns[:2])
-    differ = (first > _ALIKE * second) | (second > _ALIKE * first)
-    if differ.mean() > 0.25 and not metric_of(table) and columns[0].unit != "%":
+    ratios = evidence.course(first / np.where(second > 0, second, np.nan), candidates.times)
+    unlike = np.maximum(ratios, 1 / ratios[ratios > 0]).dropna().to_numpy()
+    if 4 * sum(unlike > _ALIKE) <= len(unlike) or metric_of(table) or columns[0].unit == "%":
+        return True
+    # Replicates that were seeded differently draw together, or keep their distance.
+    end = max(1, len(unlike) // 4)
+    if unlike[-end:].mean() > _ALIKE * unlike[:end].mean():
         raise ValueError(
             f"{named(columns)} could be wells or phases of the cycle: name them with "
             f"{option('columns')} for wells, or {option('phase_columns')} for phases"
         )
+    table.alarms.append(
+        f"{named(columns)} were taken for wells. For phases, give {option('phase_columns')}."
+    )
     return True
 
 
@@ -242,5 +299,5 @@ def _refuse_unlike(found: list[Column], wells: list[Column]) -> None:
         raise ValueError(
             f"{named(found)} could each be the measurement: give {option('columns')} one, or "
             f"several replicates; fit each with {option('by', 'name')}; or, if they count the "
-            f"phases of one culture, give {option('phase_columns')}"
+            f"phases of one culture, add them up with {option('phase_columns')}"
         )

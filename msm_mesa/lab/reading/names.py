@@ -81,6 +81,10 @@ ROLES = {
     "cycle": (r"cycle",),
     "spot": (r"(cmso)?(spot|object|node)id|id",),
     "parent": (r"(parent|mother)track(id)?", r"(parent|mother)(cell)?(id|label)?"),
+    # CellProfiler numbers its objects anew in each image.
+    "object": (r"objectnumber", r".*numberobjectnumber"),
+    "object before": (r".*trackobjectsparentobjectnumber\d*",),
+    "image before": (r".*trackobjectsparentimagenumber\d*",),
     "source": (r"(spot)?source(spot)?(id)?",),
     "target": (r"(spot)?target(spot)?(id)?",),
     "link": (r"(cmso)?linkid",),
@@ -102,6 +106,7 @@ _WORDS = {
     "x": r"x (coord[a-z]*|pos|position)|marker x",
     "y": r"y (coord[a-z]*|pos|position)|marker y",
     "image": r"frame (id|no|number|index)|time ?step",
+    "frame": r"spot frame|time index",
     # Something else about the cells or the incubator, which is neither an amount nor a label.
     "feature": r"viability|area|intensity|size|diameter|length|width|perimeter|volume|ratio|speed"
     r"|eccentricity|circularity|roundness|quality|threshold|temp(erature)?|deg|co2|o2|humidity|ph",
@@ -112,7 +117,7 @@ _WORDS = {
     "relative": r"norm[a-z]*|relative|fold",
     "share": r"percent[a-z]*|pct|fraction|frac|proportion|share",
     "class": r"type|class|channel|counter",
-    "interpolated": r"interpolat[a-z]*",
+    "interpolated": r"interpolat[a-z]*|dummy",
     "wound": r"(wound|scratch|gap) (area|width|density|confluence|clos[a-z]*|heal[a-z]*|size)"
     r"|closure|rwd",
 }

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..wording import listed, option
+from ..wording import is_offered, listed, option
 from .names import UNIT, standard_unit
 
 Cell = str | float  # a spreadsheet's own numbers are floats, and need no reading
@@ -133,9 +133,10 @@ def read_dates(cells: np.ndarray) -> np.ndarray | None:
         if ((first == leading) | (first == moments.dt.year))[dates.notna()].all():
             readings.append((moments - moments.min()).dt.total_seconds().to_numpy() / 3600)
     if not readings or not np.allclose(readings[0], readings[-1], equal_nan=True):
+        other = f", or name a column of elapsed time with {option('time_column')}"
         raise ValueError(
             f"day and month cannot be told apart in dates like {example!r}: write them like "
-            f"2024-01-31, or name a column of elapsed time with {option('time_column')}"
+            f"2024-01-31{other * is_offered('time_column')}"
         )
     return readings[0]
 

@@ -10,11 +10,15 @@ from .columns import Column
 from .table import Table
 
 _UNLIKE = 2  # stacked blocks whose means differ by this factor are not repeats of each other
+_UNLIKE_GAIN = 1.5  # nor are series whose growth does
+_MOST_CONDITIONS = 24  # that a column called like an index is believed to name
 
 
-def refuse_pooling(table: Table, rows: pd.DataFrame, across: str | None, hidden: bool) -> None:
+def refuse_pooling(
+    table: Table, rows: pd.DataFrame, long: pd.DataFrame, across: str | None, hidden: bool
+) -> None:
     """Rows are fitted together unless some other column tells them apart."""
-    others = [column for column in table.free if column not in table.chosen]
+    others = [c for c in table.free if c not in table.chosen and not _drifts(table, c, rows)]
     within = rows["condition"].to_numpy()
     # With times along the header, each row may have a dose of its own.
     table.refuse_mixture(
@@ -25,22 +29,59 @@ def refuse_pooling(table: Table, rows: pd.DataFrame, across: str | None, hidden:
     if repeats and table.further_headers:
         raise ValueError(
             f"a second table starts at line {table.further_headers[0]}, with the same times: save "
-            f"each as its own file, or average them with {option('group_column', 'none')}"
+            "each as its own file, or make them one table with a column that names each"
         )
     for column in others:
         labels = table.labels(column)
         if repeats and _tells_repeats_apart(table, column, rows):
-            remedy = f"; if they are replicates, give {option('group_column', column.name)}"
-            remedy += "; if a row is one cell, count them first" * column.suggests("index")
-            table.refuse_mixture([column], within, remedy)
+            _refuse_repeats(table, column, long, within)
         # A column that is the same all through each well may be a condition that we do not know.
         by_row = pd.Series(labels)
         differs = not column.suggests("feature") and (by_row.groupby(within).nunique() > 1).any()
         if differs and (by_row.groupby(rows["series"]).nunique() == 1).all():
-            table.notes.append(
-                f"Wells of different {column.name!r} ({listed(by_row.unique())}) were fitted "
-                f"together. If they were treated differently, give {option('by', column.name)}."
-            )
+            _doubt_wells(table, column, long)
+
+
+def _doubt_wells(table: Table, column: Column, long: pd.DataFrame) -> None:
+    """Wells that start alike, and then plainly part by this column, are no replicates."""
+    labels = pd.Series(table.labels(column)[long["row"]]).groupby(long["series"]).first()
+    wells = f"of different {column.name!r} ({listed(labels.unique())})"
+    apart = option("by", column.name)
+    starts, gains = _growth(long, long["series"])
+    if (
+        long["condition"].nunique() == 1
+        and evidence.plainly_differ(gains, labels, _UNLIKE_GAIN)
+        and not evidence.plainly_differ(starts, labels)
+    ):
+        raise ValueError(f"its wells {wells} plainly differ: fit each with {apart}")
+    table.alarms.append(
+        f"Wells {wells} were fitted together. If they were treated differently, give {apart}."
+    )
+
+
+def _refuse_repeats(table: Table, column: Column, long: pd.DataFrame, within: np.ndarray) -> None:
+    labels = table.labels(column)
+    if column.suggests("index") and len(set(labels)) > _MOST_CONDITIONS:
+        raise ValueError(f"each row seems to be one cell, by its {column.name!r}: count them first")
+    _, gains = _growth(long, labels[long["row"]])
+    remedy = ""
+    if not gains.max() > _UNLIKE_GAIN * gains.min():
+        remedy = f"; if they are replicates, give {option('group_column', column.name)}"
+    table.refuse_mixture([column], within, remedy)
+
+
+def _drifts(table: Table, column: Column, rows: pd.DataFrame) -> bool:
+    """A measurement such as glucose has the unit of a dose, but is no condition."""
+    if "time" not in rows or not (column.is_numeric and column.named_like_condition):
+        return False
+    return evidence.drifts(table.peek(column), rows["time"], rows["series"])
+
+
+def _growth(long: pd.DataFrame, labels: np.ndarray | pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Each label's first value, and its mean value over that."""
+    courses = long.groupby([labels, "time"])["value"].mean().groupby(level=0)
+    starts = courses.first()
+    return starts, courses.mean() / starts.where(starts > 0)
 
 
 def _tells_repeats_apart(table: Table, column: Column, rows: pd.DataFrame) -> bool:
@@ -67,7 +108,7 @@ def stacked_spread(table: Table, rows: pd.DataFrame, values: np.ndarray) -> np.n
         if len(means) == 2 and 0 <= 1.5 * _UNLIKE * means[1] < means[0]:
             return block == 1
         if means.max() > _UNLIKE * means.min():
-            table.notes.append(
+            table.alarms.append(
                 f"From line {table.lines[block == 1][0]} the table repeats itself with values that "
                 "plainly differ, yet they were averaged. Add a column that names each block."
             )

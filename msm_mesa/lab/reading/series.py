@@ -45,7 +45,7 @@ def read_series(
     table.use("count of a phase" if by_phase else "measurement", *measured)
     if table.form == "table":
         table.form = "wide table" if len(measured) > 1 else "long table"
-    phase = None if by_phase or "x" in axes else _phase_labels(table)
+    phase = None if by_phase else _phase_labels(table)
 
     places = {axis: table.numbers(column) for axis, column in along.items()}
     values = np.column_stack([table.numbers(column) for column in measured])
@@ -69,7 +69,7 @@ def read_series(
     long["condition"] = design.assign(table, long["row"].to_numpy(), long["well"].to_numpy())
 
     rows["condition"] = long.groupby("row")["condition"].first()
-    refuse_pooling(table, rows, across, given.get("group_column") is None)
+    refuse_pooling(table, rows, long, across, given.get("group_column") is None)
     if rows.duplicated().any():
         table.use("images, averaged", *table.surest("image"))
     spread = stacked_spread(table, rows, values)
@@ -153,22 +153,14 @@ def _find_measured(
         )
     if across and not set(found.columns) <= set(numbered(table, across)):
         raise lacks_axis(table, across)
-    if found.columns:
-        return found
     if across:
-        return Measured(numbered(table, across))
-    if not given.get("columns"):
-        measurements.refuse_other_metric(table)
+        return found if found.columns else Measured(numbered(table, across))
+    times = table.peek(along["time"])
+    if found.columns:
+        measurements.check_quantity(table, found.columns, times, chosen=True)
+        return found
     apart = any(key(name) in ("well", "name") and not table.match(name) for name in design.by)
-    found = measurements.recognise(table, table.peek(along["time"]), apart, design.mapped)
-    # Some exports state what they measure only in the file's name.
-    if (
-        "x" not in along
-        and not measurements.metric_of(table)
-        and not found.columns[0].suggests("amount")
-    ):
-        measurements.refuse_wound(table.source)
-    return found
+    return measurements.recognise(table, times, apart, design.mapped)
 
 
 def _choose(table: Table, wanted: Sequence[str], groups: list[Column]) -> list[Column]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...parameters.errors import refuse
-from ..wording import counted, either, listed, named, option
+from ..wording import counted, is_offered, listed, named, option
 from . import names
 from .columns import Column, as_label, make_columns
 from .files import read_layout
@@ -32,6 +32,7 @@ class Reading(NamedTuple):
     rows_used: int
     rows_skipped: int
     notes: list[str]
+    alarms: list[str]  # doubts of the whole result, which head the report
 
 
 class Table:
@@ -47,6 +48,7 @@ class Table:
         self.chosen: list[Column] = []  # those that `where` names
         self.skipped: dict[str, np.ndarray] = {}  # the lines left out, by reason
         self.notes: list[str] = []
+        self.alarms: list[str] = []
         self._made: list[Column] = []  # from other columns, so the file does not have them
         unread = layout.header[1:] if layout.header else layout.above
         if lines := [row.line for row in unread if row.line]:
@@ -117,6 +119,9 @@ class Table:
         ranks = {c: rank for c in self.columns if (rank := c.rank(role)) is not None and c.sample}
         return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
+    def first(self, role: str) -> Column | None:
+        return next(iter(self.surest(role)), None)
+
     def use(self, role: str, *columns: Column | None) -> None:
         for column in filter(None, columns):
             column.role = column.role or role
@@ -125,6 +130,13 @@ class Table:
     def free(self) -> list[Column]:
         """The columns that hold something and have no role yet."""
         return [column for column in self.columns if column.sample and not column.role]
+
+    def telling_apart(self, keys: pd.DataFrame) -> Column | None:
+        """A free column of few values, within each of which no row of `keys` comes twice."""
+        for column in self.free:
+            if column.is_coarse and not keys.assign(of=self.labels(column)).duplicated().any():
+                return column
+        return None
 
     def lacks(self, what: str, *keywords: str) -> ValueError:
         flags = listed(map(option, keywords))
@@ -230,12 +242,10 @@ class Table:
             labels = pd.Series(self.labels(column)).replace("", None)
             if column not in self.chosen and (labels.groupby(within).nunique() > 1).any():
                 values = labels.dropna().unique()
-                pooling = either("which takes a list", "which can be repeated")
+                apart = f"fit each with {option('by', column.name)}, or " * is_offered("by")
                 raise ValueError(
-                    f"it mixes rows of different {column.name!r} ({listed(values)}): fit each with "
-                    f"{option('by', column.name)}, or choose with "
-                    f"{option('where', {column.name: values[0]})}, {pooling} to pool "
-                    f"several{remedy}"
+                    f"it mixes rows of different {column.name!r} ({listed(values)}): {apart}choose "
+                    f"with {option('where', {column.name: values[0]})}{remedy}"
                 )
 
     def reading(self) -> Reading:
@@ -247,7 +257,14 @@ class Table:
                 (used.setdefault(role, []) if role else left_out).append(column.name)
         skipped = sum(map(len, self.skipped.values()))
         return Reading(
-            self.source, self.form, used, left_out, len(self.lines), skipped, self.account()
+            self.source,
+            self.form,
+            used,
+            left_out,
+            len(self.lines),
+            skipped,
+            self.account(),
+            self.alarms,
         )
 
     def account(self) -> list[str]:

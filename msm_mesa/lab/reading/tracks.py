@@ -11,16 +11,19 @@ import numpy as np
 import pandas as pd
 
 from ..options import split_quantity
-from ..wording import counted, listed, option
+from ..wording import counted, is_offered, listed, option
+from . import checks
 from .centres import find_position
 from .columns import Column
 from .conditions import Design
+from .evidence import plainly_differ
 from .lineages import Movie, Tracks, as_tables, edges_of_tracks
-from .names import key
+from .names import key, standard_unit
 from .numbers import SECONDS
 from .table import Reading, Table, blaming, open_table
 
 _LENGTHS = ("µm", "mm")
+_FEW_LABELS = 12  # a column with no more values may name conditions
 
 
 class _Clock(NamedTuple):
@@ -58,7 +61,9 @@ def read_tracks(files: Sequence[Any], given: Mapping[str, Any], design: Design) 
         table.notes.append("It only groups the links, so it was not needed.")
     kinds = sorted(tables, key=lambda kind: kind not in ("spots", "cycles"))
     readings = [table.reading() for kind in kinds for _, table in tables[kind]]
-    return as_tables(moving, dividing, together(readings))
+    reading = together(readings)
+    with blaming(reading.source):
+        return as_tables(moving, dividing, reading)
 
 
 def _first(table: Table, role: str) -> Column:
@@ -81,6 +86,9 @@ def _kind(table: Table, given: Mapping[str, Any]) -> str:
 def _spots(table: Table, join: Table | None, given: Mapping[str, Any], design: Design) -> Movie:
     design.select(table)
     points, length = find_position(table, given["x_column"], given["y_column"])
+    if not (length or given["pixel_size"]) and _is_imaris(table):
+        table.use("unit", unit := table.match("Unit")[0])
+        length = standard_unit(table.labels(unit)[0])
     clock = _clock(table, given)
     scale, length = _scale(length, given["pixel_size"])
     spots = pd.DataFrame(
@@ -94,40 +102,96 @@ def _spots(table: Table, join: Table | None, given: Mapping[str, Any], design: D
 
     track = table.find(given["track_column"], "track_column", "track")
     parent = table.find(given["parent_column"], "parent_column", "parent")
-    ids = next(iter(table.surest("spot")), None)
-    source = next(iter(table.surest("source")), None)
-    if parent and ids and not source and (not track or _varies_within(table, parent, track)):
-        source = parent  # it names the spot before, not the mother's track
-    track = track or (None if join or source else ids)
-    table.use("track", None if join or source else track)
+    table.use("track", track if given["track_column"] else None)
     spots = spots.join(_movies(table, given, design))
+    ids, source = table.first("spot"), table.first("source")
+    if ids and not (track or join or source) and _repeats(table, spots, ids):
+        track = ids  # as btrack has it
+    elif parent and ids and not source and (not track or _varies_within(table, parent, track)):
+        source = parent  # it names the spot before, not the mother's track
+    by_objects = not (given["track_column"] or join or source) and _has_objects(table)
+    track = None if join or source or by_objects else track or ids
+    table.use("track", track)
+    if label := track or ids or table.first("object"):
+        copies = spots.assign(label=table.labels(label)).duplicated().to_numpy()
+        table.skip(copies, "written twice")
+        spots = spots[~copies].reset_index(drop=True)
 
-    if join or source:
-        if not ids:
-            raise ValueError(f"no column numbers the spots that the edges join; {table.offer()}")
-        table.use("spot", ids)
-        edges = _edges(table, spots, table.labels(ids), join, source)
-        linked = np.isin(spots.index, edges)
-        table.skip(~linked, "with a spot that is in no track")
-        spots = spots[linked]
-    elif track:
+    if track:
         table.use("parent", parent)
         spots = spots.assign(
             track=table.labels(track), parent=table.labels(parent) if parent else ""
         )
-        linked = ~spots["track"].isin(["", "None", "-1"]).to_numpy()
-        table.skip(~linked, "with a spot that is in no track")
-        spots = spots[linked]
-        _refuse_doubles(table, spots, track)
+        spots = _in_tracks(table, spots, ~spots["track"].isin(["", "None", "-1"]).to_numpy())
+        _refuse_doubles(table, spots, track, given)
         edges = edges_of_tracks(spots, table.notes)
+    elif by_objects:
+        edges = _edges(table, spots, *_objects(table, spots), None)
+    elif (join or source) and ids:
+        table.use("spot", ids)
+        table.use("spot before", None if join else source)
+        before = table.labels(source) if source else None
+        edges = _edges(table, spots, table.labels(ids), before, join)
+    elif join or source:
+        raise ValueError(f"no column numbers the spots that the edges join; {table.offer()}")
     else:
-        hint = "; or give its file of edges or links too"
-        raise ValueError(f"{table.lacks('the track', 'track_column')}{hint}")
-    if not len(spots):
-        raise ValueError("none of its spots is in a track")
-    _note_columns(table)
+        raise ValueError(f"no column is recognised as the track. {_remedy(table, spots, given)}")
+    if not track:
+        spots = _in_tracks(table, spots, np.isin(spots.index, edges))
+    if seen := checks.jumping(spots, edges):
+        raise checks.impossible(seen, _remedy(table, spots, given))
+    _note_columns(table, spots, edges)
     table.form = "table of spots" if table.form == "table" else table.form
     return Movie(spots, edges, clock.unit, length, _size(table, scale))
+
+
+def _in_tracks(table: Table, spots: pd.DataFrame, linked: np.ndarray) -> pd.DataFrame:
+    if not linked.any():
+        raise ValueError("none of its spots is in a track")
+    table.skip(~linked, "with a spot that is in no track")
+    return spots[linked]
+
+
+def _remedy(table: Table, spots: pd.DataFrame, given: Mapping[str, Any]) -> str:
+    """How to get true tracks. A column is named only if its tracks pass the checks."""
+    if given["track_column"] and _has_objects(table):
+        return f"Leave out {option('track_column')}, and CellProfiler's parents will be followed"
+    for column in table.free:
+        tried = spots.assign(track=table.labels(column), parent="")
+        if not _repeats(table, spots, column) or tried.duplicated(["movie", "track", "time"]).any():
+            continue
+        if not checks.jumping(tried, edges_of_tracks(tried, [])):
+            return f"If {column.name!r} follows a cell, give {option('track_column', column.name)}"
+    if table.match("Spot position"):
+        return (
+            "Mastodon keeps its links apart from its spots: export a MaMuT XML file, and give that"
+        )
+    return (
+        "No column follows a cell from frame to frame: export the tracks, or add the file of edges"
+    )
+
+
+def _is_imaris(table: Table) -> bool:
+    return all(table.match(name) for name in ("Unit", "Category", "TrackID"))
+
+
+def _has_objects(table: Table) -> bool:
+    return bool(table.first("object") and table.first("object before"))
+
+
+def _objects(table: Table, spots: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """CellProfiler's name for each spot, and for the one before: an image and a number in it."""
+    number, parent = _first(table, "object"), _first(table, "object before")
+    table.use("spot", number)
+    table.use("spot before", parent)
+    if table.match("ImageNumber") and (earlier := table.first("image before")):
+        table.use("spot before", earlier)
+        now, before = table.labels(table.match("ImageNumber")[0]), table.labels(earlier)
+    else:
+        frames = spots.groupby("movie")["time"].rank("dense").to_numpy(dtype=int)
+        now, before = (each.astype(str).astype(object) for each in (frames, frames - 1))
+    within = " in image "
+    return table.labels(number) + within + now, table.labels(parent) + within + before
 
 
 def _cycles(table: Table, given: Mapping[str, Any], design: Design) -> Movie:
@@ -162,18 +226,28 @@ def _cycles(table: Table, given: Mapping[str, Any], design: Design) -> Movie:
     interval, unit = given["frame_interval"] or (1, start.unit or "frames" * in_frames)
     if given["frame_interval"] and start.unit in SECONDS:
         raise ValueError(f"its times are in {start.unit}: leave out {option('frame_interval')}")
-    ends = pd.concat([cells.assign(time=first * interval), cells.assign(time=last * interval)])
-    spots = ends[np.tile(np.isfinite(first + last), 2)].assign(x=np.nan, y=np.nan)
-    spots = spots.drop_duplicates(["movie", "track", "time"]).reset_index(drop=True)
-    if not len(spots):
+    cells = cells.assign(first=first, last=last).dropna(subset=["first", "last"])
+    if not len(cells):
         raise ValueError("no row has a start and an end")
-    edges = edges_of_tracks(spots, table.notes, touching=not in_frames)
+    births = cells.merge(
+        cells, left_on=["movie", "track"], right_on=["movie", "parent"], suffixes=("", " of child")
+    )
+    born = births["first of child"]
+    touching = not in_frames or (born == births["last"]).mean() > 0.5
+    # A mother that keeps her track must be seen at each division, as well as at her two ends.
+    births["time"] = born if touching else born - 1
+    births = births[births["time"].between(births["first"], births["last"])]
+    ends = (cells.assign(time=cells[name]) for name in ("first", "last"))
+    spots = pd.concat([*ends, births])[["movie", "condition", "track", "parent", "time"]]
+    spots = spots.drop_duplicates(["movie", "track", "time"]).reset_index(drop=True)
+    spots = spots.assign(time=spots["time"] * interval, x=np.nan, y=np.nan)
+    edges = edges_of_tracks(spots, table.notes, touching)
     return Movie(spots, edges, unit, "", None, interval if in_frames else 0)
 
 
 def _clock(table: Table, given: Mapping[str, Any]) -> _Clock:
     """Times from the file where it has them, and otherwise frames times their interval."""
-    frame = next(iter(table.surest("frame")), None)
+    frame = table.first("frame")
     timed = [c for c in table.columns if c.suggests("time") and c is not frame and c.sample]
     time = frame
     if given["time_column"] or timed:
@@ -189,7 +263,7 @@ def _clock(table: Table, given: Mapping[str, Any]) -> _Clock:
     table.use("time", time)
     if interval:
         return _Clock(times * interval[0], interval[1])
-    return _Clock(times, time.unit or "frames" * (time is frame))
+    return _Clock(times, time.unit or "frames" * (time is frame or _is_imaris(table)))
 
 
 def _scale(unit: str, pixel: tuple[float, str] | None) -> tuple[float, str]:
@@ -214,17 +288,28 @@ def _movies(table: Table, given: Mapping[str, Any], design: Design) -> pd.DataFr
     return pd.DataFrame({"movie": movies, "condition": conditions})
 
 
+def _repeats(table: Table, spots: pd.DataFrame, column: Column) -> bool:
+    """Whether its values come back within a movie, as those of tracks do."""
+    return spots[["movie"]].assign(label=table.labels(column)).duplicated().mean() > 0.4
+
+
 def _varies_within(table: Table, column: Column, track: Column) -> bool:
     return pd.Series(table.labels(column)).groupby(table.labels(track)).nunique().median() > 2
 
 
 def _edges(
-    table: Table, spots: pd.DataFrame, ids: np.ndarray, join: Table | None, source: Column | None
+    table: Table,
+    spots: pd.DataFrame,
+    ids: np.ndarray,
+    sources: np.ndarray | None,
+    join: Table | None,
 ) -> np.ndarray:
     """Pairs of rows of `spots`, the earlier first."""
     rows = pd.Series(spots.index, pd.MultiIndex.from_arrays([spots["movie"] * (not join), ids]))
     if rows.index.has_duplicates:
-        raise ValueError(f"two spots have the number {rows.index[rows.index.duplicated()][0][1]}")
+        movies = "" if join else _movies_advice(table, rows.index.to_frame(index=False))
+        number = rows.index[rows.index.duplicated()][0][1]
+        raise ValueError(f"two spots have the number {number}{movies}")
 
     def rows_of(labels: Any, movies: Any = 0) -> np.ndarray:
         wanted = pd.MultiIndex.from_frame(
@@ -233,9 +318,7 @@ def _edges(
         return rows.reindex(wanted).to_numpy(dtype=float)
 
     if not join:
-        assert source
-        table.use("spot before", source)
-        before = pd.Series(table.labels(source)).str.split("|").explode()
+        before = pd.Series(sources).str.split("|").explode()
         pairs = np.c_[
             rows_of(before.to_numpy(), spots["movie"][before.index].to_numpy()), before.index
         ]
@@ -263,14 +346,24 @@ def _edges(
     return np.unique(edges[times[:, 0] != times[:, 1]], axis=0)
 
 
-def _refuse_doubles(table: Table, spots: pd.DataFrame, track: Column) -> None:
-    doubles = spots[spots.duplicated(["movie", "track", "time"])]
-    if len(doubles):
-        raise ValueError(
-            f"{track.name!r} {doubles['track'].iloc[0]} is in two places at the time "
-            f"{doubles['time'].iloc[0]:g}: if it divided, give TrackMate's file of edges too; if "
-            f"these are several movies, name their column with {option('group_column')}"
+def _refuse_doubles(
+    table: Table, spots: pd.DataFrame, track: Column, given: Mapping[str, Any]
+) -> None:
+    places = spots[["movie", "track", "time"]]
+    if places.duplicated().any():
+        _, name, time = places[places.duplicated()].iloc[0]
+        remedy = "If it divided, add a column of parents, or TrackMate's file of edges"
+        raise checks.impossible(
+            f"{track.name!r} {name} is in two places at the time {time:g}",
+            (_remedy(table, spots, given) if _has_objects(table) else remedy)
+            + _movies_advice(table, places),
         )
+
+
+def _movies_advice(table: Table, keys: pd.DataFrame) -> str:
+    if column := table.telling_apart(keys):
+        return f"; if {column.name!r} names movies, give {option('group_column', column.name)}"
+    return ""
 
 
 def _size(table: Table, scale: float) -> float | None:
@@ -283,15 +376,28 @@ def _size(table: Table, scale: float) -> float | None:
     return None
 
 
-def _note_columns(table: Table) -> None:
+def _note_columns(table: Table, spots: pd.DataFrame, edges: np.ndarray) -> None:
+    before, after = spots.index.get_indexer(edges.ravel()).reshape(-1, 2).T
+    points = spots[["x", "y"]].to_numpy()
+    squares = np.square(points[after] - points[before]).sum(axis=1)
     for column in table.free:
-        if column.suggests("z") and len(set(column.sample)) > 1:
+        labels = table.labels(column)
+        if len(set(labels)) < 2:
+            continue
+        if column.suggests("z"):
             table.notes.append(f"The cells move in {column.name!r} too; only x and y are fitted.")
-        if column.suggests("interpolated"):
+        elif column.suggests("interpolated"):
             table.notes.append(
                 f"Column {column.name!r} suggests that positions were interpolated. They were "
                 "used, and make cells look more persistent than they are."
             )
+        elif column not in table.chosen and len(set(labels)) <= _FEW_LABELS:
+            follows_tracks = (labels[before] == labels[after]).all()
+            if follows_tracks and is_offered("by") and plainly_differ(squares, labels[after]):
+                table.alarms.append(
+                    f"Cells of different {column.name!r} ({listed(pd.unique(labels))}) move "
+                    f"differently, yet were pooled: {option('by', column.name)} fits each."
+                )
 
 
 def together(readings: list[Reading]) -> Reading:
@@ -309,4 +415,5 @@ def together(readings: list[Reading]) -> Reading:
         sum(reading.rows_used for reading in readings),
         sum(reading.rows_skipped for reading in readings),
         [f"{reading.source}: {note}" for reading in readings for note in reading.notes],
+        [f"{reading.source}: {alarm}" for reading in readings for alarm in reading.alarms],
     )

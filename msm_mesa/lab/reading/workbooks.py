@@ -16,6 +16,7 @@ from .rows import Row, check_cells, check_size, collect
 
 _DAMAGED = "it is a damaged workbook, or no workbook: save it as .xlsx or CSV"
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
+_MAC_DAY_ZERO = datetime.datetime(1904, 1, 1)  # in Excel's other system of dates
 
 
 def workbook_rows(path: Path, sheet: str | None) -> list[Row]:
@@ -94,8 +95,9 @@ def _rows(sheet: Any) -> list[Row]:
 
 def _value(cell: Any) -> Any:
     """A clock time that has passed 24 hours is stored as a date just after Excel's day zero."""
-    if isinstance(cell, datetime.date) and cell.year <= 1900:
-        return datetime.datetime.fromisoformat(cell.isoformat()) - _DAY_ZERO
+    if isinstance(cell, datetime.date) and cell.year <= 1904:
+        zero = _MAC_DAY_ZERO if cell.year == 1904 else _DAY_ZERO
+        return datetime.datetime.fromisoformat(cell.isoformat()) - zero
     return cell
 
 

@@ -99,12 +99,14 @@ def test_centres_that_share_a_site_do_not_slow_the_growth():
     assert fit.fits[0]["intervals"]["motility_rate"][1] is None
 
 
+@pytest.mark.slow
 def test_data_that_the_model_cannot_make_are_said_to_be():
     fit = lab.fit_positions(scattered([40, 160, 165]), **QUICK)
     assert not fit.fits[0]["reproduces_data"]
     assert "cannot reproduce these data: the count at time" in " ".join(fit.report.split())
 
 
+@pytest.mark.slow
 def test_without_growth_the_cycle_time_is_not_fixed():
     fit = lab.fit_positions(scattered([60, 60]), **QUICK)
     assert fit.fits[0]["cycle_time"] is None

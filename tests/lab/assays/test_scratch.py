@@ -50,6 +50,7 @@ def test_a_multistage_lattice_assay_is_recovered_and_simulated_again():
     np.testing.assert_allclose(again["profile"].coarsen(x=4).mean(), profile, atol=0.03)
 
 
+@pytest.mark.slow
 def test_missing_columns_and_a_late_first_time_change_little(fisher):
     data = fisher[(fisher["x_um"] != 200) & (fisher.index != 33)]
     data = data.assign(time_h=data["time_h"] + 100)
@@ -71,6 +72,20 @@ def test_intervals_cover_when_the_first_profile_is_noisy_too(fisher):
     assert np.mean(covered) >= 0.84
 
 
+@pytest.mark.slow
+def test_the_colours_of_a_fucci_scratch_are_added_up(fisher):
+    red = fisher["density"] * (0.3 + fisher["time_h"] / 100)
+    wide = fisher.assign(red=red, green=fisher["density"] - red).drop(columns="density")
+    with pytest.raises(ValueError, match="add them up with --phase-columns"):
+        lab.fit_scratch(wide)
+    long = wide.set_axis(["x_um", "time_h", "G1", "S/G2/M"], axis=1)
+    long = long.melt(["x_um", "time_h"], var_name="phase", value_name="density")
+    for data, keywords in ((wide, {"phase_columns": ["red", "green"]}), (long, {})):
+        (fit,) = lab.fit_scratch(data, variant="exponential", capacity=1, **keywords).fits
+        assert [fit["cycle_time"], fit["diffusivity"]] == pytest.approx([24, 400], rel=0.005)
+
+
+@pytest.mark.slow
 def test_flat_profiles_fix_the_cycle_time_but_not_d(fisher):
     flat = fisher.assign(density=1 / (1 + 4 * np.exp(-fisher["time_h"] / 24)))
     fit = lab.fit_scratch(flat, variant="exponential", capacity=1, spacing=20)

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,6 +54,17 @@ def test_the_error_of_a_position_is_measured_and_a_config_has_the_fitted_d():
     assert (entry["cycle_time"], entry["warnings"], "motility_rate" in entry) == (None, [], False)
     p = msm.Parameters(**fit.keywords("exponential"))
     assert (p.diffusivity, p.proliferation_rate) == (pytest.approx(entry["diffusivity"]), 0)
+
+
+@pytest.mark.slow
+def test_an_error_that_is_lost_in_the_steps_is_only_bounded():
+    rng = np.random.default_rng(1)
+    make = functools.partial(movies.hopping, rng, 50, 18, persistence=0, error=2, interval=1)
+    fits = [lab.fit_tracks(make()).fits[0] for _ in range(150)]
+    assert (
+        sum(fit["position_error"] is not None for fit in fits) <= 2
+    )  # each would be far too large
+    assert np.mean([(fit["intervals"]["position_error"][1] or np.inf) > 2 for fit in fits]) > 0.93
 
 
 def test_a_drifting_stage_is_not_persistence():

@@ -2,10 +2,12 @@
 
 import pytest
 
+from msm_mesa import lab
 from msm_mesa.lab.reading.centres import read_centres
 from msm_mesa.lab.reading.conditions import Design
 from msm_mesa.lab.reading.series import read_series
 from msm_mesa.lab.reading.table import open_table
+from tests.lab.advice import also_refused_by
 
 pytestmark = pytest.mark.usefixtures("flags")
 
@@ -23,7 +25,8 @@ INCUCYTE = (
 def series(path, axes=("time",), columns=None, group=None, where=None):
     given = {"columns": columns, "group_column": group, "where": where}
     design = Design(given)
-    with design.open(path, *axes) as table:
+    fit = lab.fit_scratch if "x" in axes else lab.fit_growth
+    with also_refused_by(fit, path, **given), design.open(path, *axes) as table:
         found = read_series(table, axes, given, design)
     return found._replace(values=found.values.drop(columns="condition"))
 
@@ -104,7 +107,7 @@ def test_an_ambiguous_table_names_its_flag(saved, text, message):
 
 
 def centres(path):
-    with open_table(path, None, None, None) as table:
+    with also_refused_by(lab.measure_pcf, path, spacing=1), open_table(path) as table:
         fields, unit, *_ = read_centres(table, None, None, None)
     return {name: points.tolist() for name, points in fields.items()}, unit, table.account()
 

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 from scipy.special import expit
 
 from msm_mesa import lab
@@ -13,6 +14,7 @@ from msm_mesa.lab.reading.centres import read_centres
 from msm_mesa.lab.reading.conditions import Design
 from msm_mesa.lab.reading.series import read_series
 from msm_mesa.lab.reading.table import open_table
+from tests.lab.advice import also_refused_by
 
 HOURS = np.arange(0, 97, 8)
 CELLS, SLOW = (1000 * expit(HOURS / cycle - 3) for cycle in (24, 48))
@@ -22,7 +24,8 @@ TIMES = np.random.default_rng(1).gamma(10, 1, (40, 3))
 def read(data, axes=("time",), **given):
     data = pd.DataFrame({"time": HOURS} | data) if isinstance(data, dict) else data
     design = Design(given)
-    with design.open(data, *axes) as table:
+    fit = lab.fit_scratch if "x" in axes else lab.fit_growth
+    with also_refused_by(fit, data, **given), design.open(data, *axes) as table:
         return read_series(table, axes, given, design), table.reading()
 
 
@@ -66,8 +69,8 @@ def test_each_column_of_numbers_is_used_or_listed(columns, used):
         ({"red": CELLS, "green": SLOW}, "phase_columns="),
         ({"B2: Wound Confluence (%)": CELLS}, "measures a wound"),
         ({"% wound closed": CELLS}, "measures a wound"),
-        ({"Spheroid diameter (um)": CELLS}, "a length.*columns="),
-        ({"Dead cell count": CELLS}, "only some of the cells.*columns="),
+        ({"Spheroid diameter (um)": CELLS}, "a length"),
+        ({"Dead cell count": CELLS}, "only some of the cells"),
         ({"log2 fold change": CELLS}, "logarithms"),
         ({"Population doublings": CELLS}, "logarithms"),
         ({"t (h)": HOURS, "A": CELLS, "t [h]": 2 * HOURS, "B": CELLS}, "time_column="),
@@ -170,8 +173,10 @@ def test_rows_that_look_like_a_grid_are_not_lost(saved):
     assert series.values["value"].tolist() == [2, 4, 5, 9, 7, 12]
 
 
-def test_a_workbooks_clock_goes_on_past_24_hours(tmp_path):
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH])
+def test_a_workbooks_clock_goes_on_past_24_hours(tmp_path, epoch):
     book = openpyxl.Workbook()
+    book.epoch = epoch
     book.active.append(["Time", "A1"])
     for row, (hours, cells) in enumerate(zip(HOURS.tolist(), CELLS.tolist(), strict=True), 2):
         book.active.append([datetime.timedelta(hours=hours), cells])
@@ -246,7 +251,7 @@ def movie(step, frames=4, cells=30):
 
 
 def centres(data, **columns):
-    with open_table(data) as table:
+    with also_refused_by(lab.measure_pcf, data, spacing=10), open_table(data) as table:
         return read_centres(table, **columns), table.reading()
 
 
@@ -261,7 +266,7 @@ def test_frames_are_known_by_their_values():
     points, frame, cell = movie(step=200)
     assert len(centres(points.assign(Bild=frame, id=cell))[0].fields) == 4
     found, reading = centres(points.assign(Sorte=frame))
-    assert (list(found.fields), "group_column='Sorte'" in reading.notes[0]) == (["all"], True)
+    assert (list(found.fields), "group_column='Sorte'" in reading.alarms[0]) == (["all"], True)
     with pytest.raises(ValueError, match="no column is recognised as the frame"):
         centres(points.assign(track=cell))
 

@@ -8,8 +8,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from msm_mesa import lab
 from msm_mesa.lab.reading import rows
 from msm_mesa.lab.reading.table import open_table
+from tests.lab.advice import also_refused_by
 
 pytestmark = pytest.mark.usefixtures("flags")
 
@@ -20,13 +22,15 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
 def read(data, where=None, sheet=None, decimal=None):
-    with open_table(data, where, sheet, decimal) as table:
+    refusing = also_refused_by(lab.fit_growth, data, where=where, sheet=sheet, decimal=decimal)
+    with refusing, open_table(data, where, sheet, decimal) as table:
         time, count = (table.find(None, "columns", role) for role in ("time", "amount"))
         return table.numbers(time).tolist(), table.numbers(count).tolist(), table
 
 
 def column(path, decimal=None, index=-1):
-    with open_table(path, None, None, decimal) as table:
+    refusing = also_refused_by(lab.fit_durations, path, decimal=decimal)
+    with refusing, open_table(path, None, None, decimal) as table:
         return table.numbers(table.columns[index]).tolist()
 
 

@@ -1,5 +1,7 @@
 """One small lineage, written as each tracker writes it, gives the same two tables."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -46,6 +48,20 @@ def csv(table, **names):
 PLAIN, BARE = SPOTS.drop(columns="id"), SPOTS.drop(columns=["track", "parent"])
 LINKS = [[10, 11], [11, 22, 23], [11, 32, 34, 35], [23, 44], [23, 54, 55]]
 KEPT = {"track": {2: 1, 5: 1}, "parent": {2: 1}}  # the mother's track goes on through a daughter
+OBJECTS = SPOTS.assign(number=SPOTS.groupby("frame").cumcount() + 1).set_index("id")
+BEFORE = OBJECTS.reindex(OBJECTS.index.map({b: a for a, b in EDGES}), fill_value=0)
+CELLPROFILER = pd.DataFrame(
+    {
+        "ImageNumber": OBJECTS["frame"],
+        "ObjectNumber": OBJECTS["number"],
+        "Location_Center_X": OBJECTS["x"],
+        "Location_Center_Y": OBJECTS["y"],
+        "TrackObjects_Label_50": 1,
+        "TrackObjects_ParentImageNumber_50": BEFORE["frame"].to_numpy(),
+        "TrackObjects_ParentObjectNumber_50": BEFORE["number"].to_numpy(),
+    }
+).reset_index(drop=True)
+BTRACK = PLAIN.assign(parent=PLAIN["parent"].replace(0, 1), z=0.0, root=1, state=0, dummy=False)
 FILES = {
     "plain": [csv(PLAIN.sample(frac=1, random_state=1))],
     "numbered from 0": [csv(PLAIN.assign(track=PLAIN.track - 1, parent=PLAIN.parent - 1))],
@@ -68,6 +84,9 @@ FILES = {
             [{"cmso_link_id": i, "cmso_object_id": s} for i, link in enumerate(LINKS) for s in link]
         ),
     ],
+    "CellProfiler": [csv(CELLPROFILER)],
+    "btrack": [csv(BTRACK, track="ID", frame="t").replace(",", " ")],
+    "rows written twice": [csv(pd.concat([PLAIN, PLAIN[2:4]]))],
     "challenge": ["".join(f"{c} {own[0]} {own[-1]} {p}\n" for c, (p, own) in CELLS.items())],
     "TrackMate XML": [trackmate()],
 }
@@ -103,6 +122,26 @@ def test_manual_tracking_and_several_movies(saved):
     assert lab.read_tracks(both)[1].groupby("replicate").size().tolist() == [5, 5]
 
 
+def test_imaris_states_its_unit_in_a_column_and_counts_frames(saved):
+    text = " \nPosition\n ==================== \n"
+    text += "Position X,Position Y,Position Z,Unit,Category,Collection,Time,TrackID,ID,\n"
+    for i, track in enumerate(["1000000000", "1000000001", ""] * 3):
+        text += f"{i}.5,{i % 3}.0,0.500,µm,Spot,Position,{i // 3 + 1},{track},{i},\n"
+    tracks, _ = lab.read_tracks(saved(text))
+    assert tracks.attrs["units"] == {"time": "frames", "length": "µm"}
+    assert tracks.groupby("cell")["x"].agg(list).tolist() == [[0.5, 3.5, 6.5], [1.5, 4.5, 7.5]]
+
+
+def test_spots_without_links_are_not_cells_of_one_frame(saved):
+    with pytest.raises(ValueError, match="no cell is seen in two frames"):
+        lab.read_tracks(saved(re.sub("<Edge [^>]*>", "<Edge/>", trackmate())))
+    header = "Label,ID,Spot frame,Spot position,Spot position\n,,,X,Y\n,,,(um),(um)\n"
+    path = saved(header + BARE.to_csv(header=False))
+    with pytest.raises(ValueError, match=r"Mastodon.*MaMuT"):
+        lab.read_tracks(path)
+    assert lab.measure_pcf(path, spacing=1, max_distance=1).fields["cells"].sum() == len(BARE)
+
+
 def test_one_child_is_no_division_and_a_merge_is_cut(saved):
     _, lineage = lab.read_tracks(saved("1 0 4 0\n2 7 9 1\n3 10 12 2\n4 10 11 2\n5 3 6 9\n"))
     assert lineage[["born", "ended"]].to_numpy().tolist() == [[0, 9], [3, 6], [9, 11], [9, 12]]
@@ -118,7 +157,8 @@ def test_one_child_is_no_division_and_a_merge_is_cut(saved):
     ("data", "keywords", "message"),
     [
         (BARE.assign(TRACK_ID=0), {}, "two places.*file of edges"),
-        (BARE.drop(columns="id"), {}, "track_column="),
+        (CELLPROFILER, {"track_column": "TrackObjects_Label_50"}, "Leave out track_column="),
+        (BARE.drop(columns="id"), {}, "No column follows a cell"),
         (PLAIN.drop(columns="frame"), {}, "time_column="),
         (pd.DataFrame(EDGES, columns=["source", "target"]), {}, "with its file of spots"),
         (PLAIN.rename(columns={"x": "x_um"}), {"pixel_size": 2}, "µm already"),
