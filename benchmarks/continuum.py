@@ -1,6 +1,7 @@
 """The continuum's speed, as ratios within one run: python benchmarks/continuum.py
 
 With --accuracy, the errors of both closures against the lattice model instead, in a few minutes.
+With --limits, the errors of the default mesh, and two cases in which the mean field is poor.
 """
 
 import sys
@@ -88,5 +89,48 @@ def accuracy():
         print(f"| {name} | {span} | {cells} | {pcf.max():.0%} |", flush=True)
 
 
+def mesh_error(**keywords):
+    """The default dx, and its greatest relative error in density, by Richardson extrapolation."""
+    default = msm.solve_continuum(**keywords)
+    dx, coarse = default.attrs["dx"], default.density
+    fine = msm.solve_continuum(dx=dx / 2, **keywords).density
+    return dx, float(abs(coarse / (fine + (fine - coarse) / 3) - 1).max())
+
+
+def column_gaps(name, **keywords):
+    """The greatest gap in a variable between the mean of the runs and the PDE."""
+    keywords |= {"fields": True, "stages": 1, "proliferation_rate": 0, "boundary_x": "reflecting"}
+    runs = msm.simulate(replicates=RUNS, rng=1, progress=False, **keywords)
+    return float(abs(runs[name].mean("replicate") - msm.solve_continuum(**keywords)[name]).max())
+
+
+def limits():
+    invasion = {"width": 200, "initial_columns": 10, "initial_density": 0.5, "t_end": 300}
+    invasion |= {"boundary_x": "reflecting", "dt": 100}
+    cases = {
+        "r_m = 4, r_p = 0.0233": invasion | {"motility_rate": 4, "proliferation_rate": 0.0233},
+        "r_m = r_p = 0.305": invasion | {"motility_rate": 0.305, "proliferation_rate": 0.305},
+    }
+    for name, case in cases.items():
+        dx, error = np.max([mesh_error(variant=v, **case) for v in msm.VARIANTS], axis=0)
+        print(f"Invasion at {name}: dx = {dx:.3g}, error {error:.2%}", flush=True)
+    dx, error = mesh_error(width=30, height=30, initial_radius=4, initial_density=0.5, dt=5)
+    print(f"Disc on 30 × 30: dx = {dx:.3g}, error {error:.2%}", flush=True)
+
+    x = np.indices((60, 200))[0]
+    blocks = {"initial_field": 0.95 * (abs(x - 29.5) < 15), "initial_types": 1 + (x >= 30)}
+    blocks |= {"types": {"a": {}, "b": {}}, "motility_rate": 100, "t_end": 1, "dt": 1}
+    gaps = [column_gaps(name, **blocks) for name in ("type_profile", "profile")]
+    print("Two blocks that meet: a type is off by {:.2f}, and the total by {:.2f}".format(*gaps))
+    queue = {"signal": np.cos(2 * np.pi * x / 60), "chemotaxis": 1000, "width": 60, "height": 200}
+    gap = column_gaps("profile", initial_density=0.5, motility_rate=10, dt=1, **queue)
+    print(f"A steep signal at density 0.5: a column is off by {gap:.2f}")
+
+
 if __name__ == "__main__":
-    accuracy() if "--accuracy" in sys.argv else speed()
+    if "--accuracy" in sys.argv:
+        accuracy()
+    elif "--limits" in sys.argv:
+        limits()
+    else:
+        speed()

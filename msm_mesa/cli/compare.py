@@ -33,7 +33,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     result = compare(**settings, **p.keywords())
     save(result, folder / saved)
-    over_time = result.drop_dims(["x", "type"], errors="ignore").to_dataframe()
+    over_time = result.drop_dims(set(result.dims) - {"time"}).to_dataframe()
     for name, values in result.items():
         for label in p.types or () if set(values.dims) == {"time", "type"} else ():
             over_time[f"{name}[{label}]"] = values.sel(type=label)

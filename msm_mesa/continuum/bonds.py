@@ -11,7 +11,8 @@ _DIRECTIONS = ((0, 1), (0, -1), (1, 1), (1, -1))  # as (axis, step): +x, −x, +
 
 
 def follows_signal(p: Parameters, own: CellType) -> bool:
-    return bool(own.movement.chemotaxis) and p.signal is not None
+    """Whether it follows an array. A chemical changes, and is left to `chemicals.py`."""
+    return bool(own.movement.chemotaxis) and isinstance(p.signal, np.ndarray)
 
 
 def plane(p: Parameters, values: np.ndarray) -> np.ndarray:

@@ -6,23 +6,28 @@ So a new keyword never gets the old equations: it is listed here once it has its
 from fractions import Fraction
 
 from ..parameters import KEYWORDS, Parameters
-from ..parameters.biology import Movement
+from ..parameters.biology import CellType, Movement
 from ..parameters.errors import refuse
-from .periods import movers
+from .periods import movers, periods
+from .responses import by_crowding, diffusivities
 from .symmetry import causes, drifts, is_radial, solution_varies
 
 PAIR_CLOSURE = {
     *("variant", "stages", "proliferation_rate", "stage_rates", "phases", "death_rate"),
     *("motility_rate", "width", "height", "spacing", "initial_density", "initial_stages"),
-    *("t_end", "dt"),
+    *("t_end", "dt", "chemical_dt"),  # which is unused without chemicals
 }
 WAVE_SPEED = PAIR_CLOSURE | {
     *("checkpoint", "swap_probability", "adhesion", "bias", "stage_motility", "stage_death"),
     *("types", "share", "switching", "signal", "boundary_x", "boundary_y"),
     *("initial", "initial_columns", "initial_profile", "initial_radius", "initial_field"),
     *("initial_types", "initial_cells", "geometry", "depth", "boundary_z"),
+    *("mutation", "stop_above", "stop_below"),
 }
-MEAN_FIELD = WAVE_SPEED | {"timeline", "mask", "chemotaxis", "persistence"}
+MEAN_FIELD = WAVE_SPEED | {
+    *("timeline", "mask", "chemotaxis", "persistence", "survival", "passage", "add", "push"),
+    *("responses", "crowding_radius", "chemicals"),
+}
 
 
 def uncovered(p: Parameters, covered: set[str]) -> list[str]:
@@ -43,7 +48,19 @@ def check_mean_field(p: Parameters) -> None:
     """Refuse what has no term, and a solution that has no mesh."""
     if names := uncovered(p, MEAN_FIELD):
         raise ValueError(f"the mean field does not cover {' or '.join(names)}")
-    if p.geometry != "square" and any(solution_varies(p)[1:]) and not is_radial(p):
+    across = any(solution_varies(p)[1:])
+    if p.chemicals and across:
+        names = [name for name, axes in causes(p).items() if any(axes[1:])]
+        hint = "; a bath holds at every reflecting wall" if "chemicals" in names else ""
+        raise ValueError(
+            "the mean field covers chemicals only where nothing varies but along x, and here "
+            f"that is broken by {' and '.join(names)}{hint}"
+        )
+    crowded = any(by_crowding(own) for *_, then in periods(p) for own in then._types)
+    if p.mask is not None and (p.chemicals or crowded):
+        name = "chemicals" if p.chemicals else "responses to crowding"
+        raise ValueError(f"the mean field does not cover {name} together with a mask")
+    if p.geometry != "square" and across and not is_radial(p):
         names = list(causes(p) | ({"bias": ()} if drifts(p) else {}))
         raise ValueError(
             f"with geometry={p.geometry!r} the mean field must be uniform, radial, or vary along x "
@@ -53,12 +70,28 @@ def check_mean_field(p: Parameters) -> None:
 
 def check_pde(p: Parameters) -> None:
     """Refuse what has a term only in the ODEs."""
+    if p.push:
+        refuse("push", p.push, "0 in a PDE, which has no term for the cells that are shoved")
     z = len(p._geometry.directions)
     stickiest = Fraction(4 * (z + 1), (z + 2) ** 2)
-    for _, own in movers(p):
+    for then, own in movers(p):
+        _check_crowded_moves(then, own)
         if own.movement.adhesion > float(stickiest):
             reason = f"at most {stickiest} in a PDE, whose diffusivity turns negative above that"
             refuse("adhesion", own.movement.adhesion, reason)
         if own.movement.persistence:
             reason = "persistent cells block each other and clump, which the mean field leaves out"
             refuse("persistence", own.movement.persistence, f"0 in a PDE ({reason})")
+
+
+def _check_crowded_moves(p: Parameters, own: CellType) -> None:
+    responses = by_crowding(own, "motility")
+    if responses and (own.movement.adhesion or own.movement.swap_probability):
+        reason = "together with adhesion or swap_probability"
+    elif any(each.crowding_type for each in responses):
+        reason = "by one type, under which the types may part so sharply that no PDE holds"
+    elif diffusivities(p, own).min() < -1e-3:
+        reason = "so steeply that its diffusivity turns negative"
+    else:
+        return
+    raise ValueError(f"the PDE does not cover responses of motility_rate to crowding {reason}")

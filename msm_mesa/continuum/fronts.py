@@ -19,6 +19,8 @@ _REASONS = {
     "mask": "a mask, whose walls slow a front by an amount that depends on their shape",
     "chemotaxis": "chemotaxis, under which a front's speed depends on where it is",
     "persistence": "persistence, which has no PDE",
+    "push": "push, which has no PDE",
+    "responses": "responses, under which the crowd behind a front may set its speed",
 }
 
 
@@ -30,7 +32,7 @@ def minimum_wave_speed(**keywords: Any) -> float:
     types differ in these, it is the speed of the foremost edge that they form together. Crowding
     plays no part there, so neither do the variant's rules for it, the checkpoint, swapping or
     adhesion. A population that cannot grow has no front, and gives 0. A `timeline`, a `mask`,
-    `chemotaxis` and `persistence` are refused.
+    `chemotaxis`, `persistence`, `push`, `responses` and `chemicals` are refused.
 
     Args:
         **keywords: Any keyword of `Parameters`.
@@ -68,7 +70,8 @@ def _foremost(p: Parameters) -> float:
     """
     from scipy.sparse.csgraph import shortest_path
 
-    feeds = np.isfinite(shortest_path(p._switching > 0))
+    mutating = np.array([np.multiply(own.mutation, min(own.leaving)) for own in p._types])
+    feeds = np.isfinite(shortest_path(p._switching + mutating > 0))
     seeded = mean_start(p).reshape(-1, len(feeds), p.stages).any(axis=(0, 2))
     present = feeds[seeded].any(axis=0) if seeded.any() else np.ones(len(feeds), bool)
     groups = {tuple(np.flatnonzero(row).tolist()) for row in (feeds & feeds.T)[present]}
@@ -90,9 +93,11 @@ def _edge(p: Parameters, numbers: list[int]) -> tuple[bool, Speed]:
     types, cycles = [p._types[number] for number in numbers], []
     for own in types:
         cycle = np.diag(own.leaving[:-1], k=-1) - np.diag(np.add(own.leaving, own.death))
-        cycle[0, -1] += 2 * own.leaving[-1]
+        cycle[0, -1] += (2 - sum(own.mutation)) * own.leaving[-1]
         cycles.append(cycle - sum(own.switching) * np.eye(p.stages))
     changes = block_diag(*cycles) + np.kron(p._switching[numbers][:, numbers].T, np.eye(p.stages))
+    mutants = np.array([np.multiply(own.mutation, own.leaving[-1])[numbers] for own in types])
+    changes[:: p.stages, p.stages - 1 :: p.stages] += mutants.T  # from a last stage to a first
     motility = np.ravel([own.motility for own in types])
     bias = np.repeat([own.movement.bias for own in types], p.stages)
 

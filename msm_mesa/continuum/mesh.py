@@ -11,12 +11,13 @@ from ..parameters.cycle import steady_stage_mix
 from ..parameters.errors import refuse, warn
 from ..parameters.limits import MAX_UNKNOWNS
 from ..parameters.resolve import pace
-from ..parameters.start import mean_start, start_varies
+from ..parameters.start import mean_start
 from ..parameters.validators import POSITIVE
 from .bonds import Bonds, follows_signal, plane
 from .coverage import check_mean_field, check_pde
 from .periods import classes, movers
-from .symmetry import signals, solution_varies
+from .responses import fastest
+from .symmetry import causes, signals, solution_varies
 
 _AT_MOST = f"at most {MAX_UNKNOWNS:,}"
 _DEFAULT_UNKNOWNS = 1_000_000  # the default dx is refined no further than this allows
@@ -79,13 +80,19 @@ class Mesh:
             raise ValueError(f"on hexagons the mean field needs a smooth signal, but {reason}")
         if steep and self.shape != self.sites:
             refuse("dx", self.dx, f"the spacing, {p.spacing:g}, since {reason}")
-        if _has_maps(p) and np.remainder(self.shape, self.sites).any():
-            refuse("dx", self.dx, "the spacing over a whole number, with a mask or a signal")
+        if (_has_maps(p) or p.chemicals) and np.remainder(self.shape, self.sites).any():
+            allowed = "the spacing over a whole number, with a mask, a signal or chemicals"
+            refuse("dx", self.dx, allowed)
 
     @cached_property
     def sizes(self) -> np.ndarray:
         """Of each volume, in the unit in which `hops` gives the mass that crosses a face."""
         return np.ones(self.volumes)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The share of the lattice's sites that each volume stands for."""
+        return self.sizes * self.inside / (self.sizes @ self.inside)
 
     @cached_property
     def inside(self) -> np.ndarray:
@@ -107,14 +114,13 @@ class Mesh:
         if not (self._hops and self._hops[0] is p):
             hops, first = np.empty((len(self.faces), len(p._types), 2)), 0
             for axis, faces in self._faces.items():
-                fine, rows = p.spacing / self.sides[axis], slice(first, first := first + len(faces))
+                fine, rows = p.spacing / self.sides[axis], slice(first, first + len(faces))
+                first = rows.stop
                 for number, own in enumerate(p._types):
                     forward, back = (
                         self._at_faces(chance, axis) for chance in self.bonds.chances(p, own, axis)
                     )
-                    diffusion, drift = (forward + back) / 2 * fine**2, (forward - back) / 2 * fine
-                    hops[rows, number, 0] = diffusion + drift
-                    hops[rows, number, 1] = diffusion - drift
+                    hops[rows, number] = hop_rates(forward, back, fine)
             self._hops = p, hops
         return self._hops[1]
 
@@ -168,6 +174,13 @@ class Mesh:
         values = np.where(self.bonds.inside, values, np.nan)
         return values if self.parameters.depth is None else values[..., np.newaxis]
 
+    def from_lattice(self, values: np.ndarray | float) -> np.ndarray:
+        """Average a number, or an array of the lattice's shape, onto each volume."""
+        if not np.ptp(values):
+            return np.full(self.volumes, np.max(values), float)
+        on_sites = plane(self.parameters, np.asarray(values))[: self.sites[0], : self.sites[1]]
+        return self.from_sites(on_sites).ravel()
+
     def from_sites(self, values: np.ndarray) -> np.ndarray:
         """Average an array [x, y, …] on the sites onto the volumes."""
         values = np.broadcast_to(values, (*self.sites, *values.shape[2:]))
@@ -176,6 +189,12 @@ class Mesh:
     def to_sites(self, values: np.ndarray) -> np.ndarray:
         """Average an array [x, y, …] on the volumes onto the sites."""
         return _average(values, self._shared)
+
+
+def hop_rates(forward: np.ndarray, back: np.ndarray, fine: float) -> np.ndarray:
+    """[…, forward or back], with the same diffusion and drift on volumes `fine` to a site."""
+    diffusion, drift = (forward + back) / 2 * fine**2, (forward - back) / 2 * fine
+    return np.stack([diffusion + drift, diffusion - drift], axis=-1)
 
 
 def walled(faces: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -191,7 +210,7 @@ def _has_maps(p: Parameters) -> bool:
 def _front_widths(p: Parameters) -> list[float]:
     """In sites, for each type in each period: √(D/r_p), or 2D/v if that is less."""
     widths = []
-    for _, own in movers(p):
+    for own in (fastest(own) for _, own in movers(p)):
         motility = max(own.motility)
         if min(own.motility) < motility:
             motility = float(steady_stage_mix(own.leaving) @ own.motility) or motility
@@ -204,8 +223,8 @@ def _default_dx(p: Parameters, sites: tuple[int, int], dimensions: int) -> float
     """A whole fraction of a site that resolves the steepest thing the solution can form."""
     if dimensions == 0 or p.t_end == 0 or not (widths := _front_widths(p)):
         return p.spacing
-    if _has_maps(p) and not any(start_varies(p)):  # no front, and the sites resolve the rest
-        return p.spacing
+    if _has_maps(p) and causes(p).keys() <= {"mask", "signal", "bias"}:
+        return p.spacing  # there is no front, and the sites resolve the rest
     wanted, by_fastest = (
         max(1, math.ceil(min(_VOLUMES_PER_FRONT / (width or 1e-300), 1e9) - 1e-6))
         for width in (min(widths), max(widths))

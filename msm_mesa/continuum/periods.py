@@ -2,6 +2,7 @@
 
 from ..parameters import Parameters
 from ..parameters.biology import CellType
+from ..parameters.doses import Dose
 
 
 def periods(p: Parameters) -> list[tuple[float, float, Parameters]]:
@@ -9,6 +10,13 @@ def periods(p: Parameters) -> list[tuple[float, float, Parameters]]:
     begun = [(time, then) for time, then in p._periods if time < p.t_end or not time]
     ends = [*(time for time, _ in begun[1:]), p.t_end]
     return [(start, end, then) for (start, then), end in zip(begun, ends, strict=True)]
+
+
+def doses(p: Parameters) -> dict[float, Dose]:
+    """By time, up to and including `t_end`."""
+    entries = p.timeline or {}
+    found = {t: then._dose(entries[t]) for t, then in p._periods if t in entries and t <= p.t_end}
+    return {time: dose for time, dose in found.items() if dose}
 
 
 def movers(p: Parameters) -> list[tuple[Parameters, CellType]]:

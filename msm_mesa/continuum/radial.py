@@ -92,7 +92,7 @@ class Shells(Mesh):
 
     def start(self) -> np.ndarray:
         p = self.parameters
-        everywhere = {"initial_cells": None, "initial_radius": None}
+        everywhere: dict[str, float | None] = {"initial_cells": None, "initial_radius": None}
         if p.initial_cells:
             everywhere |= {"initial_density": 1}
         classes = mean_start(Parameters(**p.keywords() | everywhere)).ravel()

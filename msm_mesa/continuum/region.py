@@ -24,7 +24,7 @@ class Region:
         self.inside = near.ravel() if near.any() else ~near.ravel()
         self.inside &= mesh.inside
         self._mesh, self.neighbors = mesh, mesh.neighbors[self.inside]
-        self.sizes = mesh.sizes[self.inside]
+        self.sides, self.sizes = mesh.sides, mesh.sizes[self.inside]
         self.volumes = int(self.inside.sum())
         self._sites, self._shares = mesh.sites, sparse.csr_array(mesh.shares[:, self.inside])
 

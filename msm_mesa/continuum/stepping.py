@@ -3,16 +3,21 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA, RK45
+from scipy import sparse
+from scipy.integrate import BDF, DOP853, LSODA, RK45, DenseOutput
+from scipy.optimize import brentq
 
 from ..parameters import Parameters
 from .chebyshev import Chebyshev
+from .chemicals import scales
 from .equations import Slope, right_hand_side
 from .mesh import Mesh
 from .periods import classes, periods
+from .responses import diffusivities, fastest
 
 VALUES_AT_ONCE = 10_000_000  # of records, that may be held before they are summarised
 
@@ -41,19 +46,21 @@ def cycle_stiffness(p: Parameters) -> float:
     """Crowding gives the cycle a decay rate of up to z λ (myopic, at full density)."""
     crowding = len(p._geometry.directions) if p.myopic else 2
     return max(
-        crowding * max(own.leaving) + max(own.death) + 2 * sum(own.switching) for own in p._types
+        crowding * (p.push + 1) * max(own.leaving) + max(own.death) + 2 * sum(own.switching)
+        for own in map(fastest, p._types)
     )
 
 
 def stiffness(p: Parameters, mesh: Mesh) -> Stiffness:
     """Of the mean field on a mesh, for the fastest class while `p` holds."""
     drift, diffusion = np.zeros((2, len(p._types)))
-    for number, own in enumerate(p._types):
+    for number, own in enumerate(map(fastest, p._types)):
         for axis in (0, 1) if any(own.motility) else ():
             if mesh.shape[axis] > 1:
                 forward, back = mesh.bonds.chances(p, own, axis)
                 motility, fine = max(own.motility), p.spacing / mesh.sides[axis]
                 drift[number] += motility * fine * np.max(abs(forward - back))
+                motility *= max(1, diffusivities(p, own).max())
                 diffusion[number] += 2 * motility * fine**2 * np.max(forward + back)
     swapping = max(1, *(2 * own.movement.swap_probability for own in p._types))
     fast = float(diffusion.max()) * swapping * mesh.curvature
@@ -67,7 +74,9 @@ def work(p: Parameters, mesh: Mesh) -> float:
 
 
 def cheapest_method(p: Parameters, mesh: Mesh) -> dict[str, Any]:
-    """Options for `advance`: the cheapest of four methods for the mean field on a mesh."""
+    """Options for `advance`: the cheapest of five methods for the mean field on a mesh."""
+    if p.chemicals:
+        return _implicit(p, mesh)
     rates = stiffness(p, mesh)
     if mesh.volumes == 1:
         if rates.slow * p.t_end < 500 * max(10, classes(p)):
@@ -81,6 +90,20 @@ def cheapest_method(p: Parameters, mesh: Mesh) -> dict[str, Any]:
     return {"method": RK45, "rtol": 1e-6, "atol": 1e-9, "max_step": longest}
 
 
+def _implicit(p: Parameters, mesh: Mesh) -> dict[str, Any]:
+    """A chemical may settle a million times faster than cells do."""
+    volumes = np.arange(mesh.volumes)
+    near = (volumes[:, np.newaxis] + np.arange(-2, 3)) % mesh.volumes  # what a slope depends on
+    links = sparse.coo_array((np.ones(near.size), (volumes.repeat(5), near.ravel())))
+    units = np.append(np.ones(classes(p)), scales(mesh.parameters))
+    return {
+        "method": BDF,
+        "rtol": 1e-7,
+        "atol": 1e-10 * np.tile(units, mesh.volumes),
+        "jac_sparsity": sparse.kron(links, np.ones((units.size, units.size)), format="csc"),
+    }
+
+
 def advance(
     slope: Slope,
     t: float,
@@ -89,28 +112,42 @@ def advance(
     too_far: Callable[[float, np.ndarray], bool],
     *,
     method: Any,
+    densities: slice | np.ndarray = np.s_[:],
+    margin: Callable[[np.ndarray], float] | None = None,
     **options: Any,
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """Step from t through `times`, but give up the first step whose end is `too_far`.
+
+    It also ends where `margin` falls to 0. The unknowns that are `densities` must stay in [0, 1].
 
     Returns:
         The time and the state reached, and the states [unknown, time] at the `times` passed.
     """
     solver = method(slope, t, state, times[-1], **options)
-    records, done = np.empty((len(times), state.size)), 0
-    while solver.status == "running":
-        failure = solver.step()
-        if failure or not -1e-3 < solver.y.min() <= solver.y.max() < 1 + 1e-3:
+    records, done, stop = np.empty((len(times), state.size)), 0, None
+    while solver.status == "running" and stop is None:
+        failure, bounded = solver.step(), solver.y[densities]
+        if failure or not -1e-3 < bounded.min() <= bounded.max() < 1 + 1e-3:
             cause = failure or "densities left [0, 1]"
             raise RuntimeError(f"the continuum solver failed at t = {solver.t:g}: {cause}")
         if too_far(solver.t, solver.y):
             break
         t, state = solver.t, solver.y
+        if margin and (stop := _first_zero(margin, solver.dense_output())) is not None:
+            t, state = stop, solver.dense_output()(stop)
         passed = int(np.searchsorted(times, t, side="right"))
         if passed > done:
             records[done:passed] = solver.dense_output()(times[done:passed]).T
             done = passed
     return t, state, records[:done].T
+
+
+def _first_zero(margin: Callable[[np.ndarray], float], step: DenseOutput) -> float | None:
+    """Within one step, which may be long enough to pass 0 and come back."""
+    for before, after in pairwise(np.linspace(step.t_old, step.t, 9)):
+        if margin(step(after)) <= 0:
+            return brentq(lambda t: margin(step(t)), before, after, xtol=1e-14 * after)
+    return None
 
 
 def _jacobian(slope: Slope, t: float, y: np.ndarray) -> np.ndarray:

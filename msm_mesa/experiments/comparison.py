@@ -15,8 +15,10 @@ from ..continuum import pairs
 from ..continuum.solver import solve_continuum
 from ..continuum.symmetry import is_radial, solution_varies
 from ..parameters import Parameters
+from ..parameters.dotted import rule_names, rule_settings
 from ..parameters.limits import MAX_REPLICATES
 from ..parameters.options import TOLERANCE
+from ..parameters.resolve import REPLACES, STARTS
 from ..parameters.seeds import as_seed
 from ..parameters.signatures import takes_parameters
 from ..parameters.start import empty_start_note, same_start, start_varies
@@ -56,13 +58,14 @@ def compare(
     averaged. The verdict is "yes" if the error is clearly under `tolerance` at every record, "no"
     if it is ever clearly over, and otherwise "not resolved". With types, it must hold for the total
     and for each type. Unless the mean field holds, the pair closure is judged too, if it applies.
+    If runs or the continuum stop, only the records before the first stop are judged.
 
     Args:
         closure: As for `solve_continuum`, as is `dx`.
         tolerance: The greatest acceptable error, as a share of the sites.
         replicates: As for `simulate`, as are `rng`, `seed`, `engine`, `workers`, `executor` and
             `progress`.
-        model_class: A subclass of `CellModel`. The continuum takes only its parameters.
+        model_class: A subclass of `CellModel`. The continuum cannot know what its `step` does.
         cell_class: Rules of your own, with their settings in `rule`. Only the lattice follows them.
         **keywords: Any keyword of `Parameters`.
 
@@ -77,12 +80,12 @@ def compare(
     keywords, seed = as_keywords(rule) | keywords, as_seed(rng, seed)
     p = Recipe(engine, cell_class, None, model_class).setup(keywords, seed).parameters
     if model_class is None:  # so that whatever they warn of is said once
-        keywords = {n: v for n, v in keywords.items() if n.startswith("rule.")} | p.keywords()
+        keywords = rule_names(rule_settings(keywords)) | _in_effect(p.keywords())
     tolerance = TOLERANCE("tolerance", tolerance)
     replicates = Integer(2, MAX_REPLICATES)("replicates", replicates)
     along_x, across = _varies(p)
     fields = across or (along_x and bool(p.types))
-    continuum = solve_continuum(closure=closure, dx=dx, fields=fields, **same_start(p))
+    continuum = solve_continuum(closure=closure, dx=dx, fields=fields, **_in_effect(same_start(p)))
     abm = simulate(
         replicates=replicates,
         rng=seed,
@@ -97,6 +100,12 @@ def compare(
         progress=progress,
         **keywords,
     )
+
+    # Once some runs have stopped, the rest are no longer a fair sample.
+    stops = _stop_times(abm, continuum)
+    first_stop = min((each.fillna(np.inf).min().item() for each in stops.values()), default=np.inf)
+    judged = slice(max(1, int(np.searchsorted(p.times, first_stop))))
+    abm, continuum = abm.isel(time=judged), continuum.isel(time=judged)
 
     runs, limit = _by_region(abm, continuum, p)
     pcf, pcf_noise = _mean_and_noise(
@@ -115,20 +124,38 @@ def compare(
     variables: dict[str, Any] = {name: ("time", values) for name, values in over_time.items()}
     variables["profile"] = abm["profile"].mean("replicate").variable
     variables["continuum_profile"] = continuum["profile"].variable
+    if p.chemicals:
+        variables["concentration"] = abm["concentration"].mean("replicate").variable
+        variables["continuum_concentration"] = continuum["concentration"].variable
     solved = {name: continuum.attrs[name] for name in ("closure", "dimensions", "dx")}
-    result = make_result(p, variables, "comparison")
+    result = make_result(p, variables, "comparison", {"time": abm["time"].to_numpy()})
     result.attrs = (
         abm.attrs | solved | result.attrs | {"replicates": replicates, "tolerance": tolerance}
     )
     result.attrs["verdict"] = _verdict(over_time, tolerance)
     if p.types:
         _judge_types(result, abm, continuum, p)
+    result = result.assign(stops)
+    if result["time"].size == 1 < len(p.times):
+        result.attrs["verdict"] = "not resolved"
     result.attrs["report"] = _report(result, p, limit)
     if closure == "pair":
         result["pair_pcf"] = continuum["pcf"].sel(distance=1, drop=True)
     elif result.attrs["verdict"] != "yes":
         _judge_pairs(result, p, runs)
-    return result
+    return result.reindex(time=list(p.times))
+
+
+def _in_effect(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Without the seeding that an array replaces."""
+    starts = [start for start in STARTS if keywords[start] is not None]
+    replaced = {name for start in starts for name in REPLACES[start]}
+    return {name: value for name, value in keywords.items() if name not in replaced}
+
+
+def _stop_times(abm: xr.Dataset, continuum: xr.Dataset) -> dict[str, xr.DataArray]:
+    both = {"stop_time": abm.get("stop_time"), "continuum_stop_time": continuum.get("stop_time")}
+    return {name: each.reset_coords(drop=True) for name, each in both.items() if each is not None}
 
 
 def _varies(p: Parameters) -> tuple[bool, bool]:
@@ -155,7 +182,7 @@ def _judge_pairs(result: xr.Dataset, p: Parameters, runs: np.ndarray) -> None:
     if reason := pairs.reason_to_skip(p):
         result.attrs["report"] += f"\nOnly the mean field is judged: {reason}."
         return
-    solution = solve_continuum(closure="pair", **same_start(p))
+    solution = solve_continuum(closure="pair", **same_start(p)).sel(time=result["time"])
     errors = _error(runs, solution["density"].to_numpy()[:, np.newaxis])
     result["pair_density"] = solution["density"]
     result["pair_error"] = ("time", errors["error"])
@@ -249,8 +276,12 @@ def _report(result: xr.Dataset, p: Parameters, limit: np.ndarray) -> str:
     at = {str(name): float(value) for name, value in worst.variables.items() if not value.ndim}
     judged = "pair closure" if result.attrs["closure"] == "pair" else "continuum limit"
     verdict = _MEANING[result.attrs["verdict"]].format(judged)
+    if result["time"].size == 1 < len(p.times):
+        first = "Not resolved: the first stop comes before the first record after 0; lower dt."
+        return "\n".join([first, *_limits(result, p)])
     lines = [
         f"{verdict}, at a tolerance of {result.attrs['tolerance']:g}.",
+        *_limits(result, p),
         f"The largest error in density is {at['error']:.3f} ± {at['error_noise']:.3f} "
         f"(standard error, {result.attrs['replicates']} replicates), at t = {at['time']:g}.",
         f"The mean density is then {at['density']:.3f}, and the continuum's is "
@@ -278,6 +309,28 @@ def _report(result: xr.Dataset, p: Parameters, limit: np.ndarray) -> str:
     if note := empty_start_note(p):
         lines.append(f"This says little, as {note}.")
     return "\n".join(lines)
+
+
+def _limits(result: xr.Dataset, p: Parameters) -> list[str]:
+    """What the verdict does not reach."""
+    lines = []
+    if name := result.attrs.get("model_class"):
+        lines.append(
+            f"The continuum has only the parameters of {name}, and knows nothing of what its step "
+            "does: any change, dose or stop that it makes acts on the lattice alone."
+        )
+    if result["time"].size < len(p.times):
+        lines.append(
+            f"Only the records up to t = {result['time'][-1]:g} are judged, before any stop."
+        )
+        stops = result["stop_time"].dropna("replicate").to_numpy()
+        runs = f"{stops.size} of the {result.attrs['replicates']} runs stop"
+        if stops.size:
+            runs += f", from t = {stops.min():.4g} to {stops.max():.4g}"
+        time = float(result.get("continuum_stop_time", np.nan))
+        theory = "does not stop" if np.isnan(time) else f"stops at t = {time:.4g}"
+        lines.append(f"{runs}; the continuum {theory}.")
+    return lines
 
 
 def _in_a_notebook(result: xr.Dataset) -> dict[str, str] | None:

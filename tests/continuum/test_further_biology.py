@@ -10,6 +10,7 @@ from tests.support import ALL_BIOLOGY
 PHASES = {"G1": (2, 0.7), "S/G2/M": (4, 0.3)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["reset", "myopic-remain"])
 @pytest.mark.parametrize(
     "biology",
@@ -35,6 +36,7 @@ def test_cycle_terms(variant, biology):
             np.testing.assert_allclose(result.phase_density.sum("phase"), result.density)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "biology",
     [
@@ -64,6 +66,7 @@ def test_movement_terms(biology):
     assert abs(wrong).max() > 0.08
 
 
+@pytest.mark.slow
 def test_every_term_at_once_in_two_dimensions():
     start = np.zeros((30, 20), int)
     start[5:15, 5:15] = 1
@@ -104,6 +107,7 @@ def test_the_minimum_speed_of_the_paper():
     assert msm.minimum_wave_speed(death_rate=1) == msm.minimum_wave_speed(proliferation_rate=0) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "biology",
     [

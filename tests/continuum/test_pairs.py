@@ -15,6 +15,7 @@ def solve(**keywords):
     return msm.solve_continuum(closure="pair", **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", msm.VARIANTS)
 def test_it_agrees_with_a_separate_implementation(monkeypatch, variant):
     monkeypatch.setattr(pair_equations, "_TEMPERING", 1.0)  # which that one lacks
@@ -26,6 +27,7 @@ def test_it_agrees_with_a_separate_implementation(monkeypatch, variant):
         np.testing.assert_allclose(ours.pcf, rows.pcf_1, rtol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["exponential", "remain", "myopic-reset"])
 def test_fast_cells_follow_the_mean_field(variant):
     keywords = {"variant": variant, "stages": 3, "initial_density": 0.1, "death_rate": 0.1}
@@ -35,6 +37,7 @@ def test_fast_cells_follow_the_mean_field(variant):
     np.testing.assert_allclose(pair.pcf, 1, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["reset", "myopic-remain"])
 @pytest.mark.parametrize(
     "biology",

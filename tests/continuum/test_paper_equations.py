@@ -116,6 +116,7 @@ def test_convergence_is_second_order(biology):
     assert float(abs(a - b).sum() / abs(b - c).sum()) == pytest.approx(4, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["myopic-exponential", "reset"])
 @pytest.mark.parametrize("regime", [LOW_MOTILITY, HIGH_MOTILITY], ids=["low", "high"])
 def test_the_default_mesh_is_within_three_per_mille(variant, regime):
@@ -148,7 +149,7 @@ def test_densities_stay_within_bounds_before_any_clipping(variant, motility_rate
         variant=variant, motility_rate=motility_rate, initial_columns=5, initial_density=1, width=30
     )
     mesh = solver.Mesh(p)
-    for block in solver._mean_field(p, mesh, 0, mesh.start()):
+    for block in solver.MeanField(mesh, mesh.start()).blocks():
         assert block.min() > -1e-6
         assert block.sum(axis=2).max() < 1 + 1e-5
 
@@ -245,6 +246,7 @@ def test_very_unequal_stage_rates():
     np.testing.assert_allclose(ode.density, free, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variant", "speed"),
     list(zip(msm.VARIANTS, [0.3005, 0.2529, 0.2537, 0.3012, 0.2540, 0.2541], strict=True)),
@@ -287,6 +289,7 @@ def test_an_unresolved_default_mesh_is_announced(keywords):
         msm.solve_continuum(initial_columns=2, width=4, **keywords)
 
 
+@pytest.mark.slow
 def test_the_continuum_needs_no_mesa():
     program = "import sys, msm_mesa as msm; msm.solve_continuum(); sys.exit('mesa' in sys.modules)"
     with process("-c", program) as child:

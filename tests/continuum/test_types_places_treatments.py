@@ -19,6 +19,7 @@ def lattice(replicates, **keywords):
     return run.mean("replicate")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("biology", "control"),
     [
@@ -59,6 +60,7 @@ MOVEMENT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MOVEMENT)
 def test_movement_terms(name):
     plain = two({}, {}) | {"phases": PHASES, "motility_rate": 200, "t_end": 0.6, "dt": 0.6}
@@ -74,6 +76,7 @@ def test_movement_terms(name):
     assert wrong > 0.025
 
 
+@pytest.mark.slow
 def test_a_huge_chemotaxis_does_not_overflow():
     keywords = {"chemotaxis": 1e300, "signal": 1e300 * TALL, "height": 400, "width": 30, **STILL}
     keywords |= {"motility_rate": 10, "t_end": 1, "dt": 1, "initial_density": 0.01}
@@ -82,6 +85,7 @@ def test_a_huge_chemotaxis_does_not_overflow():
     assert pde.profile[-1, 0] > 0.1
 
 
+@pytest.mark.slow
 def test_everything_at_once_from_a_disc():
     keywords = two({"switching": {"b": 0.3}}, {"chemotaxis": -0.3, "proliferation_rate": 0.5})
     keywords |= {"phases": PHASES, "stage_motility": {"S/G2/M": 0.3}, "motility_rate": 300}
@@ -204,6 +208,7 @@ def test_wave_speeds_of_types_in_closed_form():
     assert speed(FAST, FERTILE | rare[0]) == pytest.approx(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "biology",
     [
