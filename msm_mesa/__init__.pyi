@@ -15,6 +15,7 @@ from .experiments.comparison import compare as compare
 from .experiments.ensemble import simulate as simulate
 from .experiments.inference.calibration import infer as infer
 from .experiments.sweeps import sweep as sweep
+from .experiments.verification import verify as verify
 from .model import CellModel as CellModel
 from .parameters import Parameters as Parameters
 from .parameters.variants import VARIANTS as VARIANTS

@@ -1,17 +1,22 @@
-"""The rules, for every engine. Subclass `Cell` and override a method to change one."""
+"""The rules. Subclass `Cell` and override a method to change one.
+
+The agents engine runs these methods, and compiled rules are made from them. Only the paper's six
+models also have a tuned kernel, which is written by hand and does not read this file.
+"""
 
 import math
 
 from .parameters.biology import Movement
+from .parameters.geometry import Position
 from .space.agent import GridAgent
-from .space.geometry import DIRECTIONS, Position
 
 
 class Cell(GridAgent):
     """A cell with a `pos` on the grid and a `stage` from 1 to K. With `types` it has a `cell_type`.
 
     The model calls `move`, `progress` and `die`, each at its rate. A subclass that has its own
-    `__init__` must take `(model, **keywords)` and pass them on.
+    `__init__` must take `(model, **keywords)` and pass them on. It may name the traits that a
+    daughter takes from her mother, as in `heritable = ("fitness",)`.
     """
 
     _last_direction: Position | None = None
@@ -48,7 +53,7 @@ class Cell(GridAgent):
         self.remove()
 
     def choose_direction(self) -> Position:
-        """The (dx, dy) of the next move. With `persistence`, it may be that of the last attempt."""
+        """One of `grid.directions`. With `persistence`, it may be that of the last attempt."""
         own, direction = self._own_movement(), self._last_direction
         if not (own.persistence and direction and self.random.random() < own.persistence):
             direction = self._follow_signal() if own.chemotaxis else self._wander(own.bias)
@@ -62,43 +67,52 @@ class Cell(GridAgent):
         return self.random.random() >= (1 - self._own_movement().adhesion) ** neighbors
 
     def find_room(self) -> Position | None:
-        """An empty neighbouring site. A myopic cell looks at all four, and a blind cell at one."""
+        """A neighbouring site that is empty, or that `push` can empty.
+
+        A myopic cell looks in every direction, and a blind cell in one.
+        """
         grid = self.model.grid
         if self.model.parameters.myopic:
-            empty = grid.empty_neighbors(self.pos)
-            return self.random.choice(empty) if empty else None
-        site = grid.neighbor_site(self.pos, self.random.choice(DIRECTIONS))
-        return site if site and grid.is_cell_empty(site) else None
+            room = grid._room_around(self.pos)
+            return self.random.choice(room) if room else None
+        return grid._room_towards(self.pos, self.random.choice(grid.directions))
 
     def make_daughter(self, pos: Position) -> "Cell":
-        """A new cell of the same type, in stage 1. Override this to hand traits down."""
+        """A new cell in stage 1. She takes this one's `heritable` traits and type, or mutates."""
+        self.model.grid._shove(self.pos, pos)
         daughter = type(self)(self.model, stage=1, pos=pos)
         if self is not self.model._population.acting:  # who is otherwise taken to be the mother
             daughter._descend_from(self)
+        daughter._inherit_from(self)  # in place of whatever her __init__ has given her
         return daughter
 
     def _wander(self, bias: float) -> Position:
-        """+x, −x, +y or −y, with weights 1 + `bias`, 1 − `bias`, 1 and 1."""
-        draw = 4 * self.random.random()
-        return DIRECTIONS[draw >= 1 + bias if draw < 2 else int(draw)]
+        """A direction, each with the weight 1 + `bias` × its length along x."""
+        grid = self.model.grid
+        draw = len(grid.directions) * self.random.random()
+        choice = int(draw)
+        if bias:  # a direction and its opposite come in a pair, whose weights add to 2
+            first = choice - choice % 2
+            choice = first + (draw - first >= 1 + bias * grid._along_x(grid.directions[first]))
+        return grid.directions[choice]
 
     def _follow_signal(self) -> Position:
         """The same weights, each times exp(χ × the signal's rise), which is 1 towards a wall."""
-        grid, signal, own = self.model.grid, self.model.parameters.signal, self._own_movement()
+        grid, signal, own = self.model.grid, self.model._population.signal, self._own_movement()
         if signal is None:  # the timeline has yet to give one
             return self._wander(own.bias)
-        weights = [1 + own.bias, 1 - own.bias, 1.0, 1.0]
-        sites = [grid.neighbor_site(self.pos, step) or self.pos for step in DIRECTIONS]
+        weights = [1 + own.bias * grid._along_x(step) for step in grid.directions]
+        sites = [grid.neighbor_site(self.pos, step) or self.pos for step in grid.directions]
         pulls = [math.copysign(1, own.chemotaxis) * float(signal[site]) for site in sites]
         # Measured from the strongest pull that has any weight, nothing overflows.
         strongest = max(pull for pull, weight in zip(pulls, weights, strict=True) if weight)
         for i, pull in enumerate(pulls):
             weights[i] *= math.exp(abs(own.chemotaxis) * min(pull - strongest, 0))
-        return self.random.choices(DIRECTIONS, weights)[0]
+        return self.random.choices(grid.directions, weights)[0]
 
     def _switch_type(self) -> None:
         """Turn into another type, in proportion to the rates of `switching`."""
-        rates = self.model.parameters._switching[self._type_number - 1]
+        rates = self.model._population.rates.switching_of(self)
         self._type_number = 1 + self.random.choices(range(len(rates)), rates)[0]
 
     def _own_movement(self) -> Movement:

@@ -26,7 +26,7 @@ from .parameters.signatures import takes_parameters
 from .parameters.start import check_start, first_lattices
 from .results import cells
 from .results.collector import Collector, Fresh, warn_of_passed
-from .space.grid import Grid
+from .space.grid import CubicGrid, Grid, make_grid
 from .space.versions import LazyModel, in_batch_run, scenario_values
 
 if TYPE_CHECKING:
@@ -133,7 +133,7 @@ class CellModel(LazyModel):
 
         self.snapshots: dict[int, Snapshot] = {}
         self._record, self._sim_time = 0, 0.0
-        self._grid: Grid | None = None
+        self._grid: Grid | CubicGrid | None = None
         own_class = classes.configured(self.cell_class, self._settings_now())
         self._population = Population(self, own_class, self.engine == "compiled", lineage, tracks)
         super().__init__(self.seed, scenario)
@@ -173,7 +173,7 @@ class CellModel(LazyModel):
             self._take_snapshots(time)
             change = periods[self._period + 1][0] if self._period + 1 < len(periods) else math.inf
             limit = self._counts_ahead[0] if self._counts_ahead else math.inf
-            time = self._population.advance(time, min(end, change), limit)
+            time = self._population.advance(time, min(end, change), 0, limit)
             if time == change:
                 self._enter_period(self._period + 1)
         self._take_snapshots(end)
@@ -240,10 +240,10 @@ class CellModel(LazyModel):
         return self._sim_time
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> Grid | CubicGrid:
         """A `SingleGrid` that also has `neighbor_site`, `neighbor_sites` and `count_neighbors`."""
         if self._grid is None:
-            self._grid = Grid(self)
+            self._grid = make_grid(self)
         return self._grid
 
     @property

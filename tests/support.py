@@ -8,6 +8,8 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import pytest
+
 import msm_mesa as msm
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +27,14 @@ ALL_BIOLOGY = {
     "adhesion": 0.3,
     "bias": 0.5,
 }
+
+
+def slow(*values, **options):
+    """A case that is left to the slow tier."""
+    return pytest.param(*values, marks=pytest.mark.slow, **options)
+
+
+ENGINES = ["compiled", slow("agents")]  # for a test that needs many runs
 
 
 def finished(**keywords):

@@ -2,7 +2,10 @@
 
 from collections.abc import Container, Mapping, Set
 from itertools import pairwise
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from ..agents import Cell
 from ..parameters import KEYWORDS, Parameters
@@ -91,3 +94,37 @@ def warn_of_unused(cell_class: type, in_use: Set[str] | None = None) -> None:
             faults[name] = f"it needs {keyword}" if keyword else _STEP
     for name, reason in sorted(faults.items()):
         warn(f"{cell_class.__name__}.{name} has no effect: {reason}")
+
+
+def heritable_traits(cell_class: type) -> tuple[str, ...]:
+    """The names in `heritable`. A class that has it for something of its own has none."""
+    given: Any = getattr(cell_class, "heritable", ())
+    if isinstance(given, tuple) and not given:
+        return ()
+    name, code = cell_class.__name__, list(own_instructions(cell_class))
+    listed = isinstance(given, tuple | list | set | frozenset)
+    if not (listed and all(isinstance(each, str) for each in given)):
+        if isinstance(given, str) and all(value != "heritable" for _, value in code):
+            warn(f"{name}.heritable has no effect: make it a tuple, as in ({given!r},)")
+        return ()
+    known = {*settings_of(cell_class), *(n for operation, n in code if operation == "STORE_ATTR")}
+    names = []
+    for each in given if isinstance(given, tuple | list) else sorted(given):
+        if hasattr(Cell, each) or each in ("model", "unique_id"):
+            warn(f"{name}.heritable has no effect on {each}, which is no trait")
+            continue
+        if each not in known and (hint := did_you_mean(each, known, 0.8)):
+            warn(f"{name}.heritable names {each!r}, which the class never sets{hint}")
+        names.append(each)
+    return tuple(dict.fromkeys(names))
+
+
+def birth_traits(cell_class: type, heritable: tuple[str, ...], typed: bool) -> tuple[str, ...]:
+    """Those whose values at birth go into the lineage, which holds only numbers."""
+    names = ["cell_type"] if typed else []
+    for name in heritable:
+        if isinstance(getattr(cell_class, name, None), Real | np.bool_ | None):
+            names.append(name)
+        else:
+            warn(f"the lineage leaves out {cell_class.__name__}.{name}, as it is not a number")
+    return tuple(names)

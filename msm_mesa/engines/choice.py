@@ -13,8 +13,16 @@ from ..parameters.resolve import STARTS
 # The tuned kernel knows these keywords. Any other, such as a new one, goes to compiled rules.
 _TUNED = {"variant", "stages", "proliferation_rate", "motility_rate", "stage_rates", "phases"}
 _TUNED |= {"width", "height", "spacing", "boundary_x", "boundary_y", "mask", "t_end", "dt", *STARTS}
-_TUNED |= {"initial_density", "initial_columns", "initial_radius", "initial_stages"}
-_TUNED |= {"timeline", "signal", "survival", "passage", "add"}
+_TUNED |= {
+    "initial_density",
+    "initial_columns",
+    "initial_radius",
+    "initial_cells",
+    "initial_stages",
+}
+# These act between events, or only through a keyword that it does not know.
+_TUNED |= {"timeline", "survival", "passage", "add", "stop_above", "stop_below"}
+_TUNED |= {"signal", "chemicals", "chemical_dt"}
 _LONG_RUN = 3e6  # events, which take agents some seconds
 _advised: WeakSet[type] = WeakSet()
 

@@ -1,78 +1,88 @@
-"""Gillespie's method, one agent at a time, and what it shares with the compiled engines."""
+"""Gillespie's method. Python runs this loop on agents, and the compiler reads it for the arrays."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
-import numpy as np
-
-from ..parameters import Parameters
-
-MOTHER, BORN, DIED = range(3)  # the columns of a lineage, whose rows are by unique_id
-FOUNDER = -1  # as a mother. A row of zeros is no cell
-MOST_BIRTHS = 1_000  # in one compiled event
+from .rates import Thresholds
 
 
-class Register:
-    """What events keep count of."""
+class Clock(Protocol):
+    """Who ticks, and when. A cell's clock is at least as fast as all its events together."""
 
-    model: Any
-    typed: Any = False
-    tracked: Any = False
-    lineage: Any = None
-    acting: Any = None  # the cell whose event it is
-    next_id = 1
-    attempts = failures = events = 0
+    end: float
+    fewest: int  # cells, below which the run stops
+    most: int
 
-    def note_birth(self, identity: int, mother: int) -> None:
-        row = self.lineage[identity]
-        row[MOTHER], row[BORN], row[DIED] = mother, self.model.sim_time, math.inf
+    def take_stock(self) -> int:
+        """Catch up with the last event, and return the number of cells."""
 
-    def note_death(self, identity: int) -> None:
-        self.lineage[identity, DIED] = self.model.sim_time
+    def wait(self) -> float:
+        """The time until the next tick of any cell."""
 
+    def pick(self) -> tuple[Any, float, Thresholds]:
+        """Whose tick it is; a draw, uniform up to that cell's clock rate; and its thresholds."""
 
-def thresholds(p: Parameters) -> np.ndarray:
-    """[type, stage]: the rates of moving, dying, switching and progress, each added to the last."""
-    table = np.zeros((len(p._types) + 1, p.stages + 1, 4))
-    for row, own in zip(table[1:, 1:], p._types, strict=True):
-        row.T[:] = own.motility, own.death, [sum(own.switching)] * p.stages, own.leaving
-    return table.cumsum(axis=-1)
+    def finish(self) -> None: ...
 
 
-def run_events(model: Any, time: float, end: float, limit: float) -> float:
-    """Run until `end`, or until the count of cells passes `limit`. Return the time reached.
+def run_events(model: Any) -> None:
+    """Advance `model._sim_time` to the clock's end, or to an event after which the run must stop.
 
-    Every cell has the same `clock`, fast enough for the busiest. A tick that a cell does not take
-    is no event. The wait that crosses `end` is dropped, which is exact as waits are memoryless.
+    A tick that a cell does not take is no event. The wait that crosses the end is dropped, which is
+    exact as waits are memoryless.
     """
-    population, rates = model._population, thresholds(model.parameters)
-    table, clock, last_stage = rates.tolist(), rates.max().item(), model.parameters.stages
-    cells, uniform, log = model.grid._cells, model.random.random, math.log
-    while clock and (count := len(cells)):
-        if count > limit:
-            return time
-        time -= log(1 - uniform()) / (clock * count)
-        if time > end:
+    population, last_stage = model._population, model.parameters.stages
+    clock, rates, time = population.clock, population.rates, model._sim_time
+    while clock.fewest <= clock.take_stock() <= clock.most and not population.stopping:
+        time += clock.wait()
+        if time > clock.end:
+            model._sim_time = clock.end
             break
         model._sim_time = time
-        population.acting = cell = cells[int(count * uniform())]
-        event, stage = clock * uniform(), cell._stage
-        move, die, switch, progress = table[cell._type_number][stage]
-        if event < move:
-            cell.move()
-        elif event < die:
-            cell.die()
-        elif event < switch:
-            cell._switch_type()
-        elif event >= progress:
+        cell, draw, (move, die, switch, progress) = clock.pick()
+        if draw >= progress:
             continue
-        elif stage < last_stage:
-            cell.progress()
-        else:
+        if rates.respond and not rates.lets(
+            cell, (draw >= move) + (draw >= die) + (draw >= switch)
+        ):
+            continue
+
+        population.acting = cell
+        if draw >= switch:
             # Counted here, so that the counts hold for a user's own way of dividing.
-            next_id = population.next_id
+            attempt, next_id = cell._stage == last_stage, population.next_id
             cell.progress()
-            population.attempts += 1
-            population.failures += population.next_id == next_id
+            population.attempts += attempt
+            population.failures += attempt & (population.next_id == next_id)
+        elif draw < move:
+            cell.move()
+        elif draw < die:
+            cell.die()
+        elif population.typed:
+            cell._switch_type()
         population.events += 1
-    return end
+        if population.birth_traits:
+            population.note_newborn()
+    clock.finish()
+
+
+class SharedClock:
+    """The plain way, for agents: every cell ticks at the rate of the busiest."""
+
+    def __init__(self, model: Any, end: float, fewest: int, most: int) -> None:
+        self.end, self.fewest, self.most = end, fewest, most
+        thresholds = model._population.rates.thresholds
+        self._thresholds, self._rate = thresholds.tolist(), thresholds.max().item()
+        self._cells, self._uniform = model.grid._cells, model.random.random
+        self.take_stock = self._cells.__len__
+
+    def wait(self) -> float:
+        rate = self._rate * len(self._cells)
+        return -math.log(1 - self._uniform()) / rate if rate else math.inf
+
+    def pick(self) -> tuple[Any, float, Thresholds]:
+        cell = self._cells[int(len(self._cells) * self._uniform())]
+        return cell, self._rate * self._uniform(), self._thresholds[cell._type_number][cell._stage]
+
+    def finish(self) -> None:
+        pass

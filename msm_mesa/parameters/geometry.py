@@ -16,6 +16,8 @@ Position = tuple[int, ...]  # a site, or a step between two
 class Steps(NamedTuple):
     """What makes a regular lattice: the steps from a site to its neighbours.
 
+    They come in pairs, each step followed by its opposite, and go at most one site along an axis.
+
     If it is `staggered`, odd rows lie half a site to the right, and rows are √3/2 apart. A step
     (i, j) is then i sites along x and j up the diagonal, so that repeating it goes straight.
     """
@@ -25,8 +27,11 @@ class Steps(NamedTuple):
 
 
 def _with_diagonals(faces: tuple[Position, ...]) -> tuple[Position, ...]:
-    box = product((1, -1, 0), repeat=len(faces[0]))
-    return (*faces, *(step for step in box if np.count_nonzero(step) > 1))
+    directions = list(faces)
+    for step in product((1, -1, 0), repeat=len(faces[0])):
+        if any(step) and step not in directions:
+            directions += [step, tuple(-i for i in step)]
+    return tuple(directions)
 
 
 _SQUARE = ((1, 0), (-1, 0), (0, 1), (0, -1))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..engines.events import BORN, DIED, FOUNDER, MOTHER
+from ..engines.lineage import BORN, DIED, FOUNDER, MOTHER
 from ..parameters.limits import check_output_size
 from .cells import POSITIONS, TRACKS
 from .dataset import parameters_of

@@ -4,8 +4,8 @@ from typing import Any
 
 import mesa
 
+from ..parameters.geometry import Position
 from ..parameters.validators import Integer
-from .geometry import Position
 
 
 class Descent:
@@ -15,18 +15,40 @@ class Descent:
     unique_id: int
     pos: Any
     _type_number = 1
-    _laps_x = _laps_y = 0  # of the periodic axes, if tracks are recorded
+    _laps_x = _laps_y = _laps_z = 0  # of the periodic axes, if tracks are recorded
 
     def _descend_from(self, mother: Any) -> None:
         population = self.model._population
         if population.typed:
             self._type_number = mother._type_number
+        if population.rates.mutation is not None:
+            self._mutate()
+        self._inherit_from(mother)
         if population.tracked:
+            grid = self.model.grid
             self._laps_x, self._laps_y = mother._laps_x, mother._laps_y
+            if grid.depth is not None:
+                self._laps_z = mother._laps_z
             if mother.pos is not None and self.pos is not None:
-                self.model.grid._follow(self, mother.pos, self.pos)
+                grid._follow(self, mother.pos, self.pos)
         if population.lineage is not None:
             population.note_birth(self.unique_id, mother.unique_id)
+            population.note_traits(self.unique_id, mother, of_mother=True)
+
+    def _mutate(self) -> None:
+        """Turn into each other type with its chance of `mutation`."""
+        chances = self.model._population.rates.mutation[self._type_number]
+        draw = self.model.random.random()
+        for number in range(1, len(chances)):
+            draw -= chances[number]
+            if draw < 0:
+                self._type_number = number
+                break
+
+    def _inherit_from(self, mother: Any) -> None:
+        for name in self.model._population.heritable:
+            if hasattr(mother, name):
+                setattr(self, name, getattr(mother, name))
 
 
 class _CellType:
@@ -88,7 +110,7 @@ class GridAgent(Descent, mesa.Agent):
 
     @property
     def pos(self) -> Any:
-        """(x, y), or None off the grid. Setting it moves the cell."""
+        """(x, y) or (x, y, z), or None off the grid. Setting it moves the cell."""
         if self.model._population.stale:
             self.model._population.sync_agents()
         return self._pos

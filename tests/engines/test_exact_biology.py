@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import msm_mesa as msm
-from tests.brute_force import Cell, Chain, p_value, sample
+from tests.master_equation import FAILS, FITS, Cell, Chain, check, p_value, sample
+from tests.master_equation import PLAIN as EVENT
+from tests.support import slow
 
 RUNS = 1200
-FITS, FAILS = 1e-4, 1e-6
 PLAIN = {
     "variant": "remain",
     "stages": 2,
@@ -68,15 +69,80 @@ CASES = {
     ),
 }  # fmt: skip
 
+OXYGEN = {"chemicals": {"oxygen": {"initial": np.array([[0.2, 1], [0.5, 0]])}}}
+RISES, FALLS = {"half": 0.4, "power": 3}, {"half": 0.4, "power": -3}
+ROW = {"initial": [[1], [2], [1], [0], [0]], "motility_rate": 0.5, "proliferation_rate": 2}
+MUTATING = {"a": {"mutation": {"b": 0.3, "c": 0.5}}, "b": {"mutation": {"a": 0.2}}, "c": {}}
+PHASES = {"phases": {"G1": (1, 0.3), "S": (1, 0.5)}}
+BEAM = np.array([[0.2, 1], [0.9, 0.5]])
+CASES |= {
+    "a response to a chemical": (
+        OXYGEN | {"death_rate": 2, "responses": {
+            "death_rate": {"oxygen": FALLS}, "motility_rate": {"oxygen": RISES}}},
+        {"responses": {"death_rate": {"oxygen": RISES}, "motility_rate": {"oxygen": RISES}}},
+    ),
+    "a phase's response to two cues": (
+        OXYGEN | PHASES | {"responses": {
+            "phases.G1": {"oxygen": [(0, 0.5), (0.6, 3)], "crowding": [(0.2, 2), (0.7, 0.3)]}}},
+        {"responses": {"phases.G1": {"oxygen": [(0, 0.5), (0.6, 3)]}}},
+    ),
+    "crowding further off": (
+        ROW | {"crowding_radius": 2, "death_rate": 2,
+               "responses": {"death_rate": {"crowding": RISES}}},
+        {"crowding_radius": 1},
+    ),
+    "a game between types": (
+        TWO | {"responses": {"proliferation_rate": {"crowding": FALLS}}, "types": {
+            "a": {"switching": {"b": 2, "c": 1},
+                  "responses": {"switching.b": {"crowding.b": [(0, 0), (0.5, 2)]}}},
+            "b": {"responses": {"proliferation_rate": {"crowding.a": [(0, 0), (1, 6)]}}},
+            "c": {"motility_rate": 0}}},
+        {"responses": {}},
+    ),
+    "a chemical as the signal": (OXYGEN | {"signal": "oxygen", "chemotaxis": 3}, {"chemotaxis": 1}),
+    "a blind push": (ROW | {"push": 1}, {"push": 0}),
+    "a myopic push": (
+        ROW | {"push": 2, "variant": "myopic-reset", "boundary_x": "periodic",
+               "types": {"a": {}, "b": {}}, "initial_types": np.array([[1], [2], [1], [0], [0]])},
+        {"push": 0},
+    ),
+    "a checkpoint looks along the line": (
+        ROW | {"push": 2, "checkpoint": 1, "variant": "myopic-remain"}, {"push": 1}
+    ),
+    "mutation": (
+        TWO | {"types": MUTATING, "motility_rate": 0, "proliferation_rate": 2},
+        {"types": MUTATING | {"a": {"mutation": {"b": 0.5, "c": 0.3}}}},
+    ),
+    "responses, pushing and mutation together": (
+        ROW | {"push": 1, "variant": "myopic-remain", "death_rate": 1,
+               "initial_types": np.array([[1], [1], [2], [0], [0]]),
+               "types": {"a": {"mutation": {"b": 0.4}}, "b": {}},
+               "responses": {"death_rate": {"crowding.b": [(0, 0.2), (1, 3)]}}},
+        {"push": 0},
+    ),
+    "survival by phase, site and type": (
+        TWO | PHASES | {"types": {"a": {}, "b": {}}, "timeline": {
+            0.3: {"survival": {"G1": 0.5}, "types.b.survival": 0.7}, 0.6: {"survival": BEAM}}},
+        {"timeline": {
+            0.3: {"survival": {"S": 0.5}, "types.b.survival": 0.7}, 0.6: {"survival": BEAM}}},
+    ),
+    "a passage, then new cells": (
+        TWO | {"types": {"a": {}, "b": {}}, "motility_rate": 0.3,
+               "timeline": {0.5: {"survival": 0.9, "passage": 0.4, "add": {"b": 1}}}},
+        {"timeline": {0.5: {"survival": 0.9, "passage": 0.7, "add": {"b": 1}}}},
+    ),
+    "stopping": (
+        {"death_rate": 1, "proliferation_rate": 2, "stop_above": 2, "stop_below": 2},
+        {"stop_above": 3},
+    ),
+}  # fmt: skip
+QUICK = ("all at once", "responses, pushing and mutation together", "a passage, then new cells")
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_keyword(name):
+
+@pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in CASES])
+def test_a_keyword(name, engine):
     case, wrong = CASES[name]
-    exact, control = (Chain(**PLAIN | case | change).solve() for change in ({}, wrong))
-    for engine in ("compiled", "agents"):
-        seen = sample(RUNS, engine=engine, **PLAIN | case)
-        assert p_value(seen, exact) > FITS, engine
-        assert p_value(seen, control) < FAILS, engine
+    check(PLAIN | case, wrong, engine=engine)
 
 
 class Inheriting(msm.Cell):
@@ -93,11 +159,32 @@ class Inheriting(msm.Cell):
 
 
 class InheritingChain(Chain):
-    def ageing(self, cell, on):
-        return super().ageing(cell, on) if cell.trait < 1 or cell.stage == 1 else ()
+    def ageing(self, cell, site, states):
+        return super().ageing(cell, site, states) if cell.trait < 1 or cell.stage == 1 else ()
 
-    def divided(self, cell, site):
-        return [cell._replace(stage=1), Cell(site, 1, trait=cell.trait + 1)]
+    def daughters(self, cell):
+        return [(1, Cell(1, trait=cell.trait + 1))]
+
+
+class Heir(msm.Cell):
+    """Its daughters keep the trait, though their __init__ gives them another."""
+
+    heritable = ("trait",)
+
+    def __init__(self, model, **keywords):
+        super().__init__(model, **keywords)
+        self.trait = 0
+
+    def move(self):
+        self.trait = 1
+
+
+class HeirChain(Chain):
+    def moves(self, cell, site, states):
+        yield 3, {site: cell.but(trait=1)}, EVENT
+
+    def daughters(self, cell):
+        return [(1, Cell(1, trait=cell.trait))]
 
 
 class Tiring(msm.Cell):
@@ -111,9 +198,10 @@ class Tiring(msm.Cell):
 
 
 class TiringChain(Chain):
-    def moves(self, cell, on):
-        for rate, go, (mover, *rest) in super().moves(cell, on) if cell.trait < 2 else ():
-            yield rate, go, [mover._replace(trait=cell.trait + (mover.site != cell.site)), *rest]
+    def moves(self, cell, site, states):
+        for rate, changes, counters in super().moves(cell, site, states) if cell.trait < 2 else ():
+            moved = {to: cell.but(trait=cell.trait + 1) for to in changes if to != site}
+            yield rate, changes | moved, counters
 
 
 class Timed(msm.Cell):
@@ -123,8 +211,8 @@ class Timed(msm.Cell):
 
 
 class TimedChain(Chain):
-    def moves(self, cell, on):
-        yield 3 * (0.1 <= self.time < 0.25), [cell], []
+    def moves(self, cell, site, states):
+        yield 3 * (0.1 <= self.time < 0.25), {site: 0}, EVENT
 
 
 class Fed(msm.Cell):
@@ -136,8 +224,8 @@ class Fed(msm.Cell):
 
 
 class FedChain(Chain):
-    def leaving(self, cell):
-        return super().leaving(cell) * SIGNAL[cell.site] / 2
+    def leaving(self, cell, site, states):
+        return super().leaving(cell, site, states) * SIGNAL.flat[site] / 2
 
 
 class Meddling(msm.Cell):
@@ -153,26 +241,32 @@ class Meddling(msm.Cell):
 
 
 class MeddlingChain(Chain):
-    def moves(self, cell, on):
-        for other in (on[site] for site in self.around(cell.site) if site in on):
-            yield 3 / 4, [other], [] if other.trait else [other._replace(stage=1, trait=1)]
+    def moves(self, cell, site, states):
+        for to in self.around[site]:
+            other = states[:, to]
+            marked = np.where(Cell.of(other).trait, 0, Cell(1, trait=1).code)
+            yield 3 / 4 * (other > 0), {to: marked}, EVENT
 
 
 @pytest.mark.parametrize(
     ("rule", "chain"),
     [
-        (Tiring, TiringChain),
-        (Inheriting, InheritingChain),
-        (Timed, TimedChain),
-        (Fed, FedChain),
-        (Meddling, MeddlingChain),
+        slow(Tiring, TiringChain, id="a trait"),
+        slow(Inheriting, InheritingChain, id="inheritance"),
+        slow(Heir, HeirChain, id="heritable"),
+        slow(Timed, TimedChain, id="sim_time"),
+        slow(Fed, FedChain, id="an array"),
+        pytest.param(Meddling, MeddlingChain, id="a neighbour"),
     ],
-    ids=["a trait", "inheritance", "sim_time", "an array", "a neighbour"],
 )
 def test_a_compiled_rule(rule, chain):
     keywords = PLAIN | {"proliferation_rate": 1.5}
     seen = sample(RUNS, engine="compiled", cell_class=rule, **keywords)
-    assert p_value(seen, chain(**keywords).solve([0.1, 0.25])) > FITS
     nearly = keywords | {"proliferation_rate": 1.0}
-    assert p_value(seen, chain(**nearly).solve([0.1, 0.25])) < FAILS
-    assert p_value(seen, Chain(**keywords).solve()) < FAILS
+    for model, fits in [
+        (chain(**keywords), True),
+        (chain(**nearly), False),
+        (Chain(**keywords), False),
+    ]:
+        chance = p_value(seen, model.solve([0.1, 0.25]), counters=False)
+        assert chance > FITS if fits else chance < FAILS

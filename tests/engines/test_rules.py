@@ -18,7 +18,7 @@ import pytest
 from scipy import stats
 
 import msm_mesa as msm
-from msm_mesa.engines import rules
+from msm_mesa.engines.arrays import programs
 from msm_mesa.engines.compiler import program
 from tests.engines.biologists_rules import RULES, SIZE, Evolving
 from tests.released_rules import Senescent
@@ -130,7 +130,7 @@ def test_settings_are_read_at_each_step_and_a_new_value_compiles_nothing(monkeyp
     model.step()
     assert -model.food.sum() == model.meals == records(model).events.iloc[-1] > 0
 
-    monkeypatch.setattr(rules, "Program", None)
+    monkeypatch.setattr(programs, "Program", None)
     monkeypatch.setattr(Feeding, "appetite", 3)
     monkeypatch.setattr(sys.modules[Feeding.__module__], "CHANCE", 0.0)
     model.food, model.meals, before = np.zeros((12, 9)), 0, model.lattice
@@ -417,11 +417,12 @@ def test_a_draw_has_its_distribution(draw, law, draws):
 
 
 @pytest.fixture
-def draws(monkeypatch):
+def draws():
     """Straight from the compiler, as a whole rule for each would take too long."""
     from types import SimpleNamespace
 
     from msm_mesa.engines.compiler.binding import Binding
+    from msm_mesa.engines.compiler.references import StandIn
     from msm_mesa.engines.draws import Draws, NumpyDraws
 
     def fill(model):
@@ -431,14 +432,13 @@ def draws(monkeypatch):
     def run(draw):
         source = Draws(np.random.SFC64(1).state["state"]["state"])
         model = SimpleNamespace(draw=draw, values=np.zeros(100_000))
-        world = type("World", (rules.World.__base__,), {})()
+        world = type("World", (StandIn,), {})()
         world.random, world.rng = source, NumpyDraws(source)
         binding = Binding(program.Program("", fill, (model, world, ()), {}, ()))
         assert binding.refresh((model, world, ()))
         binding.run()
         return model.values
 
-    monkeypatch.setattr(program, "store", lambda *_: None)
     return run
 
 
@@ -474,7 +474,10 @@ def test_a_rule_whose_file_has_changed_is_not_compiled_from_it(tmp_path):
 
 def test_a_new_process_finds_the_code_on_disk_unless_it_is_damaged(tmp_path):
     def run(*lines):
-        script = "import msm_mesa as msm, msm_mesa.engines.rules as rules\n" + "\n".join(lines)
+        script = (
+            "import msm_mesa as msm, msm_mesa.engines.arrays.programs as programs\n"
+            + "\n".join(lines)
+        )
         script += "\nfrom tests.engines.biologists_rules import GoOrGrow as rule"
         script += "\nmodel = msm.CellModel(cell_class=rule, engine='compiled', t_end=2, rng=1)"
         script += "\nmodel.run_model(); print(model.cell_table().state.value_counts().to_dict())"
@@ -482,7 +485,7 @@ def test_a_new_process_finds_the_code_on_disk_unless_it_is_damaged(tmp_path):
         return subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment)
 
     first = run()
-    assert run("rules.Program = None") == first
+    assert run("programs.Program = None") == first
     (file,) = tmp_path.rglob("*.rule")
     file.write_bytes(file.read_bytes().replace(b"\x48\x89", b"\x90\x90"))
     assert run() == first

@@ -1,7 +1,7 @@
 """Running a program on one model, with the settings that the model has at that moment."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from types import CodeType, ModuleType
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from .emitter import SCRATCH_WORDS
 from .encoding import decode, encode, type_of
 from .program import Lookup, Program
-from .references import MISSING, signature
+from .references import MISSING, StandIn, signature
 from .types import CLASH, FLOAT, INT, Array, Long, Tup, Type, join
 
 _threads = threading.local()
@@ -75,6 +75,15 @@ class Binding:
                 self.words[offset : offset + len(words)], self._kept[place] = words, keep
         return True
 
+    def users_arrays(self) -> list[tuple[str, np.ndarray]]:
+        """Those that the program could write, apart from the stand-ins' own, with their names."""
+        found = {}
+        for lookup in self.program.lookups:
+            if not isinstance(self.values[lookup.parent], StandIn):
+                for array in _arrays_in(self.values[lookup.place]):
+                    found[id(array)] = str(lookup.arguments[0]), array
+        return [(name, array) for name, array in found.values() if array.flags.writeable]
+
     @cached_property
     def machine(self) -> Any:
         return self.program.load()
@@ -110,3 +119,11 @@ class Binding:
                 value = decode(kind, self.words[np.newaxis, span]).item()
             self.values[place] = value
             setattr(self.values[parent], name, value)
+
+
+def _arrays_in(value: Any, depth: int = 0) -> Iterator[np.ndarray]:
+    if isinstance(value, np.ndarray):
+        yield value
+    elif isinstance(value, dict | list | tuple) and depth < 5:
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _arrays_in(item, depth + 1)

@@ -17,7 +17,7 @@ from .emitter import LEAVES, WORD, Value, integer
 from .encoding import type_of
 from .references import CLASSES, MISSING, MODEL, WORLD, Setting, Settings, StandIn
 from .sequences import Sequences
-from .types import CELL, CLASH, UNSET, Array, Bound, Maybe, Static, Tup, Type, is_plain
+from .types import CELL, CLASH, UNSET, Array, Bound, Long, Maybe, Static, Tup, Type, is_plain
 
 Otherwise = Callable[[], Value] | None
 _LIVE = (mesa.Agent, mesa.Model, mesa.space.SingleGrid, mesa.agent.AgentSet)
@@ -147,6 +147,8 @@ class Objects(Sequences):
             self.refuse(f"an attribute of {setting}")
         if not hasattr(shared.value, "__set__"):
             own = child(setting, steps.in_instance, name, steady=steady)
+            if stand_in and name in owner._constants and not isinstance(own.signature, Long):
+                return self.constant(own.value)
             if own.value is not MISSING:
                 return self.read(own)
         if shared.value is MISSING and stand_in:

@@ -14,7 +14,6 @@ from ..interrupts import never_swallowed
 from .emitter import WORD, DeadEnd, Refusal, Value
 from .encoding import number_of
 from .references import Setting, Settings
-from .store import store
 from .translator import Translator
 from .types import UNSET, Static, Type, join
 
@@ -46,6 +45,8 @@ class Program:
         traits: The type of each attribute that the cells have now.
         keep: Those that must have room in a cell's row, even if the code never uses them.
     """
+
+    is_checked = False  # against Python, after which it may be stored
 
     def __init__(
         self,
@@ -111,7 +112,6 @@ class Program:
         with _compiling, never_swallowed():
             if not self.code:
                 self.code, self.text = _machine_code(self.text), ""
-                store(self.family, self)
             for name in self.names:
                 number_of(name)
             return _loaded(self.code)

@@ -26,16 +26,8 @@ class StandIn:
     """A base for what takes the place of a Mesa object in compiled code. Its attributes keep their
     values, apart from those named in `_changing` and those that compiled code assigns."""
 
-    _changing = (
-        "parameters",
-        "lineage",
-        "_traits",
-        "_others",
-        "_table",
-        "_clock",
-        "_end",
-        "_limit",
-    )
+    _changing: tuple[str, ...] = ()
+    _constants: tuple[str, ...] = ()  # are compiled in, so the program's family must fix them
 
 
 class Literal(tuple[Any, ...]):

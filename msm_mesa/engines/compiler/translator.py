@@ -207,10 +207,12 @@ class Translator(Statements):
             clause = node.generators[depth]
             body = partial(filtered, clause.ifs, depth)
             items = self.iterable(clause.iter)
-            if not (is_a(items, "tuple") and len(items.type.items) <= 4 and not frame.own):  # type: ignore[attr-defined]
+            if not (is_a(items, "tuple") and len(items.type.items) <= 8 and not frame.own):  # type: ignore[attr-defined]
                 self.resume(self.for_each(items, clause.target, assigned(node), body)[1])
                 return None
-            for item in self.items(items):  # the grid's own loops over four sides are written out
+            for item in self.items(
+                items
+            ):  # the grid's own loops over its directions are written out
                 self.assign(clause.target, item)
                 body()
             return None

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..events import BORN, DIED, MOTHER
 from ..jit import inlined
+from ..lineage import BORN, DIED, MOTHER
 from . import chance
 
 u64 = np.uint64  # an unsigned index spares Numba's check for a negative one

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ...space.geometry import DIRECTIONS, wraps
-from ..table import CellTable, Trait
+from ..table import LAPS, CellTable, Trait
 from . import cells as c
 from .loop import Tuning, count_columns, run_paper_rules
 from .ticks import BATCH
 
-_LAPS = ("_laps_x", "_laps_y")
+_LAPS = LAPS[:2]
 _NO_LINEAGE = np.zeros((0, 3))
 
 
@@ -22,14 +21,16 @@ class KernelEngine:
     def __init__(self, population: Any) -> None:
         p = self.parameters = population.model.parameters
         self.population = population
-        wrap_x, wrap_y = wraps(p)
+        wrap_x, wrap_y = p._geometry.wraps
         occupancy = np.zeros((p.width + 2, p.height + 2), dtype=np.uint8)
         occupancy[0] = occupancy[-1] = c.WRAP if wrap_x else c.WALL
         occupancy[:, 0] = occupancy[:, -1] = c.WRAP if wrap_y else c.WALL
         if p.mask is not None:
             occupancy[1:-1, 1:-1][~p.mask] = c.WALL
-        steps = [dx * (p.height + 2) + dy for dx, dy in DIRECTIONS]
-        jumps = [-dx * p.width * (p.height + 2) - dy * p.height for dx, dy in DIRECTIONS]
+        steps = [dx * (p.height + 2) + dy for dx, dy in p._geometry.directions]
+        jumps = [
+            -dx * p.width * (p.height + 2) - dy * p.height for dx, dy in p._geometry.directions
+        ]
         move_share = p.motility_rate / ((p.motility_rate + p.rates[0]) or 1)
         self.state = c.State(
             occupancy=occupancy.reshape(-1),
@@ -54,7 +55,7 @@ class KernelEngine:
         self.stage_counts = np.zeros(p.stages, dtype=np.int64)
         self.cells = 0
 
-    def load(self, table: CellTable) -> None:
+    def load(self, table: CellTable, keep_all: bool = False) -> None:
         s, count = self.state, table.x.size
         if self.population.next_id + self.parameters.sites >= 2**32:
             raise OverflowError("this model has used up its ids: go on with continue_with()")
@@ -67,17 +68,18 @@ class KernelEngine:
         self.stage_counts[:] = np.bincount(table.stage, minlength=s.stages + 1)[1:]
         self.cells = count
 
-    def advance(self, start: float, end: float, limit: float) -> float:
+    def advance(self, start: float, end: float, fewest: int, most: int) -> float:
+        """No cell dies here, so the count cannot fall below `fewest`."""
         population, sites = self.population, self.parameters.sites
         if population.lineage is not None:
             population.make_room(sites - self.cells)
             self.state = self.state._replace(lineage=population.lineage)
-        s, (most, restart, sleep) = self.state, self.tuning
+        s, (ticks, restart, sleep) = self.state, self.tuning
         s.tally[:] = self.cells, population.next_id, 0, 0
         try:
             return run_paper_rules(
-                tuple(s), self.sleepers, (most, float(restart), float(sleep)), self.drawn,
-                self.stage_counts, sites, start, end, float(limit),
+                tuple(s), self.sleepers, (ticks, float(restart), float(sleep)), self.drawn,
+                self.stage_counts, sites, start, end, float(most),
             )  # fmt: skip
         finally:
             cells, population.next_id, failures, events = s.tally.tolist()
@@ -94,6 +96,9 @@ class KernelEngine:
         return CellTable(
             s.identity[:count].astype(int), x - 1, y - 1, s.stage[:count].copy(), traits
         )
+
+    def count(self) -> int:
+        return self.cells
 
     def counts(self) -> np.ndarray:
         return self.stage_counts[np.newaxis]

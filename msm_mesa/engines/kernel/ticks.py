@@ -9,8 +9,8 @@ slots, the later ones are dropped unseen.
 
 import numpy as np
 
-from ..events import BORN
 from ..jit import inlined, multiply_wide, prefetch, shared
+from ..lineage import BORN
 from . import chance
 from .cells import CELLS, EVENTS, NEXT_ID, State, divide, move, u64
 

@@ -22,7 +22,7 @@ NUMBERS = count()
 @pytest.fixture(autouse=True, scope="module")
 def nothing_stored():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(program, "store", lambda *_: None)
+        patch.setattr(program, "store", lambda *_: None, raising=False)
         yield
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import msm_mesa as msm
-from msm_mesa.engines import rules
+from msm_mesa.engines.arrays import programs
 from msm_mesa.experiments.recipe import Recipe
 
 DISH = {"width": 10, "height": 10, "initial_density": 0.1, "variant": "exponential"}
@@ -113,11 +113,11 @@ def test_in_rule_and_in_a_timeline_with_no_new_compiling(engine):
     keywords |= {"timeline": {2: {"rule.food": later}}, "motility_rate": 50, "workers": 1}
     keywords["variant"] = "myopic-exponential"
     assert cells(msm.simulate(**keywords)) == [17]
-    programs = list(rules._PROGRAMS)
+    known = list(programs._PROGRAMS)
     assert cells(msm.simulate(**keywords, replicates=3)) == [17] * 3
     table = msm.sweep({"death_rate": [0, 1e-9]}, **keywords, replicates=2)
     assert table.query("sim_time == 4").cells.tolist() == [17] * 4
-    assert list(rules._PROGRAMS) == programs
+    assert list(programs._PROGRAMS) == known
     assert (first[0], later[0]) == (3, 4)
 
     del keywords["workers"], keywords["progress"]
