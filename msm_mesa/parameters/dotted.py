@@ -4,6 +4,7 @@ A type, a phase or a time may itself have a dot in it, and so may a rate or a cu
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 from .biology import CYCLES, OWN_KINDS, RATE_KINDS, has_shape
@@ -69,6 +70,8 @@ def path_of(name: str, values: Values | None = None) -> Path:
 
     A timeline's entry is flat, so one of its keys is itself a dotted name.
     """
+    if "." not in name:
+        return (name,)
     path: Path = ()
     rest, inside = name, values
     while True:
@@ -106,7 +109,9 @@ def _rates_with_dots(values: Values | None) -> Iterator[str]:
 
 def _next_key(path: Path, rest: str, known: Values) -> str:
     parts = rest.split(".")
-    inner = split_owner(tuple(_word(key) for key in path))[1]
+    if not path:
+        return parts[0]
+    inner = split_owner(tuple(map(_word, path)))[1]
     if len(inner) == 2 and inner[0] == "responses":  # a cue, perhaps with a part of its curve
         return ".".join(parts[:-1]) if parts[1:] and _word(parts[-1]) in HILL_KINDS else rest
     if matches := [text for text in known if f"{rest}.".startswith(f"{text}.")]:
@@ -154,6 +159,7 @@ def spelled(name: str) -> str:
     return ".".join([keyword, *rest])
 
 
+@lru_cache(maxsize=1024)
 def inner_kind(name: str) -> Kind | None:
     """The kind of a dotted name or of a timeline's key: None for a table, or a rule's setting."""
     match split_owner(path_of(name))[1]:

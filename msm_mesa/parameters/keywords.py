@@ -449,7 +449,8 @@ def kind_of(name: str) -> Kind | None:
 
 
 def is_default(name: str, value: Any) -> bool:
-    return not isinstance(value, np.ndarray) and value == DEFAULTS[name]
+    default = DEFAULTS[name]
+    return value is default or (not isinstance(value, np.ndarray) and value == default)
 
 
 def check_names(names: Iterable[str]) -> None:

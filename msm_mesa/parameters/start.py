@@ -123,7 +123,9 @@ def _around_middle(geometry: Geometry, reach: float) -> tuple[Box, np.ndarray]:
         margin = int(max(0, side / 2 - reach / pitch - 1))
         box.append(slice(margin, side - margin))
     centres = geometry.centres_of(np.ogrid[tuple(box)])
-    squares = sum((each - zero) ** 2 for each, zero in zip(centres, geometry.middle, strict=True))
+    squares = np.zeros(())
+    for each, zero in zip(centres, geometry.middle, strict=True):
+        squares = squares + (each - zero) ** 2
     if geometry.staggered:  # √3/2 is rounded, which must not part sites that are equally far
         squares = squares.round(6)
     return tuple(box), np.sqrt(squares, out=squares)

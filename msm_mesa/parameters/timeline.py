@@ -1,6 +1,7 @@
 """A timeline's entries: checking them, and the values that are in force after one."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 from . import biology, validators
@@ -96,6 +97,7 @@ def _checked(when: str, key: str, value: Any) -> Any:
     return kind(f"{key} in {when}", value)
 
 
+@lru_cache(maxsize=1024)
 def keyword_changed(name: str) -> str:
     """`death_rate` for `types.a.death_rate`, and `chemicals` for `chemicals.drug.bath`."""
     return split_owner(path_of(name))[1][0]

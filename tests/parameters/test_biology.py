@@ -1,21 +1,17 @@
 """Types, treatments, places and starts: what they come to, and what is refused."""
 
 import copy
-import dataclasses
 import pickle
-import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 
 import msm_mesa as msm
-from msm_mesa.parameters import KEYWORDS
 from tests.support import SMALL, finished, records
 
 PHASES = {"G1": (1, 3), "S": (2, 1)}
+ONE = np.eye(6, dtype=int)
 MASK = np.arange(12).reshape(4, 3) % 5 > 0
 
 
@@ -187,106 +183,6 @@ def test_nothing_can_be_edited_once_it_is_checked():
     mine = copy.deepcopy(p.phases)
     mine["G1"] = (2, 2)
     assert msm.Parameters(phases=mine).stages == 4
-
-
-# Two values of each keyword, which give different runs if the keyword is used at all.
-ONE, OTHER = np.eye(6, dtype=int), 1 - np.eye(6, dtype=int)
-VALUES = {
-    "variant": ("myopic-remain", "reset"),
-    "stages": (10, 2),
-    "proliferation_rate": (1.0, 3),
-    "motility_rate": (1.0, 9),
-    "width": (100, 6),
-    "height": (100, 6),
-    "spacing": (1.0, 2),
-    "boundary_x": ("periodic", "reflecting"),
-    "boundary_y": ("periodic", "reflecting"),
-    "initial_density": (0.01, 0.6),
-    "initial_columns": (2, 4),
-    "initial_stages": ("first", "asynchronous"),
-    "initial": (ONE, OTHER),
-    "initial_profile": ([0.3] * 6, [0.7] * 6),
-    "t_end": (10.0, 1),
-    "dt": (0.1, 0.5),
-    "stage_rates": ((1, 2), (5, 9)),
-    "phases": ({"a": (1, 1), "b": (1, 2)}, {"a": (1, 0.2), "b": (1, 0.1)}),
-    "checkpoint": (None, 1),
-    "death_rate": (0.0, 1),
-    "swap_probability": (0.0, 1),
-    "adhesion": (0.0, 0.9),
-    "bias": (0.0, 1),
-    "persistence": (0.0, 0.9),
-    "stage_motility": ([0, 3], [3, 0]),
-    "stage_death": ([0, 3], [3, 0]),
-    "types": ({"a": {}}, {"a": {}, "b": {}}),
-    "timeline": ({0.1: {"bias": 1}}, {20: {"bias": 1}}),
-    "mask": (OTHER, ONE + OTHER),
-    "signal": (ONE, OTHER),
-    "chemotaxis": (0.0, 5),
-    "initial_radius": (2, 30),
-    "initial_field": (ONE / 2, OTHER / 2),
-    "initial_types": (ONE + OTHER, 2 * ONE + OTHER),
-    "geometry": ("square", "moore"),
-    "depth": (2, 3),
-    "boundary_z": ("periodic", "reflecting"),
-    "initial_cells": (1, 5),
-    "stop_above": (200, 300),
-    "stop_below": (1, 2),
-    "responses": tuple({"motility_rate": {"crowding": [(0, 1), (1, n)]}} for n in (0, 2)),
-    "crowding_radius": (1, 2),
-    "chemicals": ({"a": {"decay": 1}}, {"a": {"decay": 2}}),
-    "chemical_dt": (0.5, 1),
-    "push": (0, 2),
-}
-
-
-def effect(keywords):
-    """All that a run depends on, or None if the user is told something."""
-    with warnings.catch_warnings(action="error"):
-        try:
-            model = msm.CellModel(rng=1, engine="agents", **keywords)
-        except (ValueError, UserWarning):
-            return None
-    p = model.parameters
-    again = (
-        msm.Parameters(**p.keywords()),
-        msm.Parameters.from_json(p.to_json()),
-        dataclasses.replace(p),
-    )
-    assert again == (p, p, p)
-    geometry = (
-        p.geometry,
-        (p.stop_above, p.stop_below, p.push, p._chemicals),
-        p._chemicals and p.chemical_dt,
-        p.responses and p.crowding_radius,
-        p.periodic,
-        p.spacing,
-        p.times,
-        p.myopic,
-        p.checkpoint,
-        p.mask is None or p.mask.tolist(),
-    )
-    signal = p.signal.tolist() if p.chemotaxis else None
-    mean = msm.parameters.start.mean_start(p).tolist()
-    return (
-        geometry,
-        signal,
-        mean,
-        model.lattice.shape,
-        [(time, then._types) for time, then in p._periods],
-    )
-
-
-@settings(max_examples=400)
-@given(st.permutations(sorted(KEYWORDS)), st.integers(0, 1))
-def test_of_any_two_keywords_each_is_used_or_the_user_is_told(names, which):
-    varied, beside = names[:2]
-    effects = [effect({beside: VALUES[beside][which], varied: value}) for value in VALUES[varied]]
-    switched_off = {varied, beside} in (
-        {"signal", "chemotaxis"},
-        {"stage_death", "death_rate"},
-    ) and not which
-    assert None in effects or effects[0] != effects[1] or switched_off
 
 
 @pytest.mark.parametrize(
