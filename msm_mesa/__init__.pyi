@@ -12,6 +12,7 @@ from .analysis.waves import wave_speed as wave_speed
 from .continuum.fronts import minimum_wave_speed as minimum_wave_speed
 from .continuum.solver import solve_continuum as solve_continuum
 from .experiments.comparison import compare as compare
+from .experiments.config import read_config as read_config
 from .experiments.ensemble import simulate as simulate
 from .experiments.inference.calibration import infer as infer
 from .experiments.sweeps import sweep as sweep

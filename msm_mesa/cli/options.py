@@ -2,62 +2,35 @@
 
 import argparse
 import math
-import tomllib
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..continuum import CLOSURE
+from ..experiments.config import (
+    NESTED,
+    OPTIONS,
+    SWITCH,
+    TEXT,
+    Settings,
+    completed,
+    is_parameter,
+    read_settings,
+)
 from ..parameters import errors, validators
-from ..parameters.keywords import KEYWORDS, Keyword, Parameters
-from ..parameters.options import ENGINE, REPLICATES, TOLERANCE, WORKERS
-from ..parameters.resolve import SETS, STARTS
-from ..parameters.seeds import SEED
+from ..parameters.dotted import keyword_of, spelled
+from ..parameters.keywords import KEYWORDS, Parameters, kind_of
+from ..parameters.resolve import SETS
 from ..parameters.start import empty_start_note
-from ..parameters.text import LISTS, TABLES, kind_of, spelled
-from ..results.files import read_text
-from .values import METAVARS, from_config, parse
+from ..parameters.text import LISTS, TABLES
+from .values import METAVARS, parse
 
-Settings = dict[str, Any]
-
-
-class _Text:
-    def __call__(self, name: str, value: Any) -> str:
-        if not isinstance(value, str) or not value:
-            errors.refuse(name, value, "some text")
-        return value
-
-
-class _Switch:
-    def __call__(self, name: str, value: Any) -> bool:
-        if not isinstance(value, bool):
-            errors.refuse(name, value, "true or false")
-        return value
-
-
-TEXT, SWITCH = _Text(), _Switch()
-_OPTIONS = {
-    "replicates": Keyword(20, REPLICATES, "runs of each model"),
-    "seed": Keyword(None, SEED, "makes the runs repeatable; without it, one is drawn"),
-    "workers": Keyword(None, WORKERS, "processes to use; without it, every core"),
-    "engine": Keyword("auto", ENGINE, "the compiled kernel, or Mesa agents one at a time"),
-    "out": Keyword(None, TEXT, "folder for the results"),
-    "dx": Keyword(
-        None, validators.POSITIVE, "the PDE's mesh size; without it, fitted to the front"
-    ),
-    "closure": Keyword("mean-field", CLOSURE, "the continuum model to judge"),
-    "tolerance": Keyword(0.05, TOLERANCE, "greatest acceptable error in density"),
-    "pcf_bias": Keyword(False, SWITCH, "add the pair correlation at distance 1, and its bias"),
-    "continuum_error": Keyword(False, SWITCH, "add the error against the continuum limit"),
-    "scheduler": Keyword(None, TEXT, "address of a Dask scheduler to run on"),
-}
 _SHARED = ("replicates", "seed", "workers", "engine", "out")
-_MAPPINGS = [name for name, k in KEYWORDS.items() if isinstance(k.kind, (*TABLES, *LISTS[1:]))]
 _DOTTED = (
     "A TABLE is JSON or TOML, such as '{24 = {death_rate = 0.5}}'. A FILE is .npy or CSV, or PNG "
-    "for a mask. A dotted flag reaches inside a table: --types.resistant.death-rate 0.1"
+    "for a mask. A dotted flag reaches inside a table: --types.resistant.death-rate 0.1, "
+    "--chemicals.drug.bath 1, --timeline.24.survival 0.5 (or .passage, or .add)"
 )
 
 
@@ -71,8 +44,8 @@ class Options:
     """
 
     def __init__(self, *adds: str, several: Collection[str] = (), **defaults: Any) -> None:
-        self._own = {name: _OPTIONS[name] for name in (*_SHARED, *adds)}
-        self._own |= {n: _OPTIONS[n]._replace(default=value) for n, value in defaults.items()}
+        self._own = {name: OPTIONS[name] for name in (*_SHARED, *adds)}
+        self._own |= {n: OPTIONS[n]._replace(default=value) for n, value in defaults.items()}
         self._several = several
 
     def add_flags(self, parser: argparse.ArgumentParser) -> None:
@@ -102,36 +75,27 @@ class Options:
     def read(self, arguments: argparse.Namespace) -> tuple[Settings, Settings]:
         """The checked options with their defaults, and the parameters that the user gave."""
         flags = {
-            n: typed for n, typed in vars(arguments).items() if self._knows(n) and typed is not None
+            name: typed
+            for name, typed in vars(arguments).items()
+            if (name in self._own or is_parameter(name)) and typed is not None
         }
-        stored = self._read_config(arguments.config) if arguments.config else {}
-        given = {n: v for n, v in stored.items() if n in flags or n.split(".")[0] not in flags}
+        stored = read_settings(arguments.config, self._own) if arguments.config else {}
+        given = {n: v for n, v in stored.items() if n in flags or keyword_of(n) not in flags}
         given |= {name: self._from_flag(name, typed) for name, typed in flags.items()}
         settings = {
             name: default if given.get(name) is None else kind(name, given[name])
             for name, (default, kind, _) in self._own.items()
         }
         keywords = {name: value for name, value in given.items() if name not in settings}
-        for name in [name for name in _MAPPINGS if name in self._several and name in keywords]:
-            swept = dict(_take_sweeps(name, keywords[name]))
-            if swept and not keywords[name]:
-                del keywords[name]
-            keywords |= swept | keywords
-        _assume_walls(keywords)
-        return settings, keywords
-
-    def _knows(self, name: str) -> bool:
-        return name in self._own or name in KEYWORDS or name.split(".")[0] in _MAPPINGS
-
-    def _kind(self, name: str) -> Any:
-        return self._own[name].kind if name in self._own else kind_of(name)
+        return settings, completed(keywords, self._several)
 
     def _from_flag(self, name: str, typed: Any) -> Any:
-        kind, several = self._kind(name), name.split(".")[0] in self._several
+        kind = self._own[name].kind if name in self._own else kind_of(name)
+        several = keyword_of(name) in self._several
         if kind in (TEXT, SWITCH):
             return typed
         texts = typed if isinstance(typed, list) else [typed]
-        if isinstance(kind, LISTS) and (_one_list(kind, texts) or not several):
+        if isinstance(kind, LISTS) and (not several or _one_list(name, kind, texts)):
             # As with any flag, the last of several named starts holds.
             named = texts[-1] in getattr(kind, "names", ()) and all(map(str.isalpha, texts))
             texts = texts[-1:] if named else [",".join(texts)]
@@ -142,29 +106,12 @@ class Options:
             values if several and (len(values) > 1 or not isinstance(kind, TABLES)) else values[0]
         )
 
-    def _read_config(self, path: Path) -> Settings:
-        try:
-            table = tomllib.loads(read_text(path).rstrip("\x1a").replace("\xa0", " "))
-        except tomllib.TOMLDecodeError as error:
-            raise ValueError(f"{path} is not valid TOML: {error}") from None
-        settings = {}
-        for written, value in table.items():
-            name = spelled(written)
-            if not self._knows(name):
-                hint = errors.did_you_mean(name, [*self._own, *KEYWORDS])
-                raise ValueError(f"{path}: unknown setting {written!r}{hint}")
-            if name in settings:
-                raise ValueError(f"{path} sets {name} twice")
-            kind = self._kind(name)
-            settings[name] = value if kind is TEXT else from_config(name, kind, value, path.parent)
-        return settings
-
 
 def add_dotted_flags(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
     """A flag for each dotted name among the `words` typed, since no list could hold them all."""
     for flag in dict.fromkeys(word.partition("=")[0] for word in words):
         name = spelled(flag.removeprefix("--"))
-        if flag.startswith("--") and "." in name and name.split(".")[0] in _MAPPINGS:
+        if flag.startswith("--") and "." in name and keyword_of(name) in NESTED:
             parser.add_argument(flag, dest=name, nargs="+", action="extend", help=argparse.SUPPRESS)
 
 
@@ -188,35 +135,19 @@ def check_effect(given: Settings, p: Parameters) -> None:
         errors.warn(note)
 
 
-def _assume_walls(keywords: Settings) -> None:
-    """Give an invasion walls along x, unless the user chose: a torus would have two fronts."""
-
-    def given(name: str) -> bool:
-        value = keywords.get(name)
-        return any(each is not None for each in (value if isinstance(value, list) else [value]))
-
-    if given("initial_columns") and not any(map(given, STARTS)):
-        keywords.setdefault("boundary_x", "reflecting")
-
-
-def _one_list(kind: Any, texts: list[str]) -> bool:
+def _one_list(name: str, kind: Any, texts: list[str]) -> bool:
     """`--stage-rates 1 2 3` is one cycle. Several are written `1,2,3 4,5,6`."""
+    if isinstance(kind, validators.Phase):
+        first, *rest = map(validators.as_number, texts)
+        is_pair = len(rest) == 1 and validators.is_number(first) and first % 1 == 0
+        if is_pair:
+            errors.warn(
+                f"{name} is taken as {texts[0]} stages that last {texts[1]}: to sweep two "
+                f"durations, give each with its stages, as in 3,{texts[0]} 3,{texts[1]}"
+            )
+        return is_pair
     phases = [text.split(":")[0] for text in texts if ":" in text]
     whole = ("none", *getattr(kind, "names", ()))
     return len(set(phases)) == len(phases) and not any(
         "," in text or text.lower() in whole or text.endswith(("}", "]")) for text in texts
     )
-
-
-def _take_sweeps(name: str, table: Any) -> Iterator[tuple[str, list[Any]]]:
-    """Remove each list that stands in a table where one value belongs, and give its dotted name."""
-    for key, value in list(table.items()) if isinstance(table, dict) else ():
-        kind = kind_of(inner := f"{name}.{key}")
-        if isinstance(value, list) and kind:
-            nested = all(isinstance(each, list | tuple | Mapping | None) for each in value)
-            if isinstance(kind, validators.Number) or (isinstance(kind, LISTS) and nested):
-                yield inner, table.pop(key)
-        elif isinstance(value, dict) and value:
-            yield from _take_sweeps(inner, value)
-            if kind and not value:
-                del table[key]

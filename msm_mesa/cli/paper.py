@@ -9,12 +9,12 @@ import argparse
 import textwrap
 from typing import Any
 
+from ..experiments.config import TEXT
 from ..paper.experiments import FIGURES, FULL, QUICK
 from ..paper.folder import PAGE, open_folder
 from ..parameters.errors import refuse
 from ..parameters.options import WORKERS
 from ..parameters.seeds import SEED
-from .options import TEXT
 from .values import parse
 
 

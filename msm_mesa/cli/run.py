@@ -13,15 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..experiments.config import Settings
 from ..parameters import Parameters
 from ..parameters.seeds import as_seed
 from ..parameters.start import check_start, one_stage_start, same_start
 from ..parameters.variants import RULES, VARIANTS
 from ..results.files import unused_folder, write_csv
-from .options import Options, Settings, check_effect, checking
+from .options import Options, check_effect, checking
 
-_OPTIONS = Options("dx", several=["variant"], replicates=100, out="results")
+_OPTIONS = Options("dx", "lineage", "tracks", several=["variant"], replicates=100, out="results")
 add_arguments = _OPTIONS.add_flags
+_ENDINGS = (".nc", "-continuum.nc", "-pair.nc", "-lineage.csv", "-tracks.csv")
 _PICTURES = ("growth.png", "lattices.png", "fronts.png")
 
 
@@ -41,13 +43,14 @@ def execute(arguments: argparse.Namespace) -> None:
             check_start(p)
             check_effect(keywords, p)
     settings["seed"] = as_seed(seed=settings["seed"])
-    saved = [f"{variant}{kind}.nc" for variant in VARIANTS for kind in ("", "-continuum", "-pair")]
+    saved = [variant + ending for variant in VARIANTS for ending in _ENDINGS]
     folder = unused_folder(settings.pop("out"), ["summary.csv", *_PICTURES, *saved])
 
     from ..experiments.ensemble import Plan
 
     for p in models:
-        Plan(p).check_size(settings["replicates"])
+        plan = Plan(p, lineage=settings["lineage"], tracks=settings["tracks"])
+        plan.check_size(settings["replicates"])
     results = [_run_and_save(p, settings, dx, folder) for p in models]
     rows = [_summary(p, *each) for p, each in zip(models, results, strict=True)]
     _write(models, results, rows, folder)
@@ -68,7 +71,7 @@ def _models(keywords: Settings) -> list[Parameters]:
 
 
 def _run_and_save(p: Parameters, settings: Settings, dx: float | None, folder: Path) -> _Results:
-    from .. import save, simulate, solve_continuum
+    from .. import lineage_of, save, simulate, solve_continuum, tracks_of
     from ..continuum.pairs import reason_to_skip
 
     continuum = pair = None
@@ -80,6 +83,9 @@ def _run_and_save(p: Parameters, settings: Settings, dx: float | None, folder: P
         save(continuum, folder / f"{p.variant}-continuum.nc")
     abm = simulate(lattices="example", **settings, **p.keywords())
     save(abm, folder / f"{p.variant}.nc")
+    for name, table_of in {"lineage": lineage_of, "tracks": tracks_of}.items():
+        if settings[name]:
+            write_csv(table_of(abm), folder / f"{p.variant}-{name}.csv")
     if not reason_to_skip(p):
         pair = solve_continuum(closure="pair", **same_start(p))
         save(pair, folder / f"{p.variant}-pair.nc")

@@ -3,18 +3,21 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..parameters.arrays import Array, Densities
+from ..parameters.arrays import Array, Densities, Level
 from ..parameters.biology import RATE_KINDS
+from ..parameters.dotted import rule_setting
 from ..parameters.errors import refuse
 from ..parameters.geometry import dimensions
-from ..parameters.keywords import KEYWORDS, Parameters, as_text, check_names, checked
+from ..parameters.keywords import KEYWORDS, Parameters, as_text, check_names, checked, kind_of
 from ..parameters.limits import MAX_RUNS, check_output_size
 from ..parameters.resolve import REPLACES
 from ..parameters.start import check_start, one_stage_start
+from ..parameters.validators import Kind, Phase
 from ..parameters.variants import RULES
 
 if TYPE_CHECKING:
@@ -50,7 +53,7 @@ class Points:
                 raise ValueError(f"{name} is given twice: in the grid, and as a keyword")
         names = [str(name) for name in (*swept, *fixed)]
         self._own = {name for name in names if recipe and recipe.is_own_keyword(name)}
-        check_names(n for n in names if not (n.startswith("rule.") or n in self._own))
+        check_names(n for n in names if rule_setting(n) is None and n not in self._own)
         if self.rows is None:
             self._dimensions = 2
             if "geometry" in names and "geometry" not in self._own:
@@ -132,45 +135,50 @@ class Points:
             given = {name: values for name, values in texts.items() if values != usual.get(name)}
         return given | ({"rows": self.rows} if self.rows else {})
 
-    def _kind(self, name: str) -> Any:
+    def _kind(self, name: str) -> Kind | None:
         return None if name in self._own else kind_of(name)
 
     def _checked(self, name: str, value: Any) -> Any:
-        if kind := self._kind(name):
-            return checked(name, value) if name in KEYWORDS else kind(name, value)
+        """In the form by which a folder knows it, whichever release began the sweep."""
+        kind = self._kind(name)
+        if kind and name in KEYWORDS:
+            return checked(name, value)
+        if kind and kind is RATE_KINDS.get(name.rpartition(".")[2]):
+            return kind(name, value)
         return value.item() if isinstance(value, np.generic) else value
 
     def _axis(self, name: str, values: Any) -> list[Any]:
-        """The values to sweep. A list that is itself one value, as `stage_rates` is, stays one."""
-        kind = self._kind(name)
-        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        if self._is_one_value(name, values):
             return [self._checked(name, values)]
-        if kind and not self._holds_arrays(kind, values):
-            try:
-                return [self._checked(name, values)]
-            except ValueError:
-                pass
         ordered = sorted(values, key=repr) if isinstance(values, set | frozenset) else values
         axis = [self._checked(name, value) for value in itertools.islice(ordered, MAX_RUNS + 1)]
         if not axis or len(set(map(as_text, axis))) < len(axis):
             refuse(f"the values of {name}", values, "one or more, each listed once")
         return axis
 
-    def _holds_arrays(self, kind: Any, values: Any) -> bool:
-        """Whether these are several arrays, which could pass for one with another axis."""
-        if not (isinstance(kind, Array) and isinstance(values, list | tuple | np.ndarray)):
+    def _is_one_value(self, name: str, values: Any) -> bool:
+        """A list is one only where a number could not stand, as for `stage_rates` or a curve."""
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            return True
+        kind = self._kind(name)
+        if isinstance(kind, Array) and isinstance(values, np.ndarray):
+            by_stage = isinstance(kind, Densities)
+            least = 2 if isinstance(kind, Level) else 1
+            return least <= values.ndim <= self._axes_of(kind) + by_stage
+        if kind is None or isinstance(kind, Level | Phase):
             return False
-        axes = 1 if kind.dimensions[0] == 1 else self._dimensions
-        if isinstance(kind, Densities) and isinstance(values, np.ndarray):
-            return values.ndim > axes + 1  # its first axis may be the stages
-        return any(np.ndim(value) >= axes for value in values)
+        if isinstance(kind, Array) and isinstance(values, list | tuple):
+            with suppress(ValueError):  # rows of unequal length, which the kind will name
+                if any(np.ndim(value) >= self._axes_of(kind) for value in values):
+                    return False
+        try:
+            kind(name, values)
+        except ValueError:
+            return False
+        return True
 
-
-def kind_of(name: str) -> Any:
-    """None for a dotted name that could hold anything."""
-    if name in KEYWORDS:
-        return KEYWORDS[name].kind
-    return None if name.startswith("rule.") else RATE_KINDS.get(name.rpartition(".")[2])
+    def _axes_of(self, kind: Array) -> int:
+        return 1 if isinstance(kind, Densities) and kind.axes == 1 else self._dimensions
 
 
 def _cell(value: Any) -> Any:

@@ -12,11 +12,11 @@ from ..engines.checks import check_no_settings, check_rule, warn_of_unused
 from ..engines.choice import advise, check_engine
 from ..model import CellModel
 from ..parameters import KEYWORDS, Parameters
-from ..parameters.dotted import rule_apart
+from ..parameters.dotted import keyword_of, rule_apart, rule_names, rule_setting, rule_settings
 from ..parameters.errors import refuse
 from ..results.collector import Collector
 from ..results.histories import as_json
-from .parallel.own_state import TURN, OwnState, is_plain, timed_settings
+from .parallel.own_state import TURN, OwnState, is_plain
 from .parallel.user_code import Parcel
 
 
@@ -93,10 +93,10 @@ class Recipe:
 
     def is_own_keyword(self, name: str) -> bool:
         """Whether it is for the model's class to judge, and not for `Parameters`."""
-        if self.model_class is None or name.startswith("rule."):
+        if self.model_class is None or rule_setting(name) is not None:
             return False
         named = _named_arguments(self.model_class)
-        return name in named or name.partition(".")[0] not in KEYWORDS
+        return name in named or keyword_of(name) not in KEYWORDS
 
     def check_names(self, names: Container[Any]) -> None:
         if not self.model_class:
@@ -115,7 +115,7 @@ class Recipe:
             check_rule(self.cell_class, rule, p)
             self._in_use |= p._in_use
             arguments = {"_parameters": p, "engine": self.engine, "rule": rule}
-            values = [*(rule or {}).values(), *(value for _, value in timed_settings(p.timeline))]
+            values = [*(rule or {}).values(), *(value for _, value in _timed_settings(p))]
         if self.own and not all(map(is_plain, values)):
             return Setup(p, None, self.own.carrying(arguments))
         return Setup(p, arguments, self.own)
@@ -164,7 +164,7 @@ class Recipe:
         found = {"engine": self.engine}
         if self.cell_class:
             found["cell_class"] = self.cell_class.__qualname__
-        rule, _ = rule_apart({n: value for n, value in keywords.items() if n.startswith("rule.")})
+        rule, _ = rule_apart(rule_names(rule_settings(keywords)))
         if rule:
             found["rule"] = as_json(rule)
         if self.model_class:
@@ -178,15 +178,20 @@ def as_keywords(rule: Any) -> dict[str, Any]:
     """Each of a rule's settings as `rule.NAME`."""
     if not isinstance(rule, Mapping | None):
         refuse("rule", rule, "a mapping of the cell_class's settings to their values")
-    return {f"rule.{name}": value for name, value in (rule or {}).items()}
+    return rule_names({str(name): value for name, value in (rule or {}).items()})
+
+
+def _timed_settings(p: Parameters) -> list[tuple[str, Any]]:
+    """The name and value of each `rule.NAME` in the timeline."""
+    return [each for entry in (p.timeline or {}).values() for each in rule_settings(entry).items()]
 
 
 def _own_state(code: Mapping[str, Any], arguments: Mapping[str, Any]) -> OwnState:
     reporters = code["model_reporters"].values()
     things = [("", each) for each in (code["cell_class"], code.get("model_class"), *reporters)]
     if p := arguments.get("_parameters"):
-        return OwnState([*things, *(arguments["rule"] or {}).items(), *timed_settings(p.timeline)])
-    return OwnState([*things, *((n.removeprefix("rule."), v) for n, v in arguments.items())])
+        return OwnState([*things, *(arguments["rule"] or {}).items(), *_timed_settings(p)])
+    return OwnState([*things, *((rule_setting(n) or n, v) for n, v in arguments.items())])
 
 
 def _make(

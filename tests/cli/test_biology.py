@@ -67,6 +67,39 @@ def test_run_with_everything_in_a_config_file(capsys):
     assert "warning" not in printed.err
 
 
+def test_python_reads_a_config_file_as_the_command_does(tmp_path):
+    options = 'variant = ["remain"]\nt_end = 1\nseed = 3\nreplicates = 2\nout = "mine"\n'
+    options += 'lineage = true\nmask = "mask.png"\ninitial_columns = 1\ninitial_density = 1\n'
+    (tmp_path / "lab/all.toml").write_text(options + 'boundary-y = "reflecting"')
+    assert main(["run", "--config", "lab/all.toml", "--tracks"]) == 0
+    run = msm.simulate(**msm.read_config("lab/all.toml"), tracks=True, lattices="example")
+    assert run.equals(msm.load("mine/remain.nc"))
+    for name, table in {"lineage": msm.lineage_of(run), "tracks": msm.tracks_of(run)}.items():
+        written = pd.read_csv(f"mine/remain-{name}.csv")
+        assert (list(written), len(written)) == (list(table), len(table))
+
+
+def test_a_config_for_a_sweep_gives_its_grid(tmp_path):
+    (tmp_path / "grid.toml").write_text(
+        "initial_columns = 2\ntypes.a.bias = [0, 1]\ntimeline.2.survival = [0.1, 0.5]\n"
+        "responses.death_rate.crowding = [[0, 0], [1, 1]]\nchemicals.drug.initial = [0, 1]"
+    )
+    assert msm.read_config("grid.toml") == {
+        "initial_columns": 2,
+        "boundary_x": "reflecting",
+        "types": {"a": {}},
+        "types.a.bias": [0, 1],
+        "timeline": {"2": {}},
+        "timeline.2.survival": [0.1, 0.5],
+        "responses": {"death_rate": {"crowding": [[0, 0], [1, 1]]}},
+        "chemicals": {"drug": {}},
+        "chemicals.drug.initial": [0, 1],
+    }
+    (tmp_path / "slip.toml").write_text("survival = 0.5")
+    with pytest.raises(ValueError, match="'survival'; it belongs in a timeline"):
+        msm.read_config("slip.toml")
+
+
 def test_compare_with_everything_in_flags():
     flags = "--mask lab/mask.png --initial-field lab/field.csv --initial-stages G1:1 S/G2/M:3"
     flags += " --stage-motility S/G2/M:0 --chemotaxis 0.1 --phases G1:1:0.5,S/G2/M:1:0.5"
@@ -105,11 +138,17 @@ def test_a_dotted_name_is_swept_by_flag_by_table_and_by_quoted_key(tmp_path):
         ("--stage-motility 1 0", "stage_motility", {"[1.0, 0.0]"}),
         ("--stage-motility 1,0 none", "stage_motility", {"[1.0, 0.0]", "none"}),
         ("--initial-stages first 0,1", "initial_stages", {"first", "[0.0, 1.0]"}),
+        ("--stage-rates 1,1 --stage-rates.2 2 3", "stage_rates.2", {2, 3}),
+        ("--phases G1:1:1,S:1:1 --phases.G1 1 2 3", "phases.G1", {1, 2, 3}),
+        ("--phases G1:1:1,S:1:1 --phases.G1 1.5 2", "phases.G1", {1.5, 2}),
+        ("--phases G1:1:1,S:1:1 --phases.G1 1,2 1,3", "phases.G1", {"[1, 2]", "[1, 3]"}),
+        ("--timeline.0.5.death-rate 1 2", "timeline.0.5.death_rate", {1, 2}),
         ("--timeline 0.5={} --timeline.0.5.death-rate 1 2", "timeline.0.5.death_rate", {1, 2}),
     ],
 )
 def test_one_list_or_several(flags, column, values):
-    assert main(["batch", *SMALL, *flags.split()]) == 0
+    small = SMALL[:-2] if "--phases" in flags or "--stage-rates" in flags else SMALL
+    assert main(["batch", *small, *flags.split()]) == 0
     assert set(pd.read_csv("sweep/sweep.csv")[column]) == values
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ...parameters import Parameters
+from ...parameters.dotted import rule_setting
 from ...parameters.errors import refuse, warn
 from ...parameters.keywords import KEYWORDS, as_text, check_names, checked
 from ...parameters.limits import check_output_size
@@ -100,7 +101,7 @@ def infer(
     recipe = Recipe(engine, cell_class, model_reporters, model_class)
     recipe.check_names((*unknown.names, *fixed))
     ours = [name for name in (*unknown.names, *fixed) if not recipe.is_own_keyword(name)]
-    check_names(name for name in ours if not name.startswith("rule."))
+    check_names(name for name in ours if rule_setting(name) is None)
     fixed |= {name: checked(name, fixed[name]) for name in fixed.keys() & ours & KEYWORDS.keys()}
     fixed |= as_keywords(rule)
     for name in sorted(fixed.keys() & unknown.names):

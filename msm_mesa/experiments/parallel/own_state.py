@@ -11,7 +11,7 @@ import enum
 import operator
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import lru_cache, partial
 from types import (
@@ -83,12 +83,6 @@ def is_plain(value: Any) -> bool:
     if isinstance(value, tuple | frozenset):
         return all(map(is_plain, value))
     return isinstance(value, _PLAIN)
-
-
-def timed_settings(timeline: Mapping[float, Mapping[str, Any]] | None) -> list[tuple[str, Any]]:
-    """The name and value of each `rule.NAME` in a timeline."""
-    changes = (change for entry in (timeline or {}).values() for change in entry.items())
-    return [(name[5:], value) for name, value in changes if name.startswith("rule.")]
 
 
 class _Search:
