@@ -110,7 +110,7 @@ def _part(rows: list[Row], wanted: Sequence[str]) -> Layout:
     def merit(block: tuple[int, int]) -> tuple[bool, bool, int, bool, int]:
         row = names_row(block)
         is_wanted = _has_role(top[row], wanted)
-        return is_wanted, not is_details(block), known[row], block[1] <= first_run, -block[0]
+        return not is_details(block), is_wanted, known[row], block[1] <= first_run, -block[0]
 
     if candidates := list(filter(could_be_header, blocks)):
         block = max(candidates, key=merit)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..wording import counted, listed, option
+from ..wording import counted, listed, named, option
 from . import measurements
 from .axes import NOUNS, along_header, find_axes, lacks_axis, numbered
 from .columns import Column
@@ -36,8 +36,8 @@ def read_series(
     if groups is None:
         groups = [c for c in table.columns if c.suggests("replicate") and c not in along.values()]
     if across and not groups:
-        named = (c for c in table.free if not c.is_numeric and not c.suggests("condition"))
-        groups = [column for column in named if column not in table.chosen][:1]
+        worded = (c for c in table.free if not c.is_numeric and not c.suggests("condition"))
+        groups = [column for column in worded if column not in table.chosen][:1]
     table.use("well or replicate", *groups)
     measured, by_phase = _find_measured(table, along, across, groups, given, design)
     if "x" not in axes:
@@ -45,6 +45,8 @@ def read_series(
     table.use("count of a phase" if by_phase else "measurement", *measured)
     if table.form == "table":
         table.form = "wide table" if len(measured) > 1 else "long table"
+    if by_phase and (empty := [column for column in measured if not column.sample]):
+        table.alarms.append(f"{named(empty)} is empty, so that phase's cells are left out.")
     phase = None if by_phase else _phase_labels(table)
 
     places = {axis: table.numbers(column) for axis, column in along.items()}

@@ -4,6 +4,7 @@ Every format becomes spots, each a cell in one frame, and edges from a spot to t
 then cuts them into cells.
 """
 
+import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -88,7 +89,7 @@ def _spots(table: Table, join: Table | None, given: Mapping[str, Any], design: D
     points, length = find_position(table, given["x_column"], given["y_column"])
     if not (length or given["pixel_size"]) and _is_imaris(table):
         table.use("unit", unit := table.match("Unit")[0])
-        length = standard_unit(table.labels(unit)[0])
+        length = standard_unit(statistics.mode(table.labels(unit)))
     clock = _clock(table, given)
     scale, length = _scale(length, given["pixel_size"])
     spots = pd.DataFrame(

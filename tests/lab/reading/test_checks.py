@@ -224,3 +224,12 @@ def test_run_details_are_not_the_header(saved, gap):
     table = pd.DataFrame({"Time (h)": HOURS, "B2": CELLS, "B3": CELLS}).to_csv(index=False)
     fit = growth(saved(f"Date,Plate,Run,Duration\n2021-05-13,1,2,144\n{gap}{table}"))
     assert fit.fits[0]["cycle_time"] == pytest.approx(24, rel=1e-3)
+    with pytest.raises(ValueError, match="its columns are 'Zeitpunkt', 'B2' and 'B3'"):
+        growth(
+            saved(f"Date,Plate,Run\n2021-05-13,1,2\n{gap}{table.replace('Time (h)', 'Zeitpunkt')}")
+        )
+
+
+def test_a_phase_without_counts_heads_the_report():
+    fit = growth({"red": CELLS, "green": np.nan}, phase_columns=["red", "green"])
+    assert "'green' is empty" in top(fit)
