@@ -26,14 +26,25 @@ def jumping(spots: pd.DataFrame, edges: np.ndarray) -> str:
     far = steps > field / 20
     if len(steps) < _FEWEST_STEPS or far.mean() < 0.1:
         return ""
-    # Short tracks that all start at the origin make a field that is only a few steps wide.
-    scattered = np.mean(steps > points.std(axis=0).max()) > 0.35 and len(edges) >= 0.8 * len(spots)
-    if not scattered and not _land_on_others(spots, before[far], after[far]):
+    if not (
+        _go_to_and_fro(points, before, after) or _land_on_others(spots, before[far], after[far])
+    ):
         return ""
     return (
         f"{far.mean():.0%} of its steps are jumps, typically of {np.median(steps[far]):.3g} in a "
         f"field of {field:.3g}, as when the cells are numbered anew in each frame"
     )
+
+
+def _go_to_and_fro(points: np.ndarray, before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether many steps are as long as the cells are spread, and the next ones undo them."""
+    starts, spread = np.delete(points, after, axis=0), points.std(axis=0).max()
+    if len(starts) < 5 or starts.std(axis=0).max() < spread / 2:
+        return False  # the tracks themselves make the field, as when each starts at the origin
+    steps, arrivals = points[after] - points[before], np.zeros_like(points)
+    arrivals[after] = steps
+    undone = -(steps * arrivals[before]).sum() / np.square(steps).sum()
+    return undone > 0.15 and np.mean(np.linalg.norm(steps, axis=1) > spread) > 0.1
 
 
 def _land_on_others(spots: pd.DataFrame, before: np.ndarray, after: np.ndarray) -> bool:

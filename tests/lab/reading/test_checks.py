@@ -33,7 +33,7 @@ def movie(cells=40, frames=12, step=3, seed=1):
     return table.assign(number=table.groupby("frame").cumcount() + 1)
 
 
-@pytest.mark.parametrize(("cells", "step"), [(12, 8), (40, 3), (300, 2), (300, 20)])
+@pytest.mark.parametrize(("cells", "step"), [(12, 8), (15, 30), (40, 3), (300, 2), (300, 20)])
 def test_numbers_that_start_anew_in_each_frame_are_no_tracks(cells, step):
     table = movie(cells, step=step)
     with pytest.raises(ValueError, match=r"numbered anew in each frame.*--track-column Spur"):
