@@ -14,14 +14,26 @@ from ...agents import Cell
 from ..classes import as_given
 from . import intrinsics, library
 from . import references as steps
-from .emitter import NOTHING, WORD, Arm, DeadEnd, Frame, Refusal, Value, boolean, integer
+from .emitter import (
+    NOTHING,
+    WORD,
+    Arm,
+    CompilerFault,
+    DeadEnd,
+    Frame,
+    Refusal,
+    Value,
+    boolean,
+    integer,
+)
 from .objects import Objects, Parent
 from .references import MISSING, Setting
-from .sequences import is_a
-from .sources import assigned, definition
-from .types import CELL, Bound, List, Long, Static, Tup
+from .sequences import form_of, is_a
+from .sources import assigned, definition, scopes
+from .types import CELL, NONE, Bound, List, Static
 
-_MOST_BLOCKS = 30_000
+_HASHABLE = set(map(type, library.FUNCTIONS))
+_MOST_BLOCKS = 60_000
 _TURNS_BETWEEN_POLLS = 2**18
 
 
@@ -47,22 +59,29 @@ class Calls(Objects):
     block: Callable[..., Any]
     assign: Callable[..., Any]
     comprehend: Callable[..., Value]
-    _ListComp: Callable[..., Value]
+    list_of: Callable[..., Value]
+
+    def call_library(self, name: str, *arguments: Value) -> Value:  # type: ignore[override]
+        return self.call(self.fixed(getattr(library, name)), *arguments)
 
     def iterable(self, node: ast.expr) -> Value:
+        """What a loop goes through. Only there may zip and the like stand."""
         self._lazy.add(node)
         items = self.present(self.visit(node))
         return items if is_a(items, "iterator") else self.sequence(items)
 
     def spread(self, nodes: Iterable[ast.expr]) -> list[Value]:
+        """The values of arguments or items, with each `*tuple` written out."""
         values = []
         for node in nodes:
             if not isinstance(node, ast.Starred):
                 values.append(self.visit(node))
-            elif isinstance((many := self.sequence(self.visit(node.value))).type, Tup):
-                values += self.items(self.call(self.fixed(tuple), many))
-            else:
+                continue
+            many = self.sequence(self.visit(node.value))
+            length = self.length(many)
+            if not isinstance(length, ir.Constant):
                 self.refuse("`*` before a list")
+            values += [self.item(many, WORD(i)) for i in range(length.constant)]
         return values
 
     def _Call(self, node: ast.Call) -> Value:
@@ -74,50 +93,75 @@ class Calls(Objects):
             self.refuse(f"{thing.__name__}() outside a loop", "wrap it in list()")
         if _among(thing, library.LAZY + library.CONSUMERS):
             self._lazy.update(node.args)
-        if isinstance(first, ast.GeneratorExp) and _among(thing, (any, all, next, tuple)):
-            return self._consume(thing, first, self.spread(node.args[1:]))
-        if isinstance(first, ast.GeneratorExp) and _among(thing, library.CONSUMERS):
-            outer, self.frame.node = self.frame.node, first
-            arguments = [self._ListComp(first), *self.spread(node.args[1:])]
-            self.frame.node = outer
+        if not (isinstance(first, ast.GeneratorExp) and _among(thing, (next, *library.CONSUMERS))):
+            return self.call(callee, *self.spread(node.args), **self._keywords(node))
+
+        # A generator's first iterable is worked out at once, and the rest after every argument.
+        items = self.iterable(first.generators[0].iter)
+        rest, keywords = self.spread(node.args[1:]), self._keywords(node)
+        if thing is tuple:
+            return self._unrolled(first, self.sequence(items))
+        if _among(thing, (any, all, next)):
+            return self._search(thing, first, items, rest)
+        if _among(thing, (min, max)) and keywords.get("key", NOTHING).type != NONE:
+            made, keywords["key"] = self._scored(first, items, keywords["key"])
         else:
-            arguments = self.spread(node.args)
+            made = self.list_of(first, items)
+        return self.call(callee, made, *rest, **keywords)
+
+    def _keywords(self, node: ast.Call) -> dict[str, Value]:
         keywords: dict[str, Value] = {}
         for keyword in node.keywords:
             value = self.visit(keyword.value)
-            if not (keyword.arg or is_a(value, "dict")):
+            if keyword.arg:
+                given = {keyword.arg: value}
+            elif is_a(value, "dict"):
+                given = dict(zip(value.type.keys, self.items(value), strict=True))
+            else:
                 self.refuse(f"`**` before {value.type}")
-            given = (
-                [(keyword.arg, value)]
-                if keyword.arg
-                else zip(value.type.keys, self.items(value), strict=True)
-            )
-            for name, each in given:
-                if keywords.setdefault(name, each) is not each:
-                    self.refuse(f"giving `{name}` twice")
-        return self.call(callee, *arguments, **keywords)
+            for name in given.keys() & keywords.keys():
+                self.refuse(f"giving `{name}` twice")
+            keywords |= given
+        return keywords
 
-    def _consume(self, how: Any, node: ast.GeneratorExp, rest: list[Value]) -> Value:
-        """These stop as soon as they know, which matters if the items have effects."""
-        if how is tuple:
-            return self._unrolled(node)
+    def _search(self, how: Any, node: ast.GeneratorExp, items: Value, rest: list[Value]) -> Value:
+        """`any`, `all` and `next` stop as soon as they know, as the items may have effects."""
 
         def take(item: Value, arms: list[Arm]) -> None:
             if how is next:
                 self.jump(arms, result=item)
-            ways = [lambda: self.jump(arms, result=boolean(how is any)), lambda: None]
-            self.branch(self.truth(item), *ways[:: 1 if how is any else -1])
+            elif how is any:
+                self.when(self.truth(item), lambda: self.jump(arms, result=boolean(True)))
+            else:
+                self.unless(self.truth(item), lambda: self.jump(arms, result=boolean(False)))
 
         def last() -> Value:
             if how is not next:
                 return boolean(how is all)
             return rest[0] if rest else self.fail(StopIteration)
 
-        return self.comprehend(node, take, last)
+        return self.comprehend(node, items, take, last)
 
-    def _unrolled(self, node: ast.GeneratorExp) -> Value:
+    def _scored(self, node: ast.GeneratorExp, items: Value, key: Value) -> tuple[Value, Value]:
+        """`min` and `max` score each item before the next is made, and both may draw at random.
+
+        Return the items, and a key that hands out their scores in turn.
+        """
+        made, scores = self.new_list(node), self.new_list(node.elt)
+
+        def take(item: Value, _: list[Arm]) -> None:
+            self.append(made, item)
+            self.append(scores, self.call(key, item))
+
+        self.comprehend(node, items, take, lambda: NOTHING)
+        self.call(self.method_of(scores, "reverse"))
+        return made, Value(
+            Bound(self.settings.constant(library.last_score), scores.type), scores.parts
+        )
+
+    def _unrolled(self, node: ast.GeneratorExp, items: Value) -> Value:
+        """A tuple's length is part of its type, so its generator is written out."""
         clause, *others = node.generators
-        items = self.sequence(self.iterable(clause.iter))
         length, before, made = self.length(items), dict(self.frame.variables), []
         if others or clause.ifs or assigned(node) or not isinstance(length, ir.Constant):
             self.refuse("a tuple whose length may vary", "make a list")
@@ -128,6 +172,7 @@ class Calls(Objects):
         return self.pack(made)
 
     def _parent(self, given: list[Value]) -> Value:
+        """What `super(*given)` gives."""
         frame = self.frame
         if not given and not frame.outer:
             owner = self.read(self.settings.child(frame.function, steps.in_globals, "__class__"))
@@ -142,8 +187,10 @@ class Calls(Objects):
         return Value(Bound(Parent(start), CELL), given[1].parts)
 
     def method_of(self, value: Value, name: str) -> Value:
-        table = library.DICT_METHODS if is_a(value, "dict") else {}
-        if isinstance(value.type, List | Long) or is_a(value, "list") or is_a(value, "tuple"):
+        table: dict[str, Any] = {}
+        if form_of(value) == "dict":
+            table = library.DICT_METHODS
+        elif isinstance(value.type, List) or form_of(value) in ("list", "tuple"):
             table = library.LIST_METHODS
         if name not in table:
             self.refuse(f"`{name}` of {value.type}")
@@ -159,11 +206,19 @@ class Calls(Objects):
             if target.frame not in self.frames:
                 self.refuse("a function that outlives the one that made it")
             outer = target.frame
-            frame = Frame(outer.function, outer.lines, target.node, (), outer.own, outer=outer)
+            frame = Frame(
+                outer.function,
+                outer.lines,
+                target.node,
+                (),
+                outer.own,
+                outer=outer,
+                scopes=outer.scopes,
+            )
             return self._inline(frame, arguments, keywords)
 
         thing = target.value
-        if _among(thing, library.FUNCTIONS):
+        if type(thing) in _HASHABLE and thing in library.FUNCTIONS:
             return self.call(self.fixed(library.FUNCTIONS[thing]), *arguments, **keywords)
         if isinstance(thing, intrinsics.Intrinsic):
             return thing.write(self, *arguments, **keywords) or NOTHING
@@ -192,11 +247,14 @@ class Calls(Objects):
             )
         package = str(thing.__globals__.get("__name__")).partition(".")[0]
         own = not (steps.is_library(package) or package in sys.stdlib_module_names)
-        return self._inline(Frame(target, found[1], found[0], (), own), arguments, keywords)
+        node, lines = found
+        frame = Frame(target, lines, node, (), own, scopes=scopes(node))
+        return self._inline(frame, arguments, keywords)
 
     def _inline(
         self, frame: Frame, arguments: tuple[Value, ...], keywords: dict[str, Value]
     ) -> Value:
+        """Write a function's body here, and return its result."""
         node = frame.node
         calls = [each.place[-1] for each in self.frames]
         if calls.count(node) > (0 if frame.own else 3):
@@ -214,10 +272,10 @@ class Calls(Objects):
             with suppress(DeadEnd):
                 self.finish(self.visit(node.body) if lambda_ else self.block(node.body) or NOTHING)
             return self.resume(frame.returns)
-        except (Refusal, DeadEnd, RecursionError):
+        except (Refusal, CompilerFault, DeadEnd, RecursionError):
             raise
-        except Exception as error:  # a use that the compiler did not foresee
-            raise Refusal("this line is not supported", self.where()) from error
+        except Exception as error:
+            raise CompilerFault.of(error, self.where()) from error
         finally:
             self.frames.pop()
 
@@ -228,6 +286,7 @@ class Calls(Objects):
     def _arguments(
         self, frame: Frame, given: list[Value], named: dict[str, Value]
     ) -> dict[Any, Value]:
+        """A call's first variables, by Python's rules for matching arguments to names."""
         spec = frame.node.args
         title = f"this call of {getattr(frame.node, 'name', 'a lambda')}"
         names = [each.arg for each in spec.posonlyargs + spec.args]
@@ -250,12 +309,12 @@ class Calls(Objects):
             values[spec.kwarg.arg] = self.pack(named.values(), "dict", named)
         return values
 
-    def count_turn(self, poll: bool) -> None:
+    def count_turns(self, turns: ir.Value, poll: bool = True) -> None:
         """Every loop counts its turns, so that Python may act on Ctrl-C after so many."""
         b = self.b
-        left = b.sub(b.load(self._turns), WORD(1))
+        left = b.sub(b.load(self._turns), turns)
         b.store(left, self._turns)
-        if not poll:  # the loop is short, and a longer one round it will
+        if not poll:
             return
         with b.if_then(b.icmp_signed("<", left, WORD(0)), likely=False):
             b.store(WORD(_TURNS_BETWEEN_POLLS), self._turns)

@@ -1,7 +1,7 @@
 """Writing LLVM code: values, branches, loops, memory and failures."""
 
 import ast
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
@@ -11,15 +11,18 @@ import numpy as np
 from llvmlite import ir
 
 from .encoding import encode, type_of
-from .types import BOOL, CLASH, FLOAT, INT, NONE, UNSET, List, Maybe, Num, Tup, Type, join
+from .types import BOOL, CLASH, FLOAT, INT, NONE, UNSET, Either, List, Maybe, Num, Tup, Type, join
 
 FLAG, WORD, REAL = ir.IntType(1), ir.IntType(64), ir.DoubleType()
 LEAVES = {"?": FLAG, "q": WORD, "d": REAL}
-SCRATCH_WORDS = 2**20  # for the lists of one event
+SCRATCH_WORDS = 2**20  # for the lists of one event, unless they need more
+_MOST_BYTES = 2**31  # of more
 DETAIL_WORDS = 256  # for the values in an error's message
 
 
 class Value(NamedTuple):
+    """A value of the rule's: its type, and an LLVM value for each of the type's leaves."""
+
     type: Type
     parts: tuple[Any, ...] = ()
 
@@ -37,6 +40,17 @@ class Refusal(ValueError):
     """The rule cannot be compiled."""
 
 
+class CompilerFault(ValueError):
+    """The compiler itself has gone wrong."""
+
+    @classmethod
+    def of(cls, cause: Exception, where: str) -> "CompilerFault":
+        return cls(
+            f"the compiler failed with {cause!r}. This is a bug in msm_mesa, and no fault of your "
+            f'rule: please report it, and give engine="agents" meanwhile. See {where}'
+        )
+
+
 class DeadEnd(Exception):
     """The code that would come next is never reached."""
 
@@ -49,6 +63,13 @@ class Failure(NamedTuple):
     where: str
 
 
+class Loop(NamedTuple):
+    """The arms that leave a turn."""
+
+    continues: list[Arm]
+    breaks: list[Arm]
+
+
 @dataclass(eq=False)
 class Frame:
     """One inlined call."""
@@ -58,11 +79,12 @@ class Frame:
     node: Any  # what is being translated
     place: tuple[Any, ...]  # the calls that led here, which are the same in every pass
     own: bool  # it is the user's code, and not a library's
-    local: Iterable[str] = ()
-    outer: "Frame | None" = None
+    local: Iterable[str] = ()  # the names that it binds
+    outer: "Frame | None" = None  # that of the function that it is inside
+    scopes: dict[ast.Name, Any] = field(default_factory=dict)  # see `sources.scopes`
     variables: Variables = field(default_factory=dict)
     returns: list[Arm] = field(default_factory=list)
-    loops: list[tuple[list[Arm], list[Arm]]] = field(default_factory=list)  # continues, breaks
+    loops: list[Loop] = field(default_factory=list)
 
 
 class Emitter:
@@ -82,7 +104,11 @@ class Emitter:
         self.names: set[str] = set()  # the text in the code
         self.exits: list[tuple[ir.Block, int]] = []
         self.scratch = self.function.args[1]
-        self.scratch_used = self.slot(WORD, WORD(DETAIL_WORDS))
+        # The addresses of the memory that is free for lists, and of the latest block from malloc.
+        self._free, self._limit, self._block, self._taken = (
+            self.slot(WORD, WORD(0)) for _ in range(4)
+        )
+        self._start_lists()
 
     @property
     def frame(self) -> Frame:
@@ -90,6 +116,7 @@ class Emitter:
 
     @property
     def place(self) -> tuple[Any, ...]:
+        """What is being translated, and the calls that led to it."""
         return (*self.frame.place, self.frame.node)
 
     # Values
@@ -99,14 +126,16 @@ class Emitter:
         pointed: list[Any] = []
         if kind == CLASH or (encode(kind, value, pointed) and pointed):  # an address would not last
             self.refuse(f"the value {value!r:.40}")
-        self.names |= {
-            each
-            for each in (value if isinstance(value, tuple) else [value])
-            if isinstance(each, str)
-        }
-        words = np.array(encode(kind, value, []), np.int64)
-        numbers = zip(kind.leaves, words.tolist(), words.view(float).tolist(), strict=True)
-        return Value(kind, tuple(LEAVES[c](real if c == "d" else n) for c, n, real in numbers))
+        if isinstance(value, str):
+            self.names.add(value)
+        return self.of_words(kind, encode(kind, value, []))
+
+    def of_words(self, kind: Type, words: Sequence[int]) -> Value:
+        reals = np.array(words, np.int64).view(float).tolist()
+        parts = zip(kind.leaves, words, reals, strict=True)
+        return Value(
+            kind, tuple(REAL(x) if leaf == "d" else LEAVES[leaf](n) for leaf, n, x in parts)
+        )
 
     def written(self, value: Any) -> Value:
         """A constant, or a tuple of them of any length."""
@@ -128,6 +157,7 @@ class Emitter:
         return reduce(lambda a, b: join(a, b, self._join_lists), kinds)
 
     def _join_lists(self, a: List, b: List) -> Type:
+        """Two lists that may meet in one variable must have the same type of item."""
         known = [self.learnt[each] for each in (a, b) if each in self.learnt]
         if known and self.join(*known) == CLASH:
             return CLASH
@@ -136,6 +166,7 @@ class Emitter:
         return a
 
     def widen(self, key: Any, kind: Type) -> Type:
+        """Learn that `key` may hold this type too. Return all that it may hold."""
         old = self.learnt.get(key)
         new = self.learnt[key] = kind if old is None else self.join(old, kind)
         self.widened |= new != old
@@ -156,26 +187,27 @@ class Emitter:
         if isinstance(kind, Tup):
             pairs = zip(self.items(value), kind.items, strict=True)
             return Value(kind, self.pack(self.convert(*pair) for pair in pairs).parts)
-        if isinstance(kind, Num) and isinstance(have, Num) and have.kind is not kind.kind:
-            return Value(
-                kind, (self.as_real(value) if kind.kind is float else self.as_word(value),)
-            )
+        if isinstance(kind, Either):
+            tag = WORD(have.tag) if isinstance(have, Num) else parts[1]
+            if kind.kind is float:
+                return Value(kind, (self.as_real(value), tag, self.as_word(value)))
+            return Value(kind, (self.as_word(value) if kind.kind is int else value.part, tag))
         return Value(kind, parts)
 
-    def as_word(self, value: Value) -> Any:
-        if value.part.type != FLAG:
+    def as_word(self, value: Value) -> ir.Value:
+        """A number as 64 bits, or 0 if it is a float."""
+        if value.part.type == REAL:
+            return value.parts[2] if isinstance(value.type, Either) else WORD(0)
+        if value.part.type == WORD:
             return value.part
         known = isinstance(value.part, ir.Constant)
         return WORD(int(value.part.constant)) if known else self.b.zext(value.part, WORD)
 
-    def as_real(self, value: Value, exact: bool = True) -> Any:
+    def as_real(self, value: Value) -> ir.Value:
+        """A number as the nearest float."""
         if value.part.type == REAL:
             return value.part
-        word = self.as_word(value)
-        if exact and value.part.type == WORD:
-            fits = self.b.icmp_unsigned("<=", self.b.add(word, WORD(2**53)), WORD(2**54))
-            self.check(fits, OverflowError, "this whole number is too large for a compiled rule")
-        return self.b.sitofp(word, REAL)
+        return self.b.sitofp(self.as_word(value), REAL)
 
     def present(self, value: Value) -> Value:
         """The value, which must not be None."""
@@ -190,6 +222,7 @@ class Emitter:
     # Branches and loops
 
     def leave(self, **more: Value) -> Arm:
+        """The way that has been written so far, to be merged with others later."""
         return self.b.block, self.frame.variables | {(name,): v for name, v in more.items()}
 
     def merge(self, arms: Sequence[Arm]) -> Variables:
@@ -208,11 +241,13 @@ class Emitter:
         return merged | meeting[1]
 
     def start_meeting(self, kinds: dict[Any, Type]) -> Arm:
+        """A block with a phi node for each word of these variables."""
         b = ir.IRBuilder(self.function.append_basic_block())
         phis = {n: Value(t, tuple(b.phi(LEAVES[c]) for c in t.leaves)) for n, t in kinds.items()}
         return b.block, phis
 
     def arrive(self, arm: Arm, meeting: Arm) -> None:
+        """End an arm with a jump to the meeting, which takes its values."""
         self.b.position_at_end(arm[0])
         values = [self.convert(arm[1].get(n, Value(UNSET)), v.type) for n, v in meeting[1].items()]
         for phi, value in zip(meeting[1].values(), values, strict=True):
@@ -245,6 +280,12 @@ class Emitter:
             self.frame.node = node
         return self.resume(arms)
 
+    def when(self, flag: Any, write: Callable[[], Any]) -> None:
+        self.branch(flag, write, lambda: None)
+
+    def unless(self, flag: Any, write: Callable[[], Any]) -> None:
+        self.branch(flag, lambda: None, write)
+
     def gather(self, arms: list[Arm], write: Callable[[], Any]) -> Value:
         """The result of `write`, or that of any jump to `arms`."""
         with suppress(DeadEnd):
@@ -252,7 +293,10 @@ class Emitter:
         return self.resume(arms)
 
     def loop(self, changing: Iterable[Any], turn: Callable[[], Any]) -> list[Arm]:
-        """Repeat `turn` until it jumps out. Return the arms that do so with `break`."""
+        """Repeat `turn` until it jumps out. Return the arms that do so with `break`.
+
+        If a turn leaves a `changing` variable wider than it began, another pass mends the loop.
+        """
         frame, place, names = self.frame, self.place, list(changing)
 
         def kinds(known: Variables) -> dict[Any, Type]:
@@ -275,7 +319,7 @@ class Emitter:
     def turn(self, write: Callable[[], Any], breaks: list[Arm]) -> list[Arm]:
         """One turn of a loop. Return the arms that go on to the next."""
         again: list[Arm] = []
-        self.frame.loops.append((again, breaks))
+        self.frame.loops.append(Loop(again, breaks))
         with suppress(DeadEnd):
             write()
             again.append(self.leave())
@@ -295,36 +339,72 @@ class Emitter:
         return pointer
 
     def offset(self, address: Any, index: Any, words: int = 1) -> Any:
-        index = WORD(index) if isinstance(index, int) else index
+        """The address of an item, among items of so many words each."""
+        if isinstance(index, int):
+            return self.b.add(address, WORD(8 * words * index))
         return self.b.add(address, self.b.mul(index, WORD(8 * words)))
 
-    def load(self, kind: Type, address: Any, b: Any = None) -> Value:
+    def load(self, kind: Type, address: ir.Value, b: ir.IRBuilder | None = None) -> Value:
+        """In memory, each leaf takes a word."""
         b, parts = b or self.b, []
-        for i, leaf in enumerate(kind.leaves):
-            word = b.load(self._pointer(b, address, i, leaf))
+        for leaf, pointer in zip(kind.leaves, _pointers(b, address, kind.leaves), strict=True):
+            word = b.load(pointer)
             parts.append(b.trunc(word, FLAG) if leaf == "?" else word)
         return Value(kind, tuple(parts))
 
-    def store(self, value: Value, address: Any) -> None:
-        for i, (leaf, part) in enumerate(zip(value.type.leaves, value.parts, strict=True)):
-            word = self.b.zext(part, WORD) if leaf == "?" else part
-            self.b.store(word, self._pointer(self.b, address, i, leaf))
-
-    def _pointer(self, b: Any, address: Any, i: int, leaf: str) -> Any:
-        pointer = b.inttoptr(address, (REAL if leaf == "d" else WORD).as_pointer())
-        return b.gep(pointer, [WORD(i)]) if i else pointer
+    def store(self, value: Value, address: ir.Value) -> None:
+        pointers = _pointers(self.b, address, value.type.leaves)
+        for part, pointer in zip(value.parts, pointers, strict=True):
+            self.b.store(self.b.zext(part, WORD) if part.type == FLAG else part, pointer)
 
     def allocate(self, words: Any) -> Any:
         """The address of memory that lasts until the end of the event."""
         if isinstance(words, ir.Constant) and not any(frame.loops for frame in self.frames[1:]):
             # It is in no loop but the entry's, whose turns are events, so it is needed only once.
             return self.b.ptrtoint(self.entry.alloca(WORD, words.constant or 1), WORD)
-        start = self.b.load(self.scratch_used)
-        end = self.b.add(start, words)
-        room = self.b.icmp_unsigned("<=", end, WORD(SCRATCH_WORDS))
-        self.check(room, MemoryError, 'the lists of one event are too long: use engine="agents"')
-        self.b.store(end, self.scratch_used)
-        return self.offset(self.scratch, start)
+        b = self.b
+        size = b.mul(words, WORD(8))
+        full = b.icmp_unsigned(">", b.add(b.load(self._free), size), b.load(self._limit))
+        with b.if_then(full, likely=False):
+            self._take_memory(b.add(b.load(self._taken), size))
+        start = b.load(self._free)
+        b.store(b.add(start, size), self._free)
+        return start
+
+    def _take_memory(self, size: ir.Value) -> None:
+        """Lists go on in a new block, whose first word is the address of the one before."""
+        b = self.b
+        taken = b.add(b.load(self._taken), size)
+        allowed = b.icmp_unsigned("<=", taken, WORD(_MOST_BYTES))
+        block = self.external("malloc", WORD, b.select(allowed, size, WORD(-1)))
+        message = 'the lists of one event are too long: use engine="agents"'
+        self.check(b.icmp_unsigned("!=", block, WORD(0)), MemoryError, message)
+        self.store(integer(b.load(self._block)), block)
+        b.store(block, self._block)
+        b.store(taken, self._taken)
+        b.store(self.offset(block, 1), self._free)
+        b.store(b.add(block, size), self._limit)
+
+    def forget_lists(self) -> None:
+        """The event is over, so its lists' memory is free again."""
+        b = self.b
+        test, release, done = (self.function.append_basic_block() for _ in range(3))
+        b.branch(test)
+        b.position_at_end(test)
+        block = b.load(self._block)
+        b.cbranch(b.icmp_unsigned("==", block, WORD(0)), done, release).set_weights([10**6, 1])
+        b.position_at_end(release)
+        b.store(self.load(INT, block).part, self._block)
+        self.external("free", ir.VoidType(), block)
+        b.branch(test)
+        b.position_at_end(done)
+        self._start_lists()
+
+    def _start_lists(self) -> None:
+        b = self.b
+        b.store(self.offset(self.scratch, DETAIL_WORDS), self._free)
+        b.store(self.offset(self.scratch, SCRATCH_WORDS), self._limit)
+        b.store(WORD(8 * SCRATCH_WORDS), self._taken)
 
     def external(self, name: str, result: Any, *arguments: Any) -> Any:
         """Call a function of C's library, of Python's or of LLVM's."""
@@ -342,12 +422,12 @@ class Emitter:
         return f"{file}, line {line}: {frame.lines[line - 1].strip()}"
 
     def refuse(self, what: str, hint: str = "") -> NoReturn:
-        inner = [frame for frame in self.frames if frame.own]
-        if inner and not self.frame.own and not hint:
-            what = f"`{ast.unparse(inner[-1].node):.60}`, which comes to {what},"
-        raise Refusal(
-            f"{what} is not supported{' (' * bool(hint)}{hint}{')' * bool(hint)}", self.where()
-        )
+        users = [frame for frame in self.frames if frame.own]
+        if hint:
+            raise Refusal(f"{what} is not supported ({hint})", self.where())
+        if users and not self.frame.own:
+            what = f"`{ast.unparse(users[-1].node):.60}`, which comes to {what},"
+        raise Refusal(f"{what} is not supported", self.where())
 
     def fail(self, make: Any, *arguments: Value) -> NoReturn:
         """End the run here, with `make(*arguments)` as its exception."""
@@ -368,9 +448,17 @@ class Emitter:
         self.b.cbranch(flag, good, bad).set_weights([10**6, 1])
         self.b.position_at_end(bad)
         with suppress(DeadEnd):
-            formats = [piece + "{}" for piece in message.split("{}")]
-            self.fail(make, self.pack([*shown, self.constant("")], "f-string", formats))
+            self.fail(make, self.pack(shown, "f-string", [message]))
         self.b.position_at_end(good)
+
+
+def _pointers(b: ir.IRBuilder, address: ir.Value, leaves: str) -> Iterator[ir.Value]:
+    first: dict[bool, ir.Value] = {}
+    for i, leaf in enumerate(leaves):
+        is_real = leaf == "d"
+        if is_real not in first:
+            first[is_real] = b.inttoptr(address, (REAL if is_real else WORD).as_pointer())
+        yield b.gep(first[is_real], [WORD(i)]) if i else first[is_real]
 
 
 def integer(part: Any) -> Value:

@@ -3,17 +3,19 @@
 import inspect
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
 
-from .emitter import DETAIL_WORDS, REAL, WORD, Value, boolean, integer, real
+from .emitter import REAL, WORD, Value, boolean, integer, real
 from .encoding import name_of
+from .numbers import result_type
 from .references import MISSING
 from .sequences import is_a
-from .types import CELL, NAME, List, Num
+from .types import CELL, FLOAT, NAME, List, Long, Num, Number, Type, if_present
 
 F = TypeVar("F", bound=Callable[..., Any])
 IN_PLACE_OF: dict[Any, "Intrinsic"] = {}
@@ -22,11 +24,11 @@ _SIGN, _BITS = 2**63, 2**64 - 1
 
 class Intrinsic:
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+        self.function, self.signature = function, inspect.signature(function)
 
     def write(self, t: Any, /, *arguments: Value, **keywords: Value) -> Value | None:
         try:
-            inspect.signature(self.function).bind(t, *arguments, **keywords)
+            self.signature.bind(t, *arguments, **keywords)
         except TypeError:
             t.refuse("a call with these arguments")
         return self.function(t, *arguments, **keywords)
@@ -40,7 +42,7 @@ def intrinsic(function: Callable[..., Any]) -> Any:
 
 cell_in = intrinsic(lambda t, slot: Value(CELL, (t.as_word(slot),)))
 slot_of = intrinsic(lambda t, cell: integer(_expect(t, cell, CELL).part))
-forget_lists = intrinsic(lambda t: t.b.store(WORD(DETAIL_WORDS), t.scratch_used) and None)
+forget_lists = intrinsic(lambda t: t.forget_lists())
 peek = intrinsic(lambda t, array, i: _plain(t.element(t.unchecked(array, i))))
 poke = intrinsic(lambda t, array, i, value: t.set_element(t.unchecked(array, i), value))
 raise_from = intrinsic(lambda t, function, *values: t.fail(function.type.thing, *values))
@@ -105,7 +107,7 @@ def whole(value: Any) -> int:
     return int(value) if isinstance(value, np.bool_) else int(operator.index(value))
 
 
-@compiled_as(lambda t, value: boolean(isinstance(t.present(value).type, Num)))
+@compiled_as(lambda t, value: boolean(isinstance(t.present(value).type, Number)))
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float | np.number | np.bool_)
 
@@ -116,8 +118,7 @@ def refuse(what: str) -> None:
 
 
 def _as_numpy(t: Any, x: Value) -> Value:
-    kind, parts = t.number(x)
-    return Value(Num(kind.kind, kind.dtype or np.dtype(kind.kind).name), parts)
+    return t.by_type(x, lambda each: t.cast(each, result_type(as_numpy, each.type)))
 
 
 @compiled_as(_as_numpy)
@@ -141,13 +142,29 @@ new_range = intrinsic(lambda t, first, *rest: t.new_range(first, *rest))
 append = intrinsic(lambda t, items, item: t.append(_own_list(t, items), item))
 drop_last = intrinsic(lambda t, items: t.drop_last(_own_list(t, items)))
 matches = intrinsic(lambda t, a, b: t.matches(a, b))
-values_of = intrinsic(lambda t, table: t.pack(t.items(table), "list"))
-keys_of = intrinsic(lambda t, table: t.pack(t.items(t.sequence(table)), "list"))
-pairs_of = intrinsic(
-    lambda t, table: t.pack(
-        map(t.pack, zip(t.items(t.sequence(table)), t.items(table), strict=True)), "list"
-    )
-)
+
+
+@intrinsic
+def keys_of(t: Any, table: Value) -> Value:
+    if isinstance(table.type, Long):
+        return Value(replace(table.type, kind="set"), table.parts)
+    return t.pack(t.items(t.sequence(table)), "set")
+
+
+@intrinsic
+def values_of(t: Any, table: Value) -> Value:
+    if isinstance(kind := table.type, Long):  # the same rows, each from its value on
+        first = t.offset(table.part, len(kind.item.leaves))
+        return Value(Long(kind.beside, "list", kind.item), (first, table.parts[1]))
+    return t.pack(t.items(table), "list")
+
+
+@intrinsic
+def pairs_of(t: Any, table: Value) -> Value:
+    if isinstance(table.type, Long):
+        return Value(Long(table.type.row), table.parts[:2])
+    pairs = zip(t.items(t.sequence(table)), t.items(table), strict=True)
+    return t.pack(map(t.pack, pairs), "list")
 
 
 @intrinsic
@@ -232,7 +249,7 @@ truth = intrinsic(lambda t, value: boolean(t.truth(value)))
 @intrinsic
 def is_instance(t: Any, value: Value, classes: Value) -> Value:
     named = [t.thing(each) for each in (t.items(classes) if is_a(classes, "tuple") else [classes])]
-    if getattr(value.type, "inner", value.type) != CELL or not all(
+    if if_present(value.type) != CELL or not all(
         type(n) is type or n in t.classes.value for n in named
     ):
         t.refuse("isinstance() of anything but a cell")
@@ -269,23 +286,43 @@ def _written(t: Any, name: Value) -> str:
 
 # Numbers
 
-to_float = intrinsic(lambda t, x: real(t.as_real(t.number(x), exact=False)))
 to_whole = intrinsic(lambda t, x: t.to_whole(x))
 floor = intrinsic(lambda t, x: t.to_whole(x, "floor"))
 ceil = intrinsic(lambda t, x: t.to_whole(x, "ceil"))
 nearest = intrinsic(lambda t, x: t.to_whole(x, "rint"))
+absolute = intrinsic(lambda t, x: t.unary(abs, x))
+is_float = intrinsic(lambda t, x: boolean(t.has_type(x, lambda kind: kind.kind is float)))
+is_numpy = intrinsic(lambda t, x: boolean(t.has_type(x, lambda kind: kind.dtype)))
+is_pythons_float = intrinsic(lambda t, x: boolean(t.has_type(x, lambda kind: kind == FLOAT)))
 
 
 @intrinsic
-def absolute(t: Any, x: Value) -> Value:
-    x = t.number(x)
-    if x.part.type == REAL:
-        return Value(x.type, (t.magnitude(x.part),))
-    if x.type == Num(bool, "bool"):
-        return x
-    negative = t.order("<", x, integer(0)).part
-    sign = integer(t.b.select(negative, WORD(-1), WORD(1)))
-    return t.arithmetic(operator.mul, x, sign)
+def to_float(t: Any, x: Value) -> Value:
+    if x.type != NAME or not isinstance(x.part, ir.Constant):
+        return real(t.as_real(t.number(x)))
+    try:
+        return t.constant(float(name_of(x.part.constant)))
+    except ValueError as error:
+        return t.fail(ValueError, t.constant(str(error)))
+
+
+@intrinsic
+def by_type(t: Any, function: Value, x: Value, *rest: Value) -> Value:
+    """`function(x, *rest)`, written out for each type that x may have."""
+    return t.by_type(x, lambda each: t.call(function, each, *rest))
+
+
+@intrinsic
+def promoted(t: Any, x: Value, other: Value) -> Value:
+    """x, in the type that NumPy's functions give to the two."""
+    x, other = t.number(x), t.number(other)
+    return t.by_case(partial(result_type, np.maximum), partial(t.cast, x), x, other)
+
+
+@intrinsic
+def widened(t: Any, x: Value) -> Value:
+    """As np.sum adds it up: a small integer takes 64 bits."""
+    return t.by_type(x, lambda each: t.cast(each, result_type(np.sum, each.type)))
 
 
 @intrinsic
@@ -295,31 +332,26 @@ def signed(t: Any, x: Value) -> Value:
     return x
 
 
-def c_function(name: str, count: int, numpy: bool) -> Any:
-    """A function of C's library, as `math` or NumPy offers it."""
-    return intrinsic(partial(_c_function, name, count, numpy))
+def c_function(name: str, count: int = 1, ufunc: np.ufunc | None = None) -> Any:
+    """A function of C's library, as `math` offers it, or else as NumPy does in `ufunc`."""
 
+    def write(t: Any, *given: Value) -> Value:
+        if len(given) != count:
+            t.refuse(f"{name} with {len(given)} arguments")
+        values = [t.number(each) for each in given]
 
-def _c_function(name: str, count: int, numpy: bool, t: Any, *given: Value) -> Value:
-    if len(given) != count:
-        t.refuse(f"{name} with {len(given)} arguments")
-    values = [t.number(each) for each in given]
-    result = t.c_function(name, [t.as_real(each, exact=False) for each in values], not numpy)
-    if not numpy:
-        return real(result)
-    ones = [np.dtype(v.type.dtype).type(1) if v.type.dtype else v.type.kind(1) for v in values]
-    dtype = np.hypot(ones[0], ones[-1]).dtype.name
-    if dtype == "float16":
-        t.refuse(
-            f"np.{name} of a small integer, which NumPy rounds to three digits,",
-            "wrap it in float()",
-        )
-    kind = Num(float, dtype)
-    return Value(kind, (t.rounded(result, kind),))
+        def as_numpy_does(kind: Type) -> Value:
+            if not isinstance(kind, Num):
+                what = f"np.{name} of a small integer, which NumPy rounds to three digits,"
+                t.refuse(what, "wrap it in float()")
+            arguments = [t.cast(each, kind) for each in values]
+            if kind.kind is not float:  # the floor of a whole number
+                return arguments[0]
+            result = t.c_function(name, [each.part for each in arguments], checked=False)
+            return Value(kind, (t.rounded(result, kind),))
 
+        if ufunc is None:
+            return real(t.c_function(name, list(map(t.as_real, values)), checked=True))
+        return t.by_case(partial(result_type, ufunc), as_numpy_does, *values)
 
-@intrinsic
-def widened(t: Any, x: Value) -> Value:
-    """As np.sum adds it up: a small integer takes 64 bits."""
-    x = t.number(x)
-    return x if x.part.type == REAL else integer(t.as_word(x))
+    return intrinsic(write)

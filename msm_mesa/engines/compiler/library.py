@@ -5,13 +5,16 @@ Nothing here is run by Python. The translator reads it in place of what it names
 
 import math
 import operator
+import sys
 from typing import Any
 
 import numpy as np
 
 from ...parameters import errors
 from . import intrinsics as native
-from .intrinsics import append, as_numpy, drop_last, raise_from, whole
+from .intrinsics import append, as_numpy, drop_last, is_pythons_float, promoted, raise_from, whole
+
+_SUM_IS_COMPENSATED = sys.version_info >= (3, 12)
 
 # Sequences
 
@@ -21,8 +24,16 @@ def listed(items: Any = ()) -> Any:
 
 
 def total(items: Any, start: Any = 0) -> Any:
+    """From Python 3.12, what rounding loses is added back at the end, by Neumaier's method."""
+    lost = 0.0
     for item in items:
-        start = start + item
+        new = start + item
+        if _SUM_IS_COMPENSATED and is_pythons_float(start) and is_pythons_float(item):
+            a, b = float(start), float(item)
+            lost += (a - (a + b)) + b if abs(a) >= abs(b) else (b - (a + b)) + a
+        start = new
+    if is_pythons_float(start) and lost and _is_finite(lost):
+        return float(start) + lost
     return start
 
 
@@ -63,6 +74,10 @@ def _extreme(values: Any, key: Any, default: Any, beats: Any) -> Any:
     return default["default"]
 
 
+def last_score(scores: Any, item: Any) -> Any:
+    return scores.pop()
+
+
 def ordered(items: Any, *, key: Any = None, reverse: bool = False) -> Any:
     """By insertion, which is stable and suits a short list."""
     result = list(items)
@@ -79,6 +94,16 @@ def ordered(items: Any, *, key: Any = None, reverse: bool = False) -> Any:
 
 def contains(items: Any, value: Any) -> bool:
     return any(native.matches(item, value) for item in items)
+
+
+def same_items(a: Any, b: Any) -> bool:
+    return len(a) == len(b) and all(native.matches(x, y) for x, y in zip(a, b))  # noqa: B905
+
+
+def extend_from(items: Any, others: Any, start: int, stop: int) -> None:
+    for i, item in enumerate(others):
+        if start <= i < stop:
+            append(items, item)
 
 
 def joined(a: Any, b: Any) -> Any:
@@ -147,6 +172,40 @@ def _reverse(items: Any) -> None:
 # Numbers
 
 
+def whole_power(base: int, exponent: int) -> int:
+    result = base if exponent & 1 else 1
+    while exponent := exponent >> 1:
+        base *= base
+        if exponent & 1:
+            result *= base
+    return result
+
+
+def _round(number: Any, ndigits: Any = None) -> Any:
+    if ndigits is None:
+        return native.nearest(+number)
+    return native.by_type(_round_to_digits, +number, whole(ndigits))
+
+
+def _round_to_digits(x: Any, digits: int) -> Any:
+    if not native.is_float(x):
+        unit = whole_power(10, max(-digits, 0))
+        units, rest = divmod(int(x), unit)
+        up = 2 * rest > unit or (2 * rest == unit and units % 2 == 1)
+        return 0 * x + (units + up) * unit  # in the type of x
+    scale = 10.0 ** min(abs(digits), 308)
+    scaled = x * scale if digits >= 0 else x / scale
+    nearest = np.rint(scaled)
+    if not native.is_numpy(x):  # Python goes by the exact product, where NumPy rounds it first
+        if not abs(scaled) < 2.0**53:
+            return x
+        lost = _fused(x, scale, -scaled) if digits >= 0 else _fused(-scaled, scale, x)
+        if lost and abs(scaled - nearest) == 0.5:
+            nearest = np.ceil(scaled) if lost > 0 else np.floor(scaled)
+    result = nearest / scale if digits >= 0 else nearest * scale
+    return result if native.is_numpy(x) else float(result)
+
+
 def _log(x: float, base: Any = None) -> float:
     return _natural_log(x) if base is None else _natural_log(x) / _natural_log(base)
 
@@ -181,40 +240,70 @@ def _power(a: Any, b: Any) -> Any:
 
 
 def _minimum(a: Any, b: Any) -> Any:
-    return as_numpy(a if a <= b or a != a else b)
+    a, b = promoted(a, b), promoted(b, a)
+    return a if a < b or a != a else b
 
 
 def _maximum(a: Any, b: Any) -> Any:
-    return as_numpy(a if a >= b or a != a else b)
+    a, b = promoted(a, b), promoted(b, a)
+    return a if a > b or a != a else b
 
 
 def _clip(x: Any, a_min: Any, a_max: Any) -> Any:
-    x = x if a_min is None else _maximum(x, a_min)
-    return x if a_max is None else _minimum(x, a_max)
+    """A bound that is not reached need not fit in the type of x."""
+    x = promoted(as_numpy(x), a_max) if native.is_numpy(a_max) else as_numpy(x)
+    if a_min is not None:
+        x = promoted(a_min, x) if x < a_min or a_min != a_min else promoted(x, a_min)
+    if a_max is not None:
+        x = promoted(a_max, x) if x > a_max or a_max != a_max else promoted(x, a_max)
+    return x
 
 
 def _sign(x: Any) -> Any:
-    return as_numpy(x if native.signed(x) != x else 1 if x > 0 else -1 if x < 0 else 0)
+    x = as_numpy(native.signed(x))
+    return x if x != x else promoted(int(x > 0) - int(x < 0), x)
 
 
 def _absolute(x: Any) -> Any:
-    return as_numpy(abs(x))
+    return abs(as_numpy(x))
 
 
 def _sum(items: Any) -> Any:
-    return as_numpy(sum(native.widened(item) for item in items))
+    """NumPy first makes an array, of the one type that holds all the items."""
+    if not len(items):
+        return as_numpy(0.0)
+    widest = as_numpy(items[0])
+    for item in items:
+        widest = promoted(widest, as_numpy(item))
+    result = promoted(False, native.widened(widest))
+    for item in items:
+        result = result + promoted(item, result)
+    return result
 
 
 def _mean(items: Any) -> Any:
-    return as_numpy(sum(float(item) for item in items) / len(items) if len(items) else math.nan)
+    result = _sum(items)
+    return result / promoted(len(items), result)
 
 
 def _argmax(items: Any) -> Any:
-    return as_numpy(max(range(len(items)), key=lambda i: (items[i] != items[i], items[i])))
+    return _first_extreme(items, lambda a, b: a > b)
 
 
 def _argmin(items: Any) -> Any:
-    return as_numpy(min(range(len(items)), key=lambda i: (items[i] == items[i], items[i])))
+    return _first_extreme(items, lambda a, b: a < b)
+
+
+def _first_extreme(items: Any, beats: Any) -> Any:
+    if not len(items):
+        raise ValueError("an empty sequence has no greatest or least item")
+    best = 0
+    for i, item in enumerate(items):
+        if item != item:
+            return as_numpy(i)
+        if beats(as_numpy(item), as_numpy(items[best])):
+            best = i
+    return as_numpy(best)
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
@@ -244,9 +333,8 @@ def _refuse(*arguments: Any) -> None:
     raise_from(errors.refuse, *arguments)
 
 
-_natural_log = native.c_function("log", 1, numpy=False)
-_OF_ONE = "exp expm1 exp2 log1p log2 log10 sqrt cbrt sin cos tan sinh cosh tanh fabs".split()  # noqa: SIM905
-_INVERSES = ["asin", "acos", "atan", "asinh", "acosh", "atanh"]
+_natural_log = native.c_function("log")
+_fused = native.c_function("fma", 3)  # a × b + c, rounded only once
 
 FUNCTIONS: dict[Any, Any] = {
     **native.IN_PLACE_OF,
@@ -254,31 +342,15 @@ FUNCTIONS: dict[Any, Any] = {
     **{zip: native.zipped, enumerate: native.enumerated, reversed: native.backwards},
     **{sum: total, min: least, max: greatest, any: any_of, all: all_of, sorted: ordered},
     **{bool: native.truth, int: native.to_whole, float: native.to_float, abs: native.absolute},
-    **{round: native.nearest, divmod: _divmod, pow: _power, operator.index: whole},
+    **{round: _round, divmod: _divmod, pow: _power, operator.index: whole},
     **{type: native.type_of, isinstance: native.is_instance},
     **{getattr: native.get_attribute, hasattr: native.has_attribute},
     **{setattr: native.set_attribute, np.interp: _interp},
     **{math.floor: native.floor, math.ceil: native.ceil, math.trunc: native.to_whole},
     **{math.isnan: _is_nan, math.isinf: _is_infinite, math.isfinite: _is_finite},
     **{math.log: _log, math.dist: _distance, math.isclose: _is_close, math.prod: product},
-    **{math.gamma: native.c_function("tgamma", 1, numpy=False)},
-    **{
-        getattr(math, n): native.c_function(n, 1, False)
-        for n in [*_OF_ONE, *_INVERSES, "erf", "erfc", "lgamma"]
-    },
-    **{
-        getattr(math, n): native.c_function(n, 2, False)
-        for n in ("atan2", "hypot", "pow", "copysign", "fmod")
-    },
-    **{
-        getattr(np, n): native.c_function(n, 1, True)
-        for n in [*_OF_ONE, "log", "floor", "ceil", "rint"]
-    },
-    **{getattr(np, f"arc{n[1:]}"): native.c_function(n, 1, True) for n in _INVERSES},
-    **{
-        np.arctan2: native.c_function("atan2", 2, True),
-        np.hypot: native.c_function("hypot", 2, True),
-    },
+    **{math.degrees: lambda x: float(x) * (180 / math.pi), math.gamma: native.c_function("tgamma")},
+    **{math.radians: lambda x: float(x) * (math.pi / 180)},
     **{
         np.minimum: _minimum,
         np.maximum: _maximum,
@@ -288,8 +360,20 @@ FUNCTIONS: dict[Any, Any] = {
     },
     **{np.sum: _sum, np.mean: _mean, np.argmax: _argmax, np.argmin: _argmin},
     **{np.isnan: lambda x: as_numpy(_is_nan(x)), np.isfinite: lambda x: as_numpy(_is_finite(x))},
-    **{np.power: lambda a, b: as_numpy(a) ** b, errors.refuse: _refuse},
+    **{np.power: lambda a, b: promoted(a, b) ** promoted(b, a), errors.refuse: _refuse},
 }
+
+# The rest are C's.
+_SHARED = "exp expm1 exp2 log1p log2 log10 sqrt cbrt sin cos tan sinh cosh tanh fabs".split()  # noqa: SIM905
+_INVERSES = ["asin", "acos", "atan", "asinh", "acosh", "atanh"]
+for name in [*_SHARED, *_INVERSES, "erf", "erfc", "lgamma"]:
+    FUNCTIONS[getattr(math, name)] = native.c_function(name)
+for name in ["atan2", "hypot", "pow", "copysign", "fmod"]:
+    FUNCTIONS[getattr(math, name)] = native.c_function(name, 2)
+for name in [*_SHARED, *_INVERSES, "log", "floor", "ceil", "rint", "atan2", "hypot"]:
+    ufunc = getattr(np, f"arc{name[1:]}" if name.startswith("a") else name)
+    FUNCTIONS[ufunc] = native.c_function(name, ufunc.nin, ufunc)
+
 LAZY = (zip, enumerate, reversed)
 CONSUMERS = (sum, min, max, any, all, sorted, list, tuple, math.prod)  # of all that they are given
 LIST_METHODS = {"append": append, "extend": _extend, "pop": _pop, "remove": _remove, "copy": listed}

@@ -2,12 +2,14 @@
 
 import enum
 from collections.abc import Callable, Mapping
+from functools import partial
 from random import Random
 from types import FunctionType, MemberDescriptorType, ModuleType
 from typing import Any, NamedTuple
 
 import mesa
 import numpy as np
+from llvmlite import ir
 
 from ...parameters import Parameters
 from ...parameters.attributes import KeywordAttribute
@@ -15,9 +17,25 @@ from ..table import BUILT_IN
 from . import references as steps
 from .emitter import LEAVES, WORD, Value, integer
 from .encoding import type_of
+from .numbers import options_of
 from .references import CLASSES, MISSING, MODEL, WORLD, Setting, Settings, StandIn
 from .sequences import Sequences
-from .types import CELL, CLASH, UNSET, Array, Bound, Long, Maybe, Static, Tup, Type, is_plain
+from .types import (
+    CELL,
+    CLASH,
+    NONE,
+    UNSET,
+    Array,
+    Bound,
+    Long,
+    Maybe,
+    Name,
+    Static,
+    Tup,
+    Type,
+    if_present,
+    is_plain,
+)
 
 Otherwise = Callable[[], Value] | None
 _LIVE = (mesa.Agent, mesa.Model, mesa.space.SingleGrid, mesa.agent.AgentSet)
@@ -57,6 +75,7 @@ class Objects(Sequences):
         return held.value if isinstance(held, Setting) else MISSING
 
     def read(self, setting: Setting) -> Value:
+        """Data is loaded once, as the run starts. Anything else is known while compiling."""
         value, kind = setting.value, self.learnt.get(setting) or type_of(setting.value)
         if value is self.model.value:
             return Value(Static(self.model))
@@ -86,9 +105,9 @@ class Objects(Sequences):
 
     def _is_our_tuple_of_names(self, setting: Setting) -> bool:
         """This package loops over such a tuple, as `heritable`, to get and set attributes."""
-        if setting.constant or type(setting.value) is not tuple or self.frame.own:
+        if setting.constant or setting in self.learnt or type(setting.value) is not tuple:
             return False
-        return all(type(item) is str for item in setting.value)
+        return not self.frame.own and all(type(item) is str for item in setting.value)
 
     def get(self, owner: Value, name: str, otherwise: Otherwise = None) -> Value:
         """`owner.name`, or `otherwise()` if there is none."""
@@ -99,8 +118,8 @@ class Objects(Sequences):
             return otherwise()
 
         title = "None"
-        if isinstance(owner.type, Maybe) or owner.type == type_of(None):
-            inner = Value(getattr(owner.type, "inner", UNSET), owner.parts[1:])
+        if isinstance(owner.type, Maybe) or owner.type == NONE:
+            inner = Value(if_present(owner.type), owner.parts[1:])
             return self.branch(
                 self.is_none(owner), absent, lambda: self.get(inner, name, otherwise)
             )
@@ -119,7 +138,23 @@ class Objects(Sequences):
             return self.items(owner)[kind.keys.index(name)]
         if isinstance(kind, Array) and name == "shape":
             return self.pack(map(integer, owner.parts[1 : 1 + kind.ndim]))
+        if name == "value" and any(option.enum for option in options_of(owner)):
+            title = "the number"
+            is_member = self.has_type(owner, lambda option: option.enum)
+            return self.branch(is_member, lambda: integer(self.as_word(owner)), absent)
+        if name == "value" and isinstance(kind, Name) and kind.members:
+            title = "text"
+            return self._value_of_member(owner.part, kind, absent)
         return self.method_of(owner, name)
+
+    def _value_of_member(self, number: ir.Value, kind: Name, absent: Callable[[], Value]) -> Value:
+        for member in sorted(kind.members, key=lambda member: member.number):
+            if not is_plain(member.kind):
+                self.refuse(f"{member.kind} as the value of a member of an Enum")
+            is_it = self.b.icmp_signed("==", number, WORD(member.number))
+            value = partial(self.of_words, member.kind, member.words)
+            absent = partial(self.branch, is_it, value, absent)
+        return absent()
 
     def _of_setting(self, setting: Setting, name: str, absent: Callable[[], Value]) -> Value:
         owner, child = setting.value, self.settings.child
@@ -137,25 +172,39 @@ class Objects(Sequences):
                 self.refuse(f"`{name}` of a class")
             return self._bind(found, None, absent, Value(Static(setting)))
 
+        return self._of_object(setting, name, absent)
+
+    def _of_object(self, setting: Setting, name: str, absent: Callable[[], Value]) -> Value:
+        """In Python's order: a property, then the object's own attribute, then its class's."""
+        owner, child = setting.value, self.settings.child
         stand_in = isinstance(owner, StandIn)
-        steady = stand_in and name not in owner._changing
         shared = child(setting, steps.in_class_of, name)
-        if isinstance(shared.value, MemberDescriptorType | KeywordAttribute):
-            own = child(setting, steps.attribute, name)
-            return absent() if own.value is MISSING else self.read(own)
         if isinstance(steps.in_class_of(owner, "__getattribute__"), FunctionType):
             self.refuse(f"an attribute of {setting}")
-        if not hasattr(shared.value, "__set__"):
-            own = child(setting, steps.in_instance, name, steady=steady)
-            if stand_in and name in owner._constants and not isinstance(own.signature, Long):
-                return self.constant(own.value)
-            if own.value is not MISSING:
-                return self.read(own)
-        if shared.value is MISSING and stand_in:
-            self.refuse(f"`{name}`")
-        if shared.value is MISSING and steps.in_class_of(owner, "__getattr__") is not MISSING:
-            self.refuse(f"`{name}` of {setting}")
-        return self._bind(shared, Value(Static(setting)), absent)
+
+        def from_class() -> Value:
+            if isinstance(shared.value, MemberDescriptorType | KeywordAttribute):
+                found = child(setting, steps.attribute, name)
+                return absent() if found.value is MISSING else self.read(found)
+            if shared.value is MISSING and stand_in:
+                self.refuse(f"`{name}`")
+            if shared.value is MISSING and steps.in_class_of(owner, "__getattr__") is not MISSING:
+                self.refuse(f"`{name}` of {setting}")
+            return self._bind(shared, Value(Static(setting)), absent)
+
+        if hasattr(shared.value, "__set__"):
+            return from_class()
+        steady = stand_in and name not in owner._changing
+        own = child(setting, steps.in_instance, name, steady=steady)
+        if stand_in and name in owner._constants and not isinstance(own.signature, Long):
+            return self.constant(own.value)
+        if own.value is not MISSING:
+            return self.read(own)
+        if own not in self.learnt:
+            return from_class()
+        kind, (assigned, *parts) = self.read(own)  # the rule itself may have given it a value
+        assert isinstance(kind, Maybe)
+        return self.branch(assigned, lambda: Value(kind.inner, tuple(parts)), from_class)
 
     def _is_of_world(self, name: str) -> bool:
         """A user's model may have a private name that its stand-in has too."""
@@ -221,18 +270,15 @@ class Objects(Sequences):
             self._set_variable(child(setting, steps.in_instance, name), new)
 
     def _set_variable(self, setting: Setting, new: Value) -> None:
-        if setting.value is MISSING:  # the model's __init__ may be about to give it one
-            message = f"give the model its `{setting.name}` before a compiled rule sets it"
-            self.fail(AttributeError, self.constant(message))
+        """The model's attribute lives in registers during the run, and is handed back after."""
         kind = self.widen(setting, self.join(type_of(setting.value), new.type))
         if not is_plain(kind):
             self.refuse(f"setting the model's `{setting.name}` to {new.type}")
-        self.read(setting)
-        if not self.widened:
-            for part, slot in zip(
-                self.convert(new, kind).parts, self.variables[setting], strict=True
-            ):
-                self.b.store(part, slot)
+        if setting not in self.variables or self._read[setting].type != kind:
+            self._read.pop(setting, None)  # it has been read as a narrower type, in this pass
+            self.read(setting)
+        for part, slot in zip(self.convert(new, kind).parts, self.variables[setting], strict=True):
+            self.b.store(part, slot)
 
     # Traits. Each is a flag that says whether the cell has a value of its own, then that value.
 
@@ -258,6 +304,7 @@ class Objects(Sequences):
         self.store(self.convert(new, self._trait(name, new.type)), self._trait_address(cell, name))
 
     def _trait(self, name: str, new: Type) -> Type:
+        """The type of a trait, once it may also hold `new`."""
         kind = self.join(UNSET, self.traits.get(name, UNSET), new)
         if ("trait", name) in self.learnt or kind != UNSET:
             kind = self.widen(("trait", name), kind)

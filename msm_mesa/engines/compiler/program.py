@@ -4,19 +4,20 @@ import ctypes
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 from llvmlite import ir
 
 from ..interrupts import never_swallowed
-from .emitter import WORD, DeadEnd, Refusal, Value
+from .emitter import WORD, CompilerFault, DeadEnd, Refusal, Value
 from .encoding import number_of
 from .references import Setting, Settings
 from .translator import Translator
 from .types import UNSET, Static, Type, join
 
+OPTIMISATION = 2  # LLVM's level
 _MOST_PASSES = 40
 _PYTHONS = ("PyEval_SaveThread", "PyEval_RestoreThread", "PyErr_CheckSignals")
 _compiling = threading.RLock()
@@ -58,16 +59,7 @@ class Program:
     ) -> None:
         settings = Settings(roots)
         learnt: dict[Any, Type] = {("trait", name): join(UNSET, traits[name]) for name in keep}
-        for _ in range(_MOST_PASSES):
-            t = Translator(learnt, settings, traits)
-            with suppress(DeadEnd, RecursionError):
-                t.call(t.fixed(entry), Value(Static(t.model)))
-                t.exits.append((t.b.block, 0))
-            if not t.widened:
-                break
-        if t.widened or not any(status == 0 for _, status in t.exits):
-            raise Refusal("a value that nests ever deeper is not supported", "its methods")
-
+        t = _translate(entry, learnt, settings, traits)
         self.family, self.layout, self.names = family, t.layout, t.names
         self.given = {name: traits[name] for name in self.layout if name in traits}
         self.touched = [key[1] for key in learnt if isinstance(key, tuple) and key[0] == "touched"]
@@ -117,6 +109,24 @@ class Program:
             return _loaded(self.code)
 
 
+def _translate(
+    entry: Callable[..., Any],
+    learnt: dict[Any, Type],
+    settings: Settings,
+    traits: Mapping[str, Type],
+) -> Translator:
+    """Translate again and again, until a pass finds that no type needs widening."""
+    with suppress(RecursionError):
+        for _ in range(_MOST_PASSES):
+            t = Translator(learnt, settings, traits)
+            with suppress(DeadEnd):
+                t.call(t.fixed(entry), Value(Static(t.model)))
+                t.exits.append((t.b.block, 0))
+            if not t.widened:
+                return t
+    raise Refusal("a value that nests ever deeper is not supported", "its methods")
+
+
 def _finish(t: Translator) -> str:
     """Release Python's lock for the run, join every way out, and hand back what was assigned."""
     t.b.position_at_end(t.entry.block)
@@ -129,6 +139,7 @@ def _finish(t: Translator) -> str:
         status.add_incoming(WORD(code), block)
     for setting in t.variables:
         t.store(t.read(setting), t.offset(t.function.args[0], setting.offset))
+    t.forget_lists()
     t.external("PyEval_RestoreThread", ir.VoidType(), t.b.load(t.thread))
     t.b.ret(status)
     for block in t.function.blocks:
@@ -137,30 +148,37 @@ def _finish(t: Translator) -> str:
     return str(t.module)
 
 
-def _machine() -> Any:
+def _machine(level: int) -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     features = llvm.get_host_cpu_features().flatten()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(features=features, opt=2, jit=True)
+    return target.create_target_machine(features=features, opt=level, jit=True)
+
+
+_compiler = cache(_machine)
 
 
 @lru_cache(maxsize=32)
 def _machine_code(text: str) -> bytes:
-    machine, context = _machine(), llvm.create_context()
-    with llvm.parse_assembly(text, context) as module:
-        module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        module.verify()
-        options = llvm.create_pipeline_tuning_options(speed_level=2)
-        options.loop_vectorization = options.slp_vectorization = False
-        builder = llvm.create_pass_builder(machine, options)
-        builder.getModulePassManager().run(module, builder)
-        return machine.emit_object(module)
+    machine, context = _compiler(OPTIMISATION), llvm.create_context()
+    try:
+        with llvm.parse_assembly(text, context) as module:
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            module.verify()
+            if OPTIMISATION:
+                options = llvm.create_pipeline_tuning_options(speed_level=OPTIMISATION)
+                options.loop_vectorization = options.slp_vectorization = False
+                builder = llvm.create_pass_builder(machine, options)
+                builder.getModulePassManager().run(module, builder)
+            return machine.emit_object(module)
+    except RuntimeError as error:
+        raise CompilerFault.of(error, "the rule's methods") from error
 
 
 @lru_cache(maxsize=256)
 def _loaded(code: bytes) -> Any:
-    machine = _machine()
+    machine = _machine(0)  # the engine takes it for its own
     for name in _PYTHONS:
         llvm.add_symbol(name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)

@@ -15,11 +15,10 @@ import numpy as np
 
 from ...space.agent import GridAgent
 from ..classes import bytecode
-from .encoding import type_of
+from .encoding import MISSING, type_of
 from .types import CLASH, Array, Long, Tup, Type
 
 MODEL, WORLD, CLASSES = range(3)  # the places that every lookup starts from
-MISSING = type("Missing", (), {"__repr__": lambda _: "nothing"})()
 
 
 class StandIn:
@@ -108,8 +107,6 @@ def signature(value: Any, roots: Sequence[Any]) -> Any:
             if is_fixed(value)
             else "a function"
         )
-    if value is MISSING:
-        return None
     if kind is Literal:
         return repr(value)
     if (data := type_of(value)) != CLASH:
@@ -145,7 +142,7 @@ def is_fixed(value: Any) -> bool:
             is_library(value.__globals__.get("__name__"))
             and "<locals>" not in value.__code__.co_qualname
         )
-    return value is MISSING or kind is np.ufunc or (kind is type and is_library(value.__module__))
+    return kind is np.ufunc or (kind is type and is_library(value.__module__))
 
 
 def is_library(module: Any) -> bool:

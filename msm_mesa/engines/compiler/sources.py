@@ -96,6 +96,29 @@ def _mangled(node: Definition, code: CodeType) -> Definition:
     return node
 
 
+@lru_cache(maxsize=1024)
+def scopes(function: Definition) -> dict[ast.Name, tuple[ast.expr, str]]:
+    """For each use of a comprehension's own variable, a key that no other variable has."""
+    keys: dict[ast.Name, tuple[ast.expr, str]] = {}
+
+    def mark(node: ast.AST, names: set[str], owner: ast.expr) -> None:
+        if isinstance(node, ast.Name) and node.id in names:
+            keys[node] = owner, node.id
+        if isinstance(node, ast.Lambda):
+            arguments = {each.arg for each in ast.walk(node.args) if isinstance(each, ast.arg)}
+            names = names - arguments - set(assigned(node.body))
+        for child in ast.iter_child_nodes(node):
+            mark(child, names, owner)
+
+    for node in ast.walk(function):  # an inner one comes later, and so has the last word
+        if isinstance(node, ast.ListComp | ast.GeneratorExp):
+            first, *later = node.generators
+            names = set(assigned(*(clause.target for clause in node.generators)))
+            for part in (node.elt, first.target, *first.ifs, *later):  # all but the first iterable
+                mark(part, names, node)
+    return keys
+
+
 @lru_cache(maxsize=4096)
 def assigned(*nodes: ast.AST) -> dict[str, None]:
     """The variables that these nodes bind in their own scope, in a fixed order."""

@@ -1,6 +1,7 @@
 """Statements. A node that has no method here or in `Translator` is refused."""
 
 import ast
+import operator
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
@@ -25,6 +26,7 @@ class Statements(Calls):
     _Lambda: Callable[..., Value]
 
     def visit(self, node: Any) -> Any:
+        """Write a node's code by the method of its name. An expression returns its value."""
         frame, name = self.frame, type(node).__name__
         outer, frame.node = frame.node, node
         if not hasattr(self, f"_{name}"):
@@ -43,11 +45,14 @@ class Statements(Calls):
             first, *rest = node.values
             if not rest:
                 return self.test(first)
-            decided = partial(boolean, isinstance(node.op, ast.Or))
-            ways: list[Any] = [lambda: boolean(self.test(ast.BoolOp(node.op, rest))), decided]
-            return self.branch(
-                self.test(first), *ways[:: 1 if isinstance(node.op, ast.And) else -1]
-            ).part
+            flag = self.test(first)
+
+            def later() -> Value:
+                return boolean(self.test(ast.BoolOp(node.op, rest)))
+
+            if isinstance(node.op, ast.And):
+                return self.branch(flag, later, partial(boolean, False)).part
+            return self.branch(flag, partial(boolean, True), later).part
         return self.truth(self.visit(node))
 
     def negate(self, flag: Any) -> Any:
@@ -64,9 +69,8 @@ class Statements(Calls):
         self.finish(self.visit(node.value) if node.value else NOTHING)
 
     def _If(self, node: ast.If) -> None:
-        self.branch(
-            self.test(node.test), *(partial(self.block, b) for b in (node.body, node.orelse))
-        )
+        flag = self.test(node.test)
+        self.branch(flag, partial(self.block, node.body), partial(self.block, node.orelse))
 
     def _Assign(self, node: ast.Assign) -> None:
         value = self.visit(node.value)
@@ -90,35 +94,57 @@ class Statements(Calls):
         old, new = self.present(get()), self.visit(node.value)
         if isinstance(old.type, List) and isinstance(node.op, ast.Add):
             self.call(self.method_of(old, "extend"), new)
+            put(old)
         else:
             put(self.operate(node.op, old if is_a(old, "tuple") else self.number(old), new))
 
     def assign(self, target: ast.expr, value: Value) -> None:
         if isinstance(target, ast.Name):
-            self.frame.variables[target.id] = value
+            self.frame.variables[self.frame.scopes.get(target, target.id)] = value
         elif isinstance(target, ast.Attribute):
             self.set(self.visit(target.value), target.attr, value)
         elif isinstance(target, ast.Subscript):
             self.set_item(self.visit(target.value), self.visit(target.slice), value)
-        elif isinstance(target, ast.Tuple | ast.List):
-            value, wanted = self.sequence(value), len(target.elts)
-            length = integer(self.length(value))
-            fits = self.order("==", length, integer(wanted)).part
-            self.check(fits, ValueError, f"expected {wanted} values to unpack, got {{}}", length)
-            if isinstance(fits, ir.Constant) and not fits.constant:
-                raise DeadEnd
-            items = [self.item(value, integer(i).part) for i in range(wanted)]
-            for each, item in zip(target.elts, items, strict=True):
-                self.assign(each, item)
         else:
-            self.refuse("`*` in an assignment")
+            assert isinstance(target, ast.Tuple | ast.List)
+            for each, item in zip(target.elts, self._unpacked(value, target.elts), strict=True):
+                self.assign(each.value if isinstance(each, ast.Starred) else each, item)
+
+    def _unpacked(self, value: Value, targets: list[ast.expr]) -> list[Value]:
+        """A value for each target. One with a star gets a list of what the others leave."""
+        value = self.sequence(value)
+        length = integer(self.length(value))
+        stars = [i for i, target in enumerate(targets) if isinstance(target, ast.Starred)]
+        wanted = len(targets) - len(stars)
+        fits = self.order(">=" if stars else "==", length, integer(wanted)).part
+        message = f"expected {'at least ' if stars else ''}{wanted} values to unpack, got {{}}"
+        self.check(fits, ValueError, message, length)
+        if isinstance(fits, ir.Constant) and not fits.constant:
+            raise DeadEnd
+        if not stars:
+            return [self.item(value, WORD(i)) for i in range(wanted)]
+
+        def from_end(distance: int) -> Value:
+            return self.arithmetic(operator.sub, length, integer(distance))
+
+        (star,) = stars
+        before = [self.item(value, WORD(i)) for i in range(star)]
+        after = [self.item(value, from_end(i).part) for i in range(wanted - star, 0, -1)]
+        stop = from_end(len(after))
+        if self.known(stop) is None:
+            middle = self.new_list(targets[star])
+            self.call_library("extend_from", middle, value, integer(star), stop)
+        else:  # the others' items may be of other kinds
+            items = [self.item(value, WORD(i)) for i in range(star, self.known(stop))]
+            middle = self.new_list(targets[star], items)
+        return [*before, middle, *after]
 
     def _While(self, node: ast.While) -> None:
         ended: list[Arm] = []
 
         def turn() -> None:
-            self.branch(self.test(node.test), lambda: None, partial(self.jump, ended))
-            self.count_turn(poll=True)
+            self.unless(self.test(node.test), partial(self.jump, ended))
+            self.count_turns(WORD(1))
             self.block(node.body)
 
         self._after(self.loop(assigned(node), turn), ended, node.orelse)
@@ -155,23 +181,26 @@ class Statements(Calls):
     def for_each(
         self, items: Value, target: ast.expr, changing: Iterable[str], body: Callable[[], Any]
     ) -> tuple[list[Arm], list[Arm]]:
-        """The arms that break out, and those that reach the end."""
+        """Write a loop. Return the arms that break out, and those that reach the end."""
         counter, frame = ("turn", target), self.frame
         ended: list[Arm] = []
         if skips_none := is_a(items, "iterator"):
             (items,) = self.items(items)
 
+        # A poll in every turn would slow the short loops over a cell's neighbours.
+        is_short = is_a(items, "tuple") or (isinstance(items.type, List) and not frame.own)
+        if is_short:
+            self.count_turns(self.length(items), poll=not is_a(items, "tuple"))
+
         def turn() -> None:
             index = frame.variables[counter].part
-            more = self.b.icmp_signed("<", index, self.length(items))
-            self.branch(more, lambda: None, partial(self.jump, ended))
-            frame.variables[counter] = integer(self.b.add(index, integer(1).part))
-            self.count_turn(poll=not is_a(items, "tuple"))
+            self.unless(self.has_item(items, index), partial(self.jump, ended))
+            frame.variables[counter] = integer(self.b.add(index, WORD(1)))
+            if not is_short:
+                self.count_turns(WORD(1))
             item = self.item(items, index)
             if skips_none:
-                self.branch(
-                    self.is_none(item), partial(self.jump, frame.loops[-1][0]), lambda: None
-                )
+                self.when(self.is_none(item), partial(self.jump, frame.loops[-1].continues))
                 item = self.present(item)
             self.assign(target, item)
             body()
@@ -184,6 +213,7 @@ class Statements(Calls):
         return breaks, ended
 
     def _after(self, breaks: list[Arm], ended: list[Arm], otherwise: list[ast.stmt]) -> None:
+        """Go on after a loop, by way of its `else` if it ended without `break`."""
         with suppress(DeadEnd):
             self.resume(ended)
             self.block(otherwise)
@@ -191,10 +221,10 @@ class Statements(Calls):
         self.resume(breaks)
 
     def _Continue(self, node: ast.Continue) -> None:
-        self.jump(self.frame.loops[-1][0])
+        self.jump(self.frame.loops[-1].continues)
 
     def _Break(self, node: ast.Break) -> None:
-        self.jump(self.frame.loops[-1][1])
+        self.jump(self.frame.loops[-1].breaks)
 
     def _Raise(self, node: ast.Raise) -> None:
         if node.exc is None or node.cause:
@@ -210,7 +240,7 @@ class Statements(Calls):
             self.fail(AssertionError, *([self.visit(node.msg)] if node.msg else []))
 
         if __debug__:
-            self.branch(self.test(node.test), lambda: None, fail)
+            self.unless(self.test(node.test), fail)
 
     def _FunctionDef(self, node: ast.FunctionDef) -> None:
         if node.decorator_list:

@@ -9,18 +9,33 @@ from typing import Any
 
 from llvmlite import ir
 
-from . import library
 from . import references as steps
 from .calls import Closure
 from .emitter import FLAG, NOTHING, Arm, DeadEnd, Value, boolean
 from .numbers import OPERATORS
 from .references import MISSING
-from .sequences import is_a
+from .sequences import form_of, is_a, is_list
 from .sources import assigned
 from .statements import Statements
-from .types import CELL, CLASH, NAME, NONE, UNSET, Array, List, Maybe, Num, Static, Tup
+from .types import (
+    BOOL,
+    CELL,
+    CLASH,
+    NONE,
+    UNSET,
+    Array,
+    Maybe,
+    Name,
+    Num,
+    Number,
+    Static,
+    Tup,
+    if_present,
+)
 
+Comprehension = ast.ListComp | ast.GeneratorExp
 _SIGNS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+_UNARY = {ast.USub: operator.neg, ast.UAdd: operator.pos, ast.Invert: operator.invert}
 
 
 class Translator(Statements):
@@ -28,15 +43,19 @@ class Translator(Statements):
         return self.constant(node.value)
 
     def _Name(self, node: ast.Name) -> Value:
+        """Look in the function, then in those round it, then among the globals."""
         name, frame = node.id, self.frame
-        while name not in frame.variables and name not in frame.local and frame.outer:
+        key = frame.scopes.get(node, name)
+        while key not in frame.variables and key not in frame.local and frame.outer:
             frame = frame.outer
-        if name not in frame.variables and name not in frame.local:
+        if key not in frame.variables and key not in frame.local:
+            if key != name:
+                self.refuse(f"using `{name}` when its comprehension is over")
             found = self.settings.child(frame.function, steps.in_globals, name)
             if found.value is MISSING:
                 self.fail(NameError, self.constant(f"name {name!r} is not defined"))
             return self.read(found)
-        value, unset = frame.variables.get(name, Value(UNSET)), f"{name!r} has no value yet"
+        value, unset = frame.variables.get(key, Value(UNSET)), f"{name!r} has no value yet"
         if value.type == CLASH:
             self.refuse(f"a variable, `{name}`, that may hold {CLASH}", "use a name for each")
         if value.type == UNSET:
@@ -70,7 +89,7 @@ class Translator(Statements):
             return self.pack(self.items(value)[slice(*map(self.known, bounds))])
         if isinstance(value.type, Array):
             self.refuse("a slice of an array", "go through its sites in a loop")
-        return self.call(self.fixed(library.sliced), value, *bounds)
+        return self.call_library("sliced", value, *bounds)
 
     def _Slice(self, node: ast.Slice) -> None:
         self.refuse("this slice", "go through its items in a loop")
@@ -79,10 +98,7 @@ class Translator(Statements):
         return self.pack(self.spread(node.elts))
 
     def _List(self, node: ast.List) -> Value:
-        items, made = self.spread(node.elts), self.new_list()
-        for item in items:
-            self.append(made, item)
-        return made
+        return self.new_list(node, self.spread(node.elts))
 
     def _Set(self, node: ast.Set) -> Value:
         if not any(node in each.comparators for each in self.comparisons):
@@ -99,15 +115,16 @@ class Translator(Statements):
         """Only an error's message can use it."""
         formats, items = [], []
         for part in node.values:
-            spec = getattr(part, "format_spec", None)
-            written = (
-                "".join(str(getattr(each, "value", "")) for each in spec.values) if spec else ""
-            )
-            formats.append(
-                "{!r}" if getattr(part, "conversion", 0) == ord("r") else f"{{:{written}}}"
-            )
-            items.append(self.visit(part.value if isinstance(part, ast.FormattedValue) else part))
-        return self.pack(items, "f-string", formats)
+            if not isinstance(part, ast.FormattedValue):
+                formats.append("{}")
+                items.append(self.visit(part))
+                continue
+            pieces = getattr(part.format_spec, "values", [])
+            spec = "".join(piece.value for piece in pieces if isinstance(piece, ast.Constant))
+            conversion = f"!{chr(part.conversion)}" if part.conversion > 0 else ""
+            formats.append(f"{{{conversion}:{spec}}}")
+            items.append(self.visit(part.value))
+        return self.pack(items, "f-string", ["".join(formats)])
 
     def _Lambda(self, node: Any) -> Value:
         if node.args.defaults or any(node.args.kw_defaults):
@@ -124,7 +141,7 @@ class Translator(Statements):
         if not rest:
             return value
         flag, later = self.truth(value), partial(self._BoolOp, ast.BoolOp(node.op, rest))
-        inner = getattr(value.type, "inner", value.type)
+        inner = if_present(value.type)
         if isinstance(node.op, ast.Or):
             return self.branch(flag, lambda: self.present(value), later)
         never_false = inner == CELL or (isinstance(inner, Tup) and inner.items)
@@ -133,7 +150,7 @@ class Translator(Statements):
     def _UnaryOp(self, node: ast.UnaryOp) -> Value:
         if isinstance(node.op, ast.Not):
             return boolean(self.negate(self.test(node.operand)))
-        return self.unary(node.op, self.visit(node.operand))
+        return self.unary(_UNARY[type(node.op)], self.visit(node.operand))
 
     def _BinOp(self, node: ast.BinOp) -> Value:
         return self.operate(node.op, self.visit(node.left), self.visit(node.right))
@@ -142,11 +159,10 @@ class Translator(Statements):
         a, b, do = self.present(a), self.present(b), OPERATORS.get(type(op))
         if do is operator.add and is_a(a, "tuple") and is_a(b, "tuple"):
             return self.pack(self.items(a) + self.items(b))
-        lists = [isinstance(each.type, List) or is_a(each, "list") for each in (a, b)]
-        if do is operator.add and all(lists):
-            return self.call(self.fixed(library.joined), a, b)
-        if do is operator.mul and lists[0]:
-            return self.call(self.fixed(library.repeated), a, b)
+        if do is operator.add and is_list(a) and is_list(b):
+            return self.call_library("joined", a, b)
+        if do is operator.mul and (is_list(a) or is_list(b)):
+            return self.call_library("repeated", *((a, b) if is_list(a) else (b, a)))
         if do is None:
             self.refuse("`@`")
         return self.arithmetic(do, a, b)
@@ -170,77 +186,96 @@ class Translator(Statements):
         elif isinstance(op, ast.Is | ast.IsNot):
             result = boolean(self._same(a, b))
         else:
-            if isinstance(getattr(b.type, "inner", b.type), Array):
-                self.refuse("`in` an array")
-            result = self.call(self.fixed(library.contains), b, a)
+            result = self._contains(self.present(b), a)
         if isinstance(op, ast.NotEq | ast.IsNot | ast.NotIn):
-            return Value(result.type, (self.negate(result.part),))
+            return Value(result.type, (self.negate(result.part), *result.parts[1:]))
         return result
 
-    def _same(self, a: Value, b: Value) -> Any:
+    def _contains(self, items: Value, value: Value) -> Value:
+        if isinstance(items.type, Array):
+            self.refuse("`in` an array")
+        if form_of(items) in ("set", "dict"):
+            return self.look_up(items, value, lambda: boolean(False), lambda _: boolean(True))
+        return self.call_library("contains", items, value)
+
+    def _same(self, a: Value, b: Value) -> ir.Value:
+        """a is b."""
         if NONE in (a.type, b.type):
             return self.is_none(b if a.type == NONE else a)
         if all(any(self.thing(v) is each for each in self.classes.value) for v in (a, b)):
             return FLAG(int(self.thing(a) is self.thing(b)))
-        kinds = {getattr(each.type, "inner", each.type) for each in (a, b)}
-        if kinds not in ({CELL}, {NAME}, {Num(bool)}):
+        kinds = {if_present(a.type), if_present(b.type)}
+        kind, *others = kinds
+        is_one_of_a_few = kind in (CELL, BOOL) or (isinstance(kind, Num) and kind.enum)
+        if (others or not is_one_of_a_few) and not all(isinstance(each, Name) for each in kinds):
             self.refuse(f"`is` on {a.type}", "use ==")
         return self.equal(a, b).part
 
-    def _ListComp(self, node: Any) -> Value:
-        made = self.new_list()
-        self.comprehend(
-            node, lambda item, _, *flag: self.append(made, item, *flag), lambda: NOTHING
-        )
+    def _ListComp(self, node: ast.ListComp) -> Value:
+        return self.list_of(node, self.iterable(node.generators[0].iter))
+
+    def list_of(self, node: Comprehension, items: Value) -> Value:  # type: ignore[override]
+        made = self.new_list(node)
+
+        def take(item: Value, _: list[Arm], only_if: ir.Value | None = None) -> None:
+            self.append(made, item, only_if)
+
+        self.comprehend(node, items, take, lambda: NOTHING)
         return made
 
-    def comprehend(self, node: Any, take: Callable[..., Any], last: Callable[[], Value]) -> Value:
-        """Give each item to `take`, which may jump out with a result. Or else it is `last()`."""
-        frame = self.frame
-        targets = assigned(*(each.target for each in node.generators))
-        hidden = {name: frame.variables[name] for name in targets if name in frame.variables}
+    def comprehend(  # type: ignore[override]
+        self,
+        node: Comprehension,
+        first: Value,
+        take: Callable[..., None],
+        last: Callable[[], Value],
+    ) -> Value:
+        """Give each item to `take`, which may jump out with a result. Or else it is `last()`.
+
+        `first` is what the first `for` goes through.
+        """
         arms: list[Arm] = []
 
         def level(depth: int) -> None:
             if depth == len(node.generators):
-                return take(self.visit(node.elt), arms)
+                take(self.visit(node.elt), arms)
+                return
             clause = node.generators[depth]
+            items = self.iterable(clause.iter) if depth else first
             body = partial(filtered, clause.ifs, depth)
-            items = self.iterable(clause.iter)
-            if not (is_a(items, "tuple") and len(items.type.items) <= 8 and not frame.own):  # type: ignore[attr-defined]
+            # The grid's own loops over a cell's sides are written out.
+            if is_a(items, "tuple") and len(self.items(items)) <= 8 and not self.frame.own:
+                for item in self.items(items):
+                    self.assign(clause.target, item)
+                    body()
+            else:
                 self.resume(self.for_each(items, clause.target, assigned(node), body)[1])
-                return None
-            for item in self.items(
-                items
-            ):  # the grid's own loops over its directions are written out
-                self.assign(clause.target, item)
-                body()
-            return None
 
         def filtered(tests: list[ast.expr], depth: int) -> None:
             if not tests:
-                return level(depth + 1)
+                level(depth + 1)
+                return
             flag = self.test(tests[0])
-            item = frame.variables.get(getattr(node.elt, "id", None), Value(UNSET))
             is_last = len(tests) == 1 and depth + 1 == len(node.generators)
-            inner = getattr(item.type, "inner", item.type)
-            # A position or a cell that is only picked or not can be added without a branch.
-            if (
-                is_last
-                and isinstance(node, ast.ListComp)
-                and not isinstance(flag, ir.Constant)
-                and (isinstance(inner, Tup | Num) or inner == CELL)
-                and getattr(item.type, "absent", NONE) == NONE
-            ):
-                return take(item, arms, flag)
-            self.branch(flag, partial(filtered, tests[1:], depth), lambda: None)
-            return None
+            if is_last and not isinstance(flag, ir.Constant) and self._only_picks(node):
+                take(self.visit(node.elt), arms, flag)
+            else:
+                self.when(flag, partial(filtered, tests[1:], depth))
 
         with suppress(DeadEnd):
             level(0)
             arms.append(self.leave(result=last()))
         for _, variables in arms:
-            for name in [*targets, *(("turn", each.target) for each in node.generators)]:
-                variables.pop(name, None)
-            variables |= hidden
+            for clause in node.generators:
+                variables.pop(("turn", clause.target), None)
+                for name in assigned(clause.target):
+                    variables.pop((node, name), None)
         return self.resume(arms)
+
+    def _only_picks(self, node: Comprehension) -> bool:
+        """Whether its item is a position or a cell that is at hand, and so needs no branch."""
+        if not (isinstance(node, ast.ListComp) and isinstance(node.elt, ast.Name)):
+            return False
+        key = self.frame.scopes.get(node.elt, node.elt.id)
+        kind = if_present(self.frame.variables.get(key, Value(UNSET)).type)
+        return isinstance(kind, Tup | Number) or kind == CELL

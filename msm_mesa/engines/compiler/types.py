@@ -1,7 +1,8 @@
 """The kinds of value in a compiled rule, and what a variable is if it holds either of two."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class Type:
@@ -12,17 +13,76 @@ class Type:
         return ""
 
 
+_LEAF = {bool: "?", int: "q", float: "d"}
+_WORDING = {bool: "True or False", int: "a whole number", float: "a float"}
+
+
 @dataclass(frozen=True)
 class Num(Type):
+    """A number of one type."""
+
     kind: type  # bool, int or float
     dtype: str = ""  # if it came from NumPy, whose arithmetic differs from Python's
+    enum: int = 0  # if it is a member of an IntEnum, the number of that class
+
+    @property
+    def options(self) -> tuple["Num", ...]:
+        return (self,)
+
+    @property
+    def tag(self) -> int:
+        return self.enum or NUMBERS.index(self)
 
     @property
     def leaves(self) -> str:
-        return {bool: "?", int: "q", float: "d"}[self.kind]
+        return _LEAF[self.kind]
 
     def __str__(self) -> str:
-        return {bool: "True or False", int: "a whole number", float: "a float"}[self.kind]
+        return _WORDING[self.kind]
+
+
+@dataclass(frozen=True)
+class Either(Type):
+    """A number whose type is settled only as the rule runs, such as `max(0, x)`.
+
+    Its words are its value as the widest kind, and the `tag` of the type that it has. If that kind
+    is float, a third word has its value as a whole number, or 0 while it is a float.
+    """
+
+    options: tuple[Num, ...]
+
+    @property
+    def kind(self) -> type:
+        return max((option.kind for option in self.options), key=list(_LEAF).index)
+
+    @property
+    def leaves(self) -> str:
+        return "dqq" if self.kind is float else _LEAF[self.kind] + "q"
+
+    def __str__(self) -> str:
+        return _WORDING[self.kind]
+
+
+Number = Num | Either
+
+
+class Member(NamedTuple):
+    """Of an Enum."""
+
+    number: int
+    kind: Type  # of its value
+    words: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Name(Type):
+    """A string or a member of an Enum, by its number."""
+
+    members: frozenset[Member] = frozenset()  # those that it may be
+    leaves = "q"
+
+    def __str__(self) -> str:
+        return "text"
 
 
 @dataclass(frozen=True)
@@ -39,11 +99,15 @@ class Atom(Type):
 
 
 BOOL, INT, FLOAT = Num(bool), Num(int), Num(float)
+NUMBERS = (
+    *(BOOL, INT, FLOAT, Num(bool, "bool"), Num(float, "float32"), Num(float, "float64")),
+    *(Num(int, f"{sign}int{bits}") for sign in ("", "u") for bits in (8, 16, 32, 64)),
+)
+NAME = Name()
 NONE = Atom("None")
 UNSET = Atom("nothing")  # a variable or a trait that has not been assigned
 CLASH = Atom("values of different kinds")
 CELL = Atom("a cell", 1)  # its slot, which it keeps until the event is over
-NAME = Atom("text", 1)  # a string or a member of an Enum, by its number
 RANGE = Atom("a range", 3)  # start, step and length
 
 
@@ -52,8 +116,9 @@ class Tup(Type):
     """A fixed number of items. Besides a tuple, it is any short collection that is only read."""
 
     items: tuple[Type, ...]
-    kind: str = "tuple"  # or list, set, dict, f-string; or zip or reversed, of what they go through
-    keys: tuple[Any, ...] = ()  # of a dict or a named tuple; an f-string's formats
+    # Or list, set, dict or f-string. Or zip, reversed, mapped or iterator, of what it goes through.
+    kind: str = "tuple"
+    keys: tuple[Any, ...] = ()  # of a dict or a named tuple; an f-string's template
 
     @property
     def leaves(self) -> str:
@@ -80,13 +145,25 @@ class Maybe(Type):
 
 @dataclass(frozen=True)
 class Long(Type):
-    """A long tuple or list among the settings: the address of its items, and their number."""
+    """A long collection among the settings: the address of its rows, and their number.
 
-    item: Type
-    leaves = "qq"
+    A set or a dict also has the address of its hash table, and that table's size less one.
+    """
+
+    item: Type  # of a dict, the key
+    kind: str = "list"  # as a tuple or a range is too; or set or dict
+    beside: Type = NONE  # the rest of a row: a dict's value
+
+    @property
+    def row(self) -> Tup:
+        return Tup((self.item, self.beside))
+
+    @property
+    def leaves(self) -> str:
+        return "qq" if self.kind == "list" else "qqqq"
 
     def __str__(self) -> str:
-        return "a list that was made outside the rule"
+        return f"a {self.kind} that was made outside the rule"
 
 
 @dataclass(frozen=True)
@@ -141,7 +218,7 @@ class Bound(Type):
         return "a method"
 
 
-def join(a: Type, b: Type, join_lists: Any = None) -> Type:
+def join(a: Type, b: Type, join_lists: Callable[[List, List], Type] | None = None) -> Type:
     """The narrowest type that holds the values of both, or CLASH."""
     if a == b:
         return a
@@ -150,8 +227,10 @@ def join(a: Type, b: Type, join_lists: Any = None) -> Type:
         if present != [a, b]:
             inner = join(present[0], present[-1], join_lists)
             return CLASH if inner == CLASH else Maybe(inner, absent)
-    if isinstance(a, Num) and isinstance(b, Num):
-        return _join_numbers(a, b)
+    if isinstance(a, Number) and isinstance(b, Number):
+        return Either(tuple(sorted({*a.options, *b.options}, key=lambda option: option.tag)))
+    if isinstance(a, Name) and isinstance(b, Name):
+        return Name(a.members | b.members)
     if isinstance(a, Tup) and isinstance(b, Tup) and _shape(a) == _shape(b):
         items = tuple(join(i, j, join_lists) for i, j in zip(a.items, b.items, strict=True))
         return CLASH if CLASH in items else Tup(items, a.kind, a.keys)
@@ -168,7 +247,12 @@ def is_plain(kind: Type) -> bool:
         return kind.kind == "tuple" and not kind.keys and all(map(is_plain, kind.items))
     if isinstance(kind, Maybe):
         return is_plain(kind.inner)
-    return isinstance(kind, Num) or kind in (NONE, UNSET, NAME)
+    return isinstance(kind, Number | Name) or kind in (NONE, UNSET)
+
+
+def if_present(kind: Type) -> Type:
+    """The type of a value that may be None, when it is not."""
+    return _without(kind, NONE)
 
 
 def _without(kind: Type, absent: Atom) -> Type:
@@ -177,14 +261,3 @@ def _without(kind: Type, absent: Atom) -> Type:
 
 def _shape(kind: Tup) -> tuple[Any, ...]:
     return len(kind.items), kind.kind, kind.keys
-
-
-def _join_numbers(a: Num, b: Num) -> Num:
-    """True is 1 and 1 is 1.0, so the wider kind serves for both. NumPy's limits stay with it."""
-    kind = max(a.kind, b.kind, key=(bool, int, float).index)
-    dtypes = {each.dtype for each in (a, b) if each.dtype and each.kind is kind}
-    if not (a.dtype or b.dtype):
-        return Num(kind)
-    if kind is int and dtypes:
-        return Num(int, max(dtypes, key=lambda name: (len(name.lstrip("u")) < 5, "64" not in name)))
-    return Num(kind, {bool: "bool", int: "int64", float: "float64"}[kind])

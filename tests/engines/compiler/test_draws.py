@@ -1,15 +1,13 @@
 """Python and compiled code draw the same numbers from the same state, bit for bit."""
 
-import linecache
 from types import SimpleNamespace
 
 import numpy as np
 
-from msm_mesa.engines.compiler.binding import Binding
 from msm_mesa.engines.compiler.intrinsics import intrinsic
-from msm_mesa.engines.compiler.program import Program
 from msm_mesa.engines.compiler.references import StandIn
 from msm_mesa.engines.draws import Draws, NumpyDraws
+from tests.engines.compiler.harness import Compiled, module_of
 
 CALLS = """
     random.random(); random.randrange(7); random.randrange(3, 2**40, 5); random.randint(-2, 9)
@@ -54,10 +52,7 @@ def test_python_draws_what_compiled_code_draws():
     lines = ["def entry(m):", " for turn in range(50):"]
     for i, call in enumerate(CALLS):
         lines += [f"  x = m.{call}; note({i}, x); m.drawn[turn, {i}] = x or 0"]
-    text = "\n".join(lines) + "\n"
-    linecache.cache["<draws>"] = len(text), None, text.splitlines(keepends=True), "<draws>"
-    module = {"__name__": "rule"}
-    exec(compile(text, "<draws>", "exec"), module)
+    module = module_of("\n".join(lines))
 
     def start():
         arrays = {"drawn": np.zeros((50, len(CALLS))), "order": np.arange(6)}
@@ -71,10 +66,7 @@ def test_python_draws_what_compiled_code_draws():
 
     compiled, world = start()
     module["note"] = intrinsic(note_compiled)
-    roots = (compiled, world, ())
-    binding = Binding(Program("", module["entry"], roots, {}, ()))
-    assert binding.refresh(roots)
-    binding.run()
+    Compiled(module["entry"], world)(compiled)
 
     assert dict(zip(CALLS, compiled.drawn.T.tolist(), strict=True)) == dict(
         zip(CALLS, python.drawn.T.tolist(), strict=True)

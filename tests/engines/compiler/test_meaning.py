@@ -1,141 +1,61 @@
 """Compiled code gives what Python gives, raises, or is refused. Python itself is the reference."""
 
 import copy
-import linecache
+import enum
 import math
-import random
 import textwrap
-from itertools import count
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from msm_mesa.engines.compiler import program
-from msm_mesa.engines.compiler.binding import Binding
-from msm_mesa.engines.compiler.emitter import Refusal
-from msm_mesa.engines.compiler.references import StandIn
-
-NUMBERS = count()
-
-
-@pytest.fixture(autouse=True, scope="module")
-def nothing_stored():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(program, "store", lambda *_: None, raising=False)
-        yield
+from msm_mesa.engines.compiler.emitter import CompilerFault, Refusal
+from msm_mesa.engines.compiler.numbers import Numbers
+from tests.engines.compiler import fuzz
+from tests.engines.compiler.harness import Compiled, module_of
+from tests.engines.compiler.programs import PRELUDE
 
 
 def define(body, names):
     """A function that sets `m.result`, with each of `names` as a variable."""
     text = f"def f({', '.join(names)}):\n{textwrap.indent(textwrap.dedent(body).strip(), '    ')}\n"
-    text += f"def entry(m):\n    m.result = f({', '.join(f'm.{name}' for name in names)})\n"
-    file, module = f"<rule {next(NUMBERS)}>", {"math": math, "np": np, "__name__": "rule"}
-    linecache.cache[file] = len(text), None, text.splitlines(keepends=True), file
-    exec(compile(text, file, "exec"), module)
-    return module["entry"]
+    text += f"def entry(m):\n    m.result = m.f({', '.join(f'm.{name}' for name in names)})\n"
+    module = module_of(text, **PRELUDE)
+    compiled = Compiled(module["entry"])
+    compiled.f = module["f"]
+    return compiled
 
 
-def outcome(run, model):
-    try:
-        run(model)
-    except Exception as error:
-        return error
-    return model.result
-
-
-def both(entry, values, programs):
-    def compiled(model):
-        roots = (model, StandIn(), ())
-        fitting = (b for b in map(Binding, programs) if b.refresh(roots))
-        if not (binding := next(fitting, None)):
-            programs.append(program.Program("", entry, roots, {}, ()))
-            binding = Binding(programs[-1])
-            assert binding.refresh(roots)
-        binding.run()
-
-    models = [SimpleNamespace(result=None, **copy.deepcopy(values)) for _ in range(2)]
-    with np.errstate(all="raise", under="ignore"):
-        results = outcome(entry, models[0]), outcome(compiled, models[1])
+def both(compiled, values):
+    """What Python gives or raises, and what compiled code does."""
+    results, models = [], []
+    for run in (compiled.entry, compiled):
+        models.append(SimpleNamespace(result=None, f=compiled.f, **copy.deepcopy(values)))
+        try:
+            with fuzz.optimisation(0):
+                run(models[-1])
+            results.append(models[-1].result)
+        except Exception as error:
+            results.append(error)
     for name, value in values.items():
         if isinstance(value, np.ndarray) and not any(isinstance(r, Exception) for r in results):
             np.testing.assert_array_equal(getattr(models[0], name), getattr(models[1], name))
     return results
 
 
-def same(a, b):
-    if isinstance(a, tuple):
-        return len(a) == len(b) and all(map(same, a, b))
-    if isinstance(a, float | np.floating) and not isinstance(b, str | None):
-        return a == pytest.approx(
-            b, rel=1e-6 if isinstance(a, np.float32) else 1e-14, abs=0, nan_ok=True
-        )
-    return a == b
+@pytest.mark.parametrize(
+    "seeds", [range(300), pytest.param(range(300, 4000), marks=pytest.mark.slow)]
+)
+def test_programs_drawn_at_random(seeds):
+    tally = Counter(map(fuzz.fuzz_alone, seeds))
+    assert tally["same"] > 0.85 * len(seeds), tally
+    assert tally["refused"] + tally["limit"] < 0.04 * len(seeds), tally
 
 
-LEAVES = ["i", "j", "x", "y", "t", "0", "1", "2", "-3", "0.5", "True", "u[i]", "v[j]"]
-BINARY = ["+", "-", "*", "/", "//", "%", "<", "<=", "==", "!=", "and", "or", "&", "^", ">>"]
-FORMS = [f"({{}} {sign} {{}})" for sign in BINARY]
-FORMS += [
-    "(-{})",
-    "(not {})",
-    "({} if {} else {})",
-    "({} < {} <= {})",
-    "({} ** 2)",
-    "(2 ** ({} % 9 - 4))",
-]
-FORMS += [f"{name}({{}})" for name in ("abs", "int", "float", "round", "bool", "np.sign")]
-FORMS += [f"math.{name}({{}})" for name in ("exp", "log", "sqrt", "floor", "ceil", "tanh", "isnan")]
-FORMS += ["min({}, {})", "max({}, {}, {})", "sum([{}, {}])", "sorted([{}, {}, {}])[1]"]
-FORMS += ["({}, {})[t]", "(({}, {}) < ({}, 0))", "({} in ({}, {}))", "np.clip({}, 0, 1)"]
-WHOLE = [*range(-4, 5), *range(-2, 3), 2**53 + 1, 2**62, -(2**63), 255, -1000]
-REAL = [0.0, -0.0, 1.0, 2.0, -2.5, 1e308, 1e-300, math.inf, math.nan]
-ARRAYS = {"u": np.array([0, 200, 7], np.uint8), "v": np.array([0.1, -2.0, 0.0, 3.5])}
-
-
-def drawn_expression(draw, depth):
-    if not depth or draw.random() < 0.2:
-        return draw.choice(LEAVES)
-    return draw.choice(FORMS).format(*(drawn_expression(draw, depth - 1) for _ in range(3)))
-
-
-def drawn_inputs(draw):
-    whole = {name: draw.choice(WHOLE) for name in "ij"}
-    real = {name: draw.choice([draw.uniform(-4, 4), draw.choice(REAL)]) for name in "xy"}
-    return whole | real | {"t": draw.random() < 0.5}
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_expressions(seed):
-    draw = random.Random(seed)
-    for _ in range(50):
-        check(drawn_expression(draw, draw.randint(1, 3)), [drawn_inputs(draw) for _ in range(20)])
-
-
-def check(expression, inputs):
-    entry, programs = define(f"return {expression}", "ijxytuv"), []
-    for values in inputs:
-        python, compiled = both(entry, values | ARRAYS, programs)
-        if isinstance(compiled, Refusal):
-            return
-        if isinstance(python, FloatingPointError):  # NumPy would only have warned
-            continue
-        case = expression, values, python, compiled
-        if is_beyond_compiled_code(compiled, expression, values):
-            continue
-        if isinstance(python, Exception):
-            assert isinstance(compiled, type(python) | OverflowError | ZeroDivisionError), case
-        else:
-            assert same(python, compiled), case
-
-
-def is_beyond_compiled_code(error, expression, values):
-    """Whether it raised for a stated limit: 64 bits, NaN in a collection, or NumPy's leniency."""
-    numpy = any(name in expression for name in ("u[", "v[", "np."))
-    if isinstance(error, OverflowError | ZeroDivisionError):
-        return numpy or any(values[n] and not 0.004 < abs(values[n]) < 255 for n in "ijxy")
-    limits = ["cannot sort NaN", "cannot match NaN with NaN"] + ["negative shift count"] * numpy
-    return isinstance(error, ValueError) and str(error) in limits
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
+def test_programs_drawn_at_random_as_a_cells_methods(seed):
+    fuzz.fuzz_as_cells(seed, 20 if seed else 4)
 
 
 PROGRAMS = {
@@ -188,6 +108,44 @@ PROGRAMS = {
     "star arguments": "def g(a, *rest, **named): return a + len(rest) + named['k']\nreturn g(*(n, 1, 2), k=2)",
     "NumPy": "return np.exp(-n), np.mean([n, 2]), np.argmax([1, n, 2]), np.hypot(n, 1), np.sum(counts)",
     "math": "return math.log(8, 2), math.dist((0, n), (4, 0)), math.atan2(n, -1), divmod(-7.5, n)",
+    "a closure beside a comprehension": """
+        x = n
+        def rise(i): return i - x
+        return max(rise(x) for x in (5, 7)), [(lambda: x)() for x in (n, 9)][1], [x for x in range(x + 1)][-1]""",
+    "a key that is worked out between items": """
+        seen = []
+        def see(k): seen.append(k); return k
+        return max((see(k) for k in range(3)), key=lambda k: see(-k * n), default=see(9)), seen[0], seen[2], seen[4]""",
+    "float32 that meets Python's numbers": """
+        total = sum(single[0] for _ in range(n + 1))
+        return total, total > 0.4, max(single[0], 0.0) > 0.1, min(n, single[0]) * 3, single[0] in {0.1}""",
+    "a small integer that meets Python's": "return max(tiny[0], 100 * n) + 50, ~tiny[0], np.clip(tiny[0], -1, 300)",
+    "whole or not": "x = n if n % 2 else 0.5\nreturn -(x - 1), x * 2**61 // 3, 2 ** (1 - n), 3 ** (13 * n)",
+    "a float as an index, sometimes": "return (4, 5, 6)[n if n < 2 else n / 2]",
+    "a huge whole number beside a float": "best = min(9223372036854775807, 1e19 / (n + 1))\nreturn best, 2**53 + n > 2.0**53, n - 2**62 * 1.0 < -(2**62) + n",
+    "NumPy divides by zero": "return field[0, 1] / (n - 1), field[0, 1] // (n - 1), counts[0] % n, field[0, 0] ** -n",
+    "Python does not": "return (field[0, 1] if n > 1 else 1.0) / (n % 2)",
+    "a sum of tenths": "return sum([0.1] * (7 + n)) == (7 + n) / 10",
+    "infinity": "return min(float('inf'), n), float('-inf') < n, math.degrees(n), math.radians(n)",
+    "round": """
+        return (round(2.675, n), round(0.125 + n, 2), round(0.285, n), round(1250 + 100 * n, -2), round(25.0 * n, -1),
+                round(field[0, 1] * 2.675, n), round(1e300, 9 * n), round(n + 0.5, None), round(0.45, n))""",
+    "a list, times and equal": "a = n * [0]\nreturn a == [], a != [0, 0.0], [[n]] == [[1]], len(a)",
+    "a star": "a, *b = range(n + 1)\n*c, d, e = [1, 2, 3][:n + 1]\nf, *g = (n, 1), 2, 3\nreturn a, sum(b), len(c), d, e, f, g[1]",
+    "an Enum": """
+        fate, level = (Fate.STEM, Level.LOW) if n else (Fate.GUT, Level.HIGH)
+        return fate, fate.value, level, level.value, level is Level.LOW, level * tiny[0]""",
+    "interp": """
+        x = n - 0.75
+        return (np.interp(x, (0, 1, 2), [5, 7.5, 1]), np.interp(x, field[0], field[1]),
+                np.interp(10 * x, long, long, right=-1), np.interp(n, [1], [4]))""",
+    "long sets and dictionaries": """
+        site = (n, 1.0) if n < 3 else None
+        return (site in NICHE, (n, -0.0) in NICHE, DOSES.get(site), DOSES[n, 2], (n, 99) in DOSES, n / 10 in TENTHS,
+                single[0] in TENTHS, sum(DOSES.values()), max(DOSES), list(DOSES.items())[n], (n, 2) in DOSES.keys())""",
+    "a key that is not there": "return DOSES[n, 7 + n]",
+    "a list that shrinks as it is read backwards": "a, seen = [1, 2, 3, 4], 0\nfor k in reversed(a):\n    seen += k\n    for _ in range(min(n, len(a))): a.pop()\nreturn seen",
+    "more lists than the first memory holds": "first = [n]\nreturn sum(len([i, n]) for i in range(200_000)), first[0]",
 }
 VALUES = {
     "field": np.arange(6.0).reshape(3, 2) % 4,
@@ -195,21 +153,28 @@ VALUES = {
     "long": list(range(3, 40)),
 }
 VALUES |= {"view": np.arange(12).reshape(3, 4).T, "single": np.float32([0.1])}
-VALUES |= {"rates": {"slow": 1, "fast": 2.5}}
+VALUES |= {"rates": {"slow": 1, "fast": 2.5}, "tiny": np.uint8([200])}
 
 
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_program(name):
-    entry, programs = define(PROGRAMS[name], ["n", *VALUES]), []
+    function = define(PROGRAMS[name], ["n", *VALUES])
     for n in range(4):
-        python, compiled = both(entry, VALUES | {"n": n}, programs)
+        python, compiled = both(function, VALUES | {"n": n})
         if isinstance(python, Exception):
             assert type(compiled) is type(python)
             assert name != "raise" or compiled.args == python.args
         else:
-            assert not isinstance(compiled, Exception), compiled
-            assert same(python, compiled)
-    assert len(programs) == 1
+            assert fuzz.same(python, compiled), (n, python, compiled)
+    assert len(function.bindings) == 1
+
+
+def test_round_goes_by_the_exact_value():
+    function = define("for i, x in enumerate(xs): xs[i] = round(float(x), n)", ["xs", "n"])
+    for n in range(-2, 6):
+        halves = (np.arange(-500, 500) + 0.5) / 10.0**n
+        xs = np.concatenate([halves, np.nextafter(halves, 0), [math.inf, math.nan, 1e308]])
+        assert both(function, {"xs": xs, "n": n}) == [None, None]
 
 
 @pytest.mark.parametrize(
@@ -220,8 +185,52 @@ def test_a_program(name):
         "return n << 63",
         "return int(1e19 * n)",
         "return small[0] + n",
+        "return -small[0]",
+        "return large[0]",
     ],
 )
 def test_a_whole_number_never_wraps_round(body):
-    values = {"n": 3, "small": np.uint8([254])}
-    assert isinstance(both(define(body, values), values, [])[1], OverflowError)
+    values = {"n": 3, "small": np.uint8([254]), "large": np.uint64([2**63])}
+    assert isinstance(both(define(body, values), values)[1], OverflowError)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "fs = [lambda: i for i in range(2)]\nreturn fs[0]()",
+        "return half + 1",
+        "return 1 if odd else 2",
+        "x = n if n else (n, n)\nreturn x",
+    ],
+)
+def test_what_could_differ_is_refused(body):
+    odd = enum.Enum("Odd", "NO", type=type("Falsy", (), {"__bool__": lambda _: False})).NO
+    values = {"n": 1, "half": np.float16(1), "odd": odd}
+    assert isinstance(both(define(body, values), values)[1], Refusal)
+
+
+def test_a_collection_that_is_edited_between_runs_is_read_again():
+    function = define(
+        "return (n, n) in sites, doses.get(n), rows[9][0]", ["n", "sites", "doses", "rows"]
+    )
+    sites, doses = {(i, 0) for i in range(99)}, dict.fromkeys(range(99), 1)
+    model = SimpleNamespace(
+        f=function.f, n=1, sites=sites, doses=doses, rows=[[0] for _ in range(10)]
+    )
+    function(model)
+    assert model.result == (False, 1, 0)
+    sites.remove((0, 0))
+    sites.add((1, 1))
+    doses[1], model.rows[9][0] = 2, 3
+    function(model)
+    assert model.result == (True, 2, 3)
+    assert len(function.bindings) == 1
+
+
+def test_a_fault_of_the_compilers_is_called_ours(monkeypatch):
+    monkeypatch.setattr(Numbers, "arithmetic", lambda *_: {}["oops"])
+    error = both(define("return n + 1", ["n"]), {"n": 1})[1]
+    assert isinstance(error, CompilerFault)
+    assert isinstance(error.__cause__, KeyError)
+    for part in ("KeyError('oops')", "a bug in msm_mesa", 'engine="agents"', "return n + 1"):
+        assert part in str(error)
