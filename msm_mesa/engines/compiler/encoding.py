@@ -119,7 +119,10 @@ def type_of_all(values: Iterable[Any], first: Type = UNSET) -> Type:
 
 
 def encode(kind: Type, value: Any, keep: list[Any]) -> list[int]:
-    """The words of a value. What they point to is added to `keep`, which must outlive them."""
+    """The words of a value, whose `type_of` has just been found to fit `kind`.
+
+    What they point to is added to `keep`, which must outlive them.
+    """
     if isinstance(kind, Num):
         return [_bits(value) if kind.kind is float else int(value)]
     if isinstance(kind, Either):
@@ -199,9 +202,16 @@ def _bits(number: Any) -> int:
 
 @dataclass
 class _Survey:
-    contents: list[Any]  # its class, its items, and a dict's values
-    kind: Type
+    form: type
+    keys: list[Any]  # of a set or a dict, to which equal ones are the same
+    values: list[Any]  # of anything but a set
+    kind: Type = CLASH
     encoded: tuple[list[int], list[Any]] | None = None  # its words, and what they point to
+
+    def is_as(self, other: "_Survey") -> bool:
+        if self.form is not other.form or len(self.values) != len(other.values):
+            return False
+        return self.keys == other.keys and all(map(operator.is_, self.values, other.values))
 
 
 _surveys: dict[int, _Survey] = {}  # by the collection's id
@@ -209,26 +219,22 @@ _MOST_SURVEYS = 64
 
 
 def _survey(value: Any, depth: int = 0) -> _Survey:
-    is_dict = type(value) is dict
-    contents = [type(value), *value, *(value.values() if is_dict else ())]
+    is_dict, is_set = type(value) is dict, isinstance(value, set | frozenset)
+    keys = list(value) if is_dict or is_set else []
+    survey = _Survey(type(value), keys, [] if is_set else list(_items(value)))
     known = _surveys.get(id(value))
-    if (
-        known
-        and len(known.contents) == len(contents)
-        and all(map(operator.is_, known.contents, contents))
-    ):
+    if known and known.is_as(survey):
         return known
+    _surveys.pop(id(value), None)
 
     item = reduce(join, {type_of(each, depth + 1) for each in value})
     beside = (
         reduce(join, {type_of(each, depth + 1) for each in value.values()}) if is_dict else NONE
     )
     if CLASH in (item, beside) or (is_dict and not is_plain(item)):
-        return _Survey(contents, CLASH)
-    is_set = isinstance(value, set | frozenset) and is_plain(item)
-    survey = _Survey(
-        contents, Long(item, "dict" if is_dict else "set" if is_set else "list", beside)
-    )
+        return survey
+    form = "dict" if is_dict else "set" if is_set and is_plain(item) else "list"
+    survey.kind = Long(item, form, beside)
     if is_plain(item) and is_plain(beside):  # so nothing can change inside an item
         if len(_surveys) >= _MOST_SURVEYS:
             _surveys.clear()
@@ -237,7 +243,7 @@ def _survey(value: Any, depth: int = 0) -> _Survey:
 
 
 def _encode_long(kind: Long, value: Any, keep: list[Any]) -> list[int]:
-    survey = _survey(value)
+    survey = _surveys.get(id(value)) or _survey(value)  # `type_of` has just checked it
     if survey.encoded is None:
         kept: list[Any] = []
         pairs = value.items() if kind.kind == "dict" else ((item, None) for item in value)

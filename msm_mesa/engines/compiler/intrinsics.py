@@ -345,7 +345,7 @@ def c_function(name: str, count: int = 1, ufunc: np.ufunc | None = None) -> Any:
                 what = f"np.{name} of a small integer, which NumPy rounds to three digits,"
                 t.refuse(what, "wrap it in float()")
             arguments = [t.cast(each, kind) for each in values]
-            if kind.kind is not float:  # the floor of a whole number
+            if arguments[0].part.type != REAL:  # the floor of a whole number
                 return arguments[0]
             result = t.c_function(name, [each.part for each in arguments], checked=False)
             return Value(kind, (t.rounded(result, kind),))

@@ -48,6 +48,10 @@ _DOMAIN, _RANGE = "math domain error", "math range error"
 _NUMPY_FLAG = Num(bool, "bool")
 
 
+class _Sample(enum.IntEnum):
+    ONE = 1
+
+
 @cache
 def result_type(do: Callable[..., Any], *kinds: Num) -> Type | None:
     """What `do` gives for numbers of these types, or None if it raises TypeError."""
@@ -58,7 +62,7 @@ def result_type(do: Callable[..., Any], *kinds: Num) -> Type | None:
 
 def _one(kind: Num) -> Any:
     if kind.enum:  # which NumPy, unlike a plain int, takes for an int64
-        return enum.IntEnum("Sample", "ONE")(1)
+        return _Sample.ONE
     return np.dtype(kind.dtype).type(1) if kind.dtype else kind.kind(1)
 
 

@@ -35,7 +35,11 @@ from .types import (
 
 Comprehension = ast.ListComp | ast.GeneratorExp
 _SIGNS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
-_UNARY = {ast.USub: operator.neg, ast.UAdd: operator.pos, ast.Invert: operator.invert}
+_UNARY: dict[type, Any] = {
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Invert: operator.invert,
+}
 
 
 class Translator(Statements):
@@ -120,7 +124,7 @@ class Translator(Statements):
                 items.append(self.visit(part))
                 continue
             pieces = getattr(part.format_spec, "values", [])
-            spec = "".join(piece.value for piece in pieces if isinstance(piece, ast.Constant))
+            spec = "".join(str(piece.value) for piece in pieces if isinstance(piece, ast.Constant))
             conversion = f"!{chr(part.conversion)}" if part.conversion > 0 else ""
             formats.append(f"{{{conversion}:{spec}}}")
             items.append(self.visit(part.value))
