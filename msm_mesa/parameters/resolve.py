@@ -14,7 +14,7 @@ from . import biology, timeline
 from .arrays import check_densities, check_shape
 from .biology import CYCLES, RATE_KINDS, pace
 from .dotted import keyword_of
-from .errors import refuse, refuse_unknown
+from .errors import did_you_mean, refuse
 from .geometry import AXES, STEPS, Geometry, dimensions
 from .limits import MAX_RECORDS, MAX_SITES
 from .validators import Frozen
@@ -80,7 +80,8 @@ def check_needs(now: Values, last: Values, geometry: Geometry) -> None:
     signal = now["signal"]
     check_shape("signal", signal, geometry.shape)
     if isinstance(signal, str) and signal not in (now["chemicals"] or ()):
-        refuse_unknown("a signal that is no array", signal, now["chemicals"] or (), "chemicals")
+        hint = did_you_mean(signal, now["chemicals"] or ())
+        refuse("signal", signal, "an array, or a name in chemicals", hint)
     following = any(each.get("chemotaxis") for each in (now, *(now["types"] or {}).values()))
     if following and signal is None and last["signal"] is None:
         raise ValueError("chemotaxis needs a signal for the cells to follow")

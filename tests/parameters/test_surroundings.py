@@ -198,7 +198,7 @@ def responding(curve, rate="motility_rate", cue="crowding", **keywords):
         ({"chemicals": {"crowding": {}}}, "each name in chemicals"),
         ({"chemicals": {"a": {}}, "geometry": "hexagonal"}, "to hold chemicals, not 'hexagonal'"),
         ({"chemicals": {"a": {}}, "chemical_dt": 1e-9}, "t_end / chemical_dt must be at most"),
-        ({"signal": "oxygen", "chemotaxis": 1}, "chemicals, which is not given, not 'oxygen'"),
+        ({"signal": "oxygen", "chemotaxis": 1}, "or a name in chemicals, not 'oxygen'"),
         ({"types": {"a": {"mutation": {"a": 0.1}}, "b": {}}}, "mutation must be one of b, not 'a'"),
         (
             {"types": {"a": {"mutation": {"b": 0.6, "c": 0.6}}, "b": {}, "c": {}}},
