@@ -23,6 +23,7 @@ Reader = Callable[[arrays.Array, str], np.ndarray]  # from its kind and the name
 LISTS = (validators.Rates, validators.Phases, validators.ByStage)
 TABLES = (biology.Types, Timeline, Responses, Chemicals)
 _BY_TYPE = (validators.ByType, validators.NumberOrByType, Added)
+_BY_PHASE = (validators.ByStage, Survival)
 _EXAMPLES: dict[type, str] = {
     validators.Phases: "distinct phases like G1:3:11.2,S/G2/M:26:11.8",
     validators.ByStage: (
@@ -105,7 +106,7 @@ def from_data(name: str, kind: Kind | None, value: Any, read: Reader | None = No
     texts = isinstance(value, list) and all(isinstance(each, str) for each in value)
     if texts and isinstance(kind, LISTS):
         return [from_text(name, kind, each, read) for each in value]
-    is_table = kind is None or isinstance(kind, (*TABLES, *_BY_TYPE, Curve))
+    is_table = kind is None or isinstance(kind, (*TABLES, *_BY_TYPE, *_BY_PHASE, Curve))
     if not (isinstance(value, Mapping) and is_table):
         return value
     entries = value.items()

@@ -15,6 +15,12 @@ ONE = np.eye(6, dtype=int)
 MASK = np.arange(12).reshape(4, 3) % 5 > 0
 
 
+@pytest.fixture(params=[pytest.param("compiled", marks=pytest.mark.slow), "agents"])
+def engine(request):
+    """Each of these tests would take a compile of its own."""
+    return request.param
+
+
 def test_a_type_or_a_treatment_scales_the_cycle_and_keeps_its_shape():
     p = msm.Parameters(
         phases=PHASES,
@@ -55,6 +61,7 @@ def test_the_seeded_cells_have_their_shares_in_whole_cells():
         np.testing.assert_allclose(run[f"{group}_profile"].mean("x"), run[f"{group}_density"])
 
 
+@pytest.mark.slow
 def test_two_neutral_types_keep_their_shares_on_average():
     run = msm.simulate(
         **SMALL | {"t_end": 4},

@@ -31,7 +31,7 @@ def distances(p):
 
 
 @pytest.mark.parametrize("geometry", GEOMETRIES)
-@pytest.mark.parametrize("radius", [1, 3, 4.2])
+@pytest.mark.parametrize("radius", [1, 1.5, 3.5, 4.2])
 def test_a_disc_or_a_ball_has_true_centres(geometry, radius):
     p = msm.Parameters(
         geometry=geometry, width=15, height=12, initial_radius=radius, initial_density=1

@@ -128,6 +128,7 @@ def test_toml_needs_no_quotes_around_dotted_names():
     phases.G1 = 3
     stage-rates.2 = 4
     types.a.survival = "G1:0.5"
+    survival.G1 = "0.1"
     """
     read = {n: from_data(n, kind_of(n), value) for n, value in tomllib.loads(config).items()}
     p = msm.Parameters(**TUMOUR | read)
@@ -138,6 +139,7 @@ def test_toml_needs_no_quotes_around_dotted_names():
         "chemicals.oxygen.decay": 2,
         "phases.G1": 3,
         "stage_rates.2": 4,
+        "survival": {"G1": 0.1},
         "types.a.survival": {"G1": 0.5},
     }
 
