@@ -1,7 +1,8 @@
 """The package against the baselines, as ratios in one run: python benchmarks/speed.py [SECTION…]
 
 Everything goes through the public interface, warm. The two sides of a ratio take turns, and each
-keeps its best time. Unless stated, the model is Myopic Remain with K = 10 and r_m = 1, from 1%.
+keeps its best time. Unless stated, the model is Myopic Remain with K = 10 and r_m = 1, from 1%, at
+the default dt. Each ratio is the textbook loop's time for an event on 100 × 100, over ours.
 """
 
 import os
@@ -44,6 +45,44 @@ class Senescent(msm.Cell):
         return daughter
 
 
+class GoOrGrow(msm.Cell):
+    def move(self):
+        if self.stage <= 5:
+            super().move()
+
+
+class Adaptive(msm.CellModel):
+    """Strobl et al.'s therapy, with a cost and a turnover of 0.3."""
+
+    def step(self):
+        if self.cell_count < 2500 and self.treating:
+            self.treat(False)
+        elif self.cell_count > 5000 and not self.treating:
+            self.treat(True)
+        super().step()
+
+    def treat(self, treating):
+        self.treating, kill = treating, 0.027 * 0.75 * treating
+        has_room = [(0.75, 1 + kill / 0.0081), (1, 1)]
+        self.apply({
+            "types.sensitive.proliferation_rate": 0.027 - kill,
+            "types.sensitive.responses.death_rate.crowding": has_room,
+        })  # fmt: skip
+
+    def __init__(self, **keywords):
+        super().__init__(**keywords)
+        self.treat(True)
+
+
+THERAPY = {"variant": "myopic-exponential", "motility_rate": 0, "death_rate": 0.0081}
+THERAPY |= {"boundary_x": "reflecting", "boundary_y": "reflecting", "initial_density": 0.5}
+THERAPY |= {"model_class": Adaptive, "stop_above": 6000, "t_end": 2000, "dt": 1}
+THERAPY["types"] = {
+    "sensitive": {"share": 0.99, "proliferation_rate": 0.027},
+    "resistant": {"proliferation_rate": 0.0189},
+}
+
+
 def race(*contestants, rounds=5):
     """For each contestant, its best time divided by the amount of work that it returns."""
     best = [np.inf] * len(contestants)
@@ -59,84 +98,91 @@ def row(work, measured):
     print(f"| {work} | {measured} |", flush=True)
 
 
-def ours(width=100, height=100, t_end=10, dt=1, workers=1, **more):
-    run = msm.simulate(
-        width=width, height=height, t_end=t_end, dt=dt, workers=workers, rng=1, progress=False,
-        **more,
-    )  # fmt: skip
+def ours(workers=1, **keywords):
+    run = msm.simulate(workers=workers, rng=1, progress=False, **keywords)
     return int(run.events.to_numpy()[:, -1].sum())
 
 
-def textbook(width=100, height=100, motility_rate=1, t_end=10, dt=1, replicates=1, **more):
-    fixed = width, height, float(motility_rate), float(t_end), float(dt)
-    return sum(baselines.textbook(*fixed, seed, **more)[1] for seed in range(replicates))
+def textbook():
+    return sum(baselines.textbook(100, 100, 1.0, 10.0, 1.0, seed)[1] for seed in range(20))
 
 
-def plain(motility_rate=1, t_end=10):
-    return baselines.plain_mesa(100, motility_rate, t_end, 1, 0)[1]
+def table(works, rounds=3):
+    """A row for each piece of work, which is the keywords of a call."""
+    for name, keywords in works.items():
+        own, loop = race(partial(ours, **keywords), textbook, rounds=rounds)
+        row(name, f"{own * 1e9:.1f} ns an event; {loop / own:.2g}× the textbook loop")
 
 
-def against(own, loop):
-    return f"{own * 1e9:.1f} ns an event; {loop / own:.2g}× the textbook loop"
-
-
-def pair(work, rounds, own=(), theirs=(), **both):
-    sides = partial(ours, **both, **dict(own)), partial(textbook, **both, **dict(theirs))
-    row(work, against(*race(*sides, rounds=rounds)))
+MANY, RULE = {"replicates": 20}, {"cell_class": Senescent, "engine": "compiled"}
+COLONY = {"width": 400, "height": 400, "initial_radius": 10, "initial_density": 1}
+COLONY |= {"t_end": 100, "dt": 10}
+SMALL = {"width": 40, "height": 30, "initial_density": 0.05, "t_end": 2, "dt": 1}
 
 
 def paper_models():
-    own, loop, in_mesa, agents = race(
-        partial(ours, replicates=20),
-        partial(textbook, replicates=20),
-        plain,
-        partial(ours, engine="agents"),
+    table({
+        "The default call, 20 replicates": MANY,
+        "The same at dt = 1": MANY | {"dt": 1},
+        "r_m = 1000, to t = 6": {"motility_rate": 1000, "t_end": 6},
+        "1,000 × 1,000, to t = 8, dt = 1": {"width": 1000, "height": 1000, "t_end": 8, "dt": 1},
+        "A colony on 400 × 400 from radius 10, to t = 100, dt = 10": COLONY,
+        "500 runs of 40 × 30 from 5%, to t = 2, dt = 1": SMALL | {"replicates": 500},
+    })  # fmt: skip
+    own, in_mesa, agents, one = race(
+        partial(ours, **MANY, dt=1),
+        lambda: baselines.plain_mesa(100, 1, 10, 1, 0)[1],
+        partial(ours, engine="agents", dt=1),
+        lambda: len([ours(**SMALL) for _ in range(50)]),
+        rounds=3,
     )
-    first = "100 × 100, to t = 10, 20 replicates"
-    row(first, f"{against(own, loop)}; {in_mesa / own:.0f}× plain Mesa")
-    row("The same on the agents engine", f"{in_mesa / agents:.2f}× plain Mesa")
-    pair("The same at r_m = 1000, to t = 6, one replicate", 3, motility_rate=1000, t_end=6)
-    pair("1,000 × 1,000, to t = 8", 2, width=1000, height=1000, t_end=8)
-
-    colony = {"width": 400, "height": 400, "t_end": 150, "dt": 10}
-    disc, loop_disc = {"initial_radius": 10, "initial_density": 1}, {"radius": 10.0}
-    name = "A colony from a disc of radius 10 on 400 × 400, to t = 150, dt = 10"
-    pair(name, 2, disc, loop_disc, **colony)
-    reset = disc | {"variant": "myopic-reset"}, loop_disc | {"resets": True}
-    pair("The same with Myopic Reset", 2, *reset, **colony)
-
-    small = {"width": 40, "height": 30, "t_end": 2}
-    many, loop, one = race(
-        lambda: bool(ours(**small, initial_density=0.05, replicates=500)) * 500,
-        lambda: bool(textbook(**small, density=0.05, replicates=500)) * 500,
-        lambda: len([ours(**small, initial_density=0.05) for _ in range(50)]),
-    )
-    measured = f"{many * 1e3:.2f} ms a run; {loop / many:.2f}× the textbook loop"
-    row("500 runs of 40 × 30 from 5%, to t = 2", measured)
     row("One such run as a call of `simulate`", f"{one * 1e3:.1f} ms")
+    measured = f"{in_mesa / own:.0f}× and {in_mesa / agents:.2f}× plain Mesa"
+    row("The tuned kernel and the agents engine, at dt = 1", measured)
 
 
 def rules():
-    own = {"cell_class": Senescent, "engine": "compiled"}
-    works = {
-        "A compiled rule with a trait (`Senescent`)": own,
-        "Two types under a drug timeline": DRUG,
-        "Go-or-grow in a round dish": GO_OR_GROW,
-        "Phases, a checkpoint, death, swapping, adhesion and bias": ALL_ON,
-    }
-    loop, agents, *times = race(
-        partial(textbook, replicates=20),
-        partial(ours, cell_class=Senescent, engine="agents"),
-        *(partial(ours, replicates=20, **work) for work in works.values()),
+    few = {"width": 30, "height": 30, "initial_density": 0.1, "t_end": 3, "dt": 1}
+    table({
+        "The default call with a compiled rule (`Senescent`)": MANY | RULE,
+        "The same at dt = 1": MANY | RULE | {"dt": 1},
+        "The same with a few hundred cells, 200 replicates": RULE | few | {"replicates": 200},
+        "Two types under a drug timeline, dt = 1": MANY | DRUG | {"dt": 1},
+        "Go-or-grow in a round dish, dt = 1": MANY | GO_OR_GROW | {"dt": 1},
+        "Phases, a checkpoint, death, swapping, adhesion and bias, dt = 1": MANY | ALL_ON | {"dt": 1},
+        "Hexagons, dt = 1": MANY | {"geometry": "hexagonal", "dt": 1},
+        "Adaptive therapy, recorded daily": THERAPY | {"replicates": 5},
+    })  # fmt: skip
+    own, agents = race(
+        partial(ours, **MANY, **RULE, dt=1),
+        partial(ours, cell_class=Senescent, engine="agents", dt=1),
+        rounds=2,
     )
-    for (name, work), each in zip(works.items(), times, strict=True):
-        row(name, against(each, loop) + f"; {agents / each:.0f}× the agents engine" * (work is own))
-
+    row("`Senescent` compiled, at dt = 1", f"{agents / own:.0f}× the agents engine")
     for name, work in {"a paper model": {}, "the two types": DRUG}.items():
         records = {}, {"lineage": True}, {"tracks": True}
-        none, *more = race(*(partial(ours, replicates=20, **work, **each) for each in records))
+        calls = (partial(ours, **MANY, **work, **each, dt=1) for each in records)
+        none, *more = race(*calls, rounds=3)
         measured = "; ".join(f"{each / none:.2f}×" for each in more)
-        row(f"Recording the lineage; the tracks, of {name}", f"{measured} the time")
+        row(f"Recording the lineage; the tracks, of {name}, dt = 1", f"{measured} the time")
+
+
+def colonies():
+    cycle = {name: ALL_ON[name] for name in ("phases", "checkpoint")}
+    types = {"types": {"a": {}, "b": {"proliferation_rate": 0.9}}, "death_rate": 0.001}
+    ball = {"geometry": "cubic", "width": 140, "height": 140, "initial_cells": 1}
+    ball |= {"motility_rate": 0, "stop_above": 10**6, "t_end": 200, "dt": 10}
+    table({
+        "The colony with phases and a checkpoint": COLONY | cycle,
+        "The colony with two types, and a death rate of 0.001": COLONY | types,
+        "The colony with a go-or-grow rule": COLONY | RULE | {"cell_class": GoOrGrow},
+        "One still cell to a million, cubic, dt = 10": ball,
+    }, rounds=2)  # fmt: skip
+    sizes = [{"width": side, "height": side, "dt": 1} for side in (300, 949)]
+    for name, work in {"The tuned kernel": {}, "`Senescent`": RULE}.items():
+        calls = (lambda size=size, work=work: bool(ours(**work, **size)) for size in sizes)
+        small, large = race(*calls, rounds=2)
+        row(f"{name} on ten times the sites of 300 × 300", f"{large / small:.1f}× the time")
 
 
 def compiling():
@@ -174,7 +220,7 @@ def memory():
 
 
 def workers():
-    ensemble = partial(ours, motility_rate=100, replicates=100)
+    ensemble = partial(ours, motility_rate=100, replicates=100, dt=1)
     one, two = race(*(partial(ensemble, workers=n) for n in (1, 2)), rounds=3)
     row("An ensemble on two workers (r_m = 100, 100 replicates)", f"{one / two:.2f}× one")
 
@@ -206,6 +252,15 @@ def correlation():
 if __name__ == "__main__":
     print(f"Python {platform.python_version()}, Mesa {mesa.__version__}, {platform.machine()}\n")
     print("| Work | Measured |\n|---|---|")
-    for section in (paper_models, rules, compiling, memory, workers, continuum, correlation):
+    for section in (
+        paper_models,
+        rules,
+        colonies,
+        compiling,
+        memory,
+        workers,
+        continuum,
+        correlation,
+    ):
         if section.__name__ in (sys.argv[1:] or [section.__name__]):
             section()

@@ -41,7 +41,7 @@ def installed(request, tmp_path):
     shutil.rmtree(environment)
 
 
-def test_the_main_job_a_sweep_a_rule_and_the_page(installed, tmp_path):
+def test_the_main_job_a_sweep_a_rule_a_study_and_the_page(installed, tmp_path):
     command = [*AS_A_USER, installed / "msm-mesa"]
     here = {"cwd": tmp_path, "env": os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}}
 
@@ -52,13 +52,16 @@ def test_the_main_job_a_sweep_a_rule_and_the_page(installed, tmp_path):
     summary = pd.read_csv(tmp_path / "results/summary.csv", index_col="variant")
     assert summary.abm_density["myopic-remain"] == pytest.approx(0.870, abs=0.01)
     assert len(pd.read_csv(tmp_path / "sweep/sweep.csv")) == 18 * 2 * 101
-    assert list((tmp_path / "cache").rglob("kernel.run_paper_rules*.nbi"))
-    assert not list(installed.parent.rglob("kernel.*.nbi"))
+    assert list((tmp_path / "cache").rglob("loop.run_paper_rules*.nbi"))
+    assert not list(installed.parent.rglob("loop.*.nbi"))
 
     shutil.copy(ROOT / "examples/persistence.py", tmp_path)
     call(*AS_A_USER, installed / "python", "persistence.py", **here)
     assert len(list((tmp_path / "cache").rglob("*.rule"))) >= 2  # the bias, and that class
     assert (tmp_path / "persistence.png").exists()
+
+    shutil.copy(ROOT / "examples/studies/passaging.py", tmp_path)
+    call(*AS_A_USER, installed / "python", "passaging.py", **here)
 
     # With nowhere to keep compiled code, it still runs.
     (tmp_path / "locked").mkdir(mode=0o555)

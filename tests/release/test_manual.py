@@ -16,6 +16,8 @@ from tests.support import ROOT
 
 pytestmark = pytest.mark.release
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+STUDIES = sorted((ROOT / "examples/studies").glob("*.py"))
 BLOCK = re.compile(r'^```(python|sh|toml)(?: title="([^"]+)")?\n(.*?)^```$', re.S | re.M)
 
 
@@ -74,7 +76,15 @@ def test_the_site_builds_with_every_public_name_and_keyword(tmp_path):
     assert "<code>plate_map</code>" in reference.partition('id="msm_mesa.lab.fit_growth"')[2]
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+@pytest.mark.parametrize("example", [*EXAMPLES, *STUDIES], ids=lambda path: path.name)
 def test_an_example_ends_in_a_picture(example, tmp_path):
     run([sys.executable, example], tmp_path)
     assert (tmp_path / f"{example.stem}.png").stat().st_size > 10_000
+
+
+def test_each_study_is_short_and_uses_only_public_names():
+    assert len(STUDIES) >= 8
+    for study in STUDIES:
+        text = study.read_text()
+        assert len(text.splitlines()) <= 45, study.name
+        assert not re.search(r"\._[a-z]|from msm_mesa\.", text), study.name
