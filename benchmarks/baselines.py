@@ -69,24 +69,14 @@ def plain_mesa(size, motility_rate, t_end, dt, seed):
 
 
 @njit(cache=True)
-def textbook(
-    width, height, motility_rate, t_end, dt, seed, density=0.01, radius=0.0, resets=False, stages=10
-):
-    """Gillespie's direct method under Numba. Return the final count and the number of events.
-
-    With a `radius`, it starts from a full disc.
-    """
+def textbook(width, height, motility_rate, t_end, dt, seed, density=0.01, stages=10):
+    """Gillespie's direct method under Numba. Return the final count and the number of events."""
     np.random.seed(seed)  # noqa: NPY002, as this is Numba's own generator
     uniform = np.random.random
     lattice = np.zeros((width, height), np.int8)
     xs, ys = np.empty(width * height, np.int32), np.empty(width * height, np.int32)
     cells = 0
-    for x in range(width if radius else 0):
-        for y in range(height):
-            if np.hypot(x - (width - 1) / 2, y - (height - 1) / 2) <= radius:
-                lattice[x, y], xs[cells], ys[cells] = 1, x, y
-                cells += 1
-    while not radius and cells < round(density * width * height):
+    while cells < round(density * width * height):
         x, y = int(uniform() * width), int(uniform() * height)
         if lattice[x, y] == 0:
             lattice[x, y], xs[cells], ys[cells] = 1, x, y
@@ -126,8 +116,6 @@ def textbook(
                 xs[cells], ys[cells] = empty[pick, 0], empty[pick, 1]
                 lattice[x, y] = lattice[xs[cells], ys[cells]] = 1
                 cells += 1
-            elif resets:
-                lattice[x, y] = 1
 
 
 def paper_pde(dx=0.25, stages=10):

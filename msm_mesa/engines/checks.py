@@ -9,6 +9,7 @@ import numpy as np
 
 from ..agents import Cell
 from ..parameters import KEYWORDS, Parameters
+from ..parameters.dotted import rule_settings
 from ..parameters.errors import did_you_mean, refuse, warn
 from .classes import instructions, own_classes, own_functions, own_instructions, settings_of, within
 
@@ -32,7 +33,7 @@ def check_rule(cell_class: type | None, rule: Any, p: Parameters) -> dict[str, A
     """Refuse a name in `rule`, or in the timeline, that would change nothing."""
     if not isinstance(rule, Mapping | None):
         refuse("rule", rule, "a mapping of the cell_class's settings to their values")
-    timed = (n[5:] for each in (p.timeline or {}).values() for n in each if n.startswith("rule."))
+    timed = (name for entry in (p.timeline or {}).values() for name in rule_settings(entry))
     for name in dict.fromkeys([*(rule or ()), *timed]):
         if cell_class is None or cell_class is Cell:
             raise ValueError(f"rule.{name} needs a cell_class that has that setting")

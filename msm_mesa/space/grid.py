@@ -117,9 +117,11 @@ class Grid(AgentSites, SingleGrid):
         offset = self._model.parameters._geometry.offset
         return [[offset(step, row) for step in self.directions] for row in (0, 1)]
 
-    def _around(self, pos: Position) -> list[Position]:
+    def neighbor_sites(self, pos: Position) -> list[Position]:
         x, y = pos
-        return [(x + i, y + j) for i, j in self._shifts[y % 2]]
+        if self._open is None and 0 < x < self.width - 1 and 0 < y < self.height - 1:
+            return [(x + i, y + j) for i, j in self._shifts[y % 2]]  # as most are: this is quicker
+        return super().neighbor_sites(pos)
 
     def _occupant(self, pos: Position) -> Any:
         if self._model._population.stale:

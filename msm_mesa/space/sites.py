@@ -54,31 +54,16 @@ class Sites:
 
     def neighbor_sites(self, pos: Position) -> list[Position]:
         """The site in each of `directions` that is not a wall."""
-        if self._open is None and self._is_interior(pos):
-            return self._around(pos)
-        return [site for step in self.directions if (site := self.neighbor_site(pos, step))]
+        sites = []
+        for step in self.directions:  # a comprehension would be compiled once for each
+            if site := self.neighbor_site(pos, step):
+                sites.append(site)
+        return sites
 
     def out_of_bounds(self, pos: Position) -> bool:
         if self.depth is not None and not 0 <= pos[2] < self.depth:
             return True
         return not (0 <= pos[0] < self.width and 0 <= pos[1] < self.height)
-
-    def _is_interior(self, pos: Position) -> bool:
-        """Whether no step from it crosses an edge of the lattice."""
-        if self.depth is not None and not 0 < pos[2] < self.depth - 1:
-            return False
-        return 0 < pos[0] < self.width - 1 and 0 < pos[1] < self.height - 1
-
-    def _around(self, pos: Position) -> list[Position]:
-        """The neighbours of an interior site."""
-        return [self._stepped(pos, step) for step in self.directions]
-
-    def _stepped(self, pos: Position, step: Position) -> Position:
-        """As `neighbor_site`, where no edge is near."""
-        x, y = pos[0] + step[0], pos[1] + step[1]
-        if self._staggered:
-            x += (pos[1] % 2 + step[1]) // 2
-        return (x, y) if self.depth is None else (x, y, pos[2] + step[2])
 
     def _along_x(self, step: Position) -> float:
         """How far a step goes along x, in sites."""

@@ -52,10 +52,7 @@ class RuleEngine:
         for name, kind, columns in self._columns():
             if name in traits:
                 _write(kind, traits[name], world._traits[:count, columns])
-        if cells.count:
-            world.grid._owner[:] = 0
-        world.grid._owner[table.sites] = np.arange(1, count + 1, dtype=np.int32)
-        cells.pack_all(table.sites)
+        world.grid._take(table.sites)
         cells.stage[:count], cells.identity[:count] = table.stage, table.identity
         if cells.type_number is not None:
             cells.type_number[:count] = table.trait(TYPE, 1)
@@ -144,8 +141,9 @@ class RuleEngine:
         return np.bincount(self.table().x, minlength=self.world.grid.width)
 
     def lattice(self) -> np.ndarray:
-        stages = self.cells.stage[: self.cells.count].view(np.int16)
-        return np.append(np.int16(0), stages)[self.world.grid._owner]
+        stages = np.zeros(self.cells.count + 2, np.int16)  # the first is empty, and the last a wall
+        stages[1:-1] = self.cells.stage[: self.cells.count]
+        return stages[self.world.grid._owner]
 
     def _columns(self) -> Iterator[tuple[str, Type, slice]]:
         start = 0

@@ -33,6 +33,7 @@ from .roster import Roster
 
 SPARE_SLOTS = 1_000  # for cells that are made in an event before others make way
 OFF_GRID, DEAD = -1, -2  # in place of a place
+EMPTY, WALL = -1, -2  # in place of a slot
 
 
 class Cells(StandIn):
@@ -113,6 +114,15 @@ class ArrayGrid(Neighborhoods, StandIn):
         self._flat_owner = self._owner.reshape(-1)
         self._watched = np.zeros(self.num_cells, np.uint8)  # a neighbour may be asleep
 
+    def _take(self, sites: Sequence[np.ndarray]) -> None:
+        """In Python: the cells of the first slots stand on these sites, and there are no others."""
+        if self._cells.count:
+            self._owner[:] = 0
+        if self._open is not None:
+            self._owner[~self._open] = WALL + 1
+        self._owner[tuple(sites)] = np.arange(1, sites[0].size + 1, dtype=np.int32)
+        self._cells.pack_all(sites)
+
     def __getitem__(self, pos: Any) -> Any:
         if self.depth is None and is_number(pos):  # as in grid[x][y]
             return mapped(self._in_column, range(self.height), range(self.width)[pos])
@@ -134,11 +144,31 @@ class ArrayGrid(Neighborhoods, StandIn):
         sites = self.get_neighborhood(pos, moore, include_center, radius)
         return without_none(mapped(self._occupant, sites))
 
+    # Most sites are interior, and there these two need not look for an edge at every step.
+
     def empty_neighbors(self, pos: Position) -> Any:
-        if self._open is not None or not self._is_interior(pos):
-            return self._empty_among(self.neighbor_sites(pos))
-        steps = self.directions  # the same, with one list in place of two
-        return [site for step in steps if self._slot_at(site := self._stepped(pos, step)) < 0]
+        if not self._is_interior(pos):
+            return Neighborhoods.empty_neighbors(self, pos)
+        steps = self.directions
+        return [site for step in steps if self._slot_at(site := self._stepped(pos, step)) == EMPTY]
+
+    def count_neighbors(self, pos: Position) -> int:
+        if not self._is_interior(pos):
+            return Neighborhoods.count_neighbors(self, pos)
+        return sum(self._slot_at(self._stepped(pos, step)) >= 0 for step in self.directions)
+
+    def _is_interior(self, pos: Position) -> bool:
+        """Whether no step from it crosses an edge of the lattice."""
+        if self.depth is not None and not 0 < pos[2] < self.depth - 1:
+            return False
+        return 0 < pos[0] < self.width - 1 and 0 < pos[1] < self.height - 1
+
+    def _stepped(self, pos: Position, step: Position) -> Position:
+        """As `neighbor_site`, from an interior site. It may be outside the mask."""
+        x, y = pos[0] + step[0], pos[1] + step[1]
+        if self._staggered:
+            x += (pos[1] % 2 + step[1]) // 2
+        return (x, y) if self.depth is None else (x, y, pos[2] + step[2])
 
     def _is_jammed(self, pos: Position) -> bool:
         return not self.empty_neighbors(pos)
@@ -146,7 +176,7 @@ class ArrayGrid(Neighborhoods, StandIn):
     def _watch_if_jammed(self, pos: Position) -> bool:
         """If it is, the roster will be told when a site beside it is emptied."""
         sites = self.neighbor_sites(pos)
-        if any(self._slot_at(site) < 0 for site in sites):
+        if any(self._slot_at(site) == EMPTY for site in sites):
             return False
         for site in sites:
             poke(self._watched, self._flat(site), 1)
@@ -157,15 +187,15 @@ class ArrayGrid(Neighborhoods, StandIn):
         return flat if self.depth is None else flat_index(flat, self.depth, whole(site[2]))
 
     def _slot_at(self, site: Position) -> int:
-        """−1 if it is empty."""
+        """Or EMPTY, or WALL."""
         return peek(self._flat_owner, self._flat(site)) - 1
 
     def _occupant(self, pos: Position) -> Any:  # type: ignore[override]
         owner = int(self._owner[self._index(pos)])
-        return cell_in(owner - 1) if owner else None
+        return cell_in(owner - 1) if owner > 0 else None
 
     def _empty_among(self, sites: Any) -> Any:  # type: ignore[override]
-        return [site for site in sites if self._slot_at(site) < 0]
+        return [site for site in sites if self._slot_at(site) == EMPTY]
 
     def _fill(self, site: Position, cell: Any) -> None:  # type: ignore[override]
         flat = self._flat(site)
