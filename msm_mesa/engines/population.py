@@ -18,7 +18,7 @@ from .choice import is_paper_model
 from .classes import as_given, configured
 from .events import Clock, SharedClock, run_events
 from .lineage import BORN, DIED, DISCARDED, FOUNDER, MOTHER, TRAITS, Register
-from .rates import Rates
+from .rates import Rates, rates_of
 from .table import TYPE, CellTable, Trait
 
 _set_class = object.__dict__["__class__"].__set__  # whatever a stale cell's own methods would do
@@ -115,7 +115,7 @@ class Population(Register):
 
     @cached_property
     def rates(self) -> Rates:
-        return Rates(self.model.parameters)
+        return rates_of(self.model.parameters)
 
     @property
     def signal(self) -> np.ndarray | None:

@@ -6,11 +6,13 @@ with the share of that which it is now. This thinning is exact, however the cue 
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..parameters import Parameters
+from ..parameters.biology import CellType
 from ..parameters.geometry import Geometry, Position
 from ..parameters.responses import Hill, Response
 from .compiler.references import StandIn
@@ -24,29 +26,34 @@ _NONE = -1
 class Rates(StandIn):
     """What is not in use is None, and not False, so that the compiler leaves its code out."""
 
-    def __init__(self, p: Parameters) -> None:
-        shape = (len(p._types) + 1, p.stages + 1, len(EVENTS))  # types and stages count from 1
+    def __init__(self, types: tuple[CellType, ...], nearby: tuple[Position, ...] | None) -> None:
+        shape = (
+            len(types) + 1,
+            len(types[0].leaving) + 1,
+            len(EVENTS),
+        )  # types and stages count from 1
         self.highest = np.zeros(shape)
         self.switching = np.zeros((shape[0], shape[0] - 1))
         self.responds = np.zeros(shape, bool)
-        for number, own in enumerate(p._types, 1):
+        for number, own in enumerate(types, 1):
             table = self.highest[number, 1:]
             table[:, MOVE], table[:, DIE], table[:, PROGRESS] = own.motility, own.death, own.leaving
             self.switching[number] = own.switching
 
-        chances = [(0.0, *own.mutation) for own in p._types]
+        chances = [(0.0, *own.mutation) for own in types]
         self.mutation = np.array([chances[0], *chances]) if any(map(any, chances)) else None
-        self.respond = any(own.responses for own in p._types) or None
+        self.respond = any(own.responses for own in types) or None
         if self.respond:
-            self._take_responses(p)
+            self._nearby = nearby  # the steps to the sites that crowd a cell
+            self._take_responses(types)
         self.highest[:, 1:, SWITCH] = self.switching.sum(axis=1, keepdims=True)
         self.thresholds = self.highest.cumsum(axis=-1)
 
-    def _take_responses(self, p: Parameters) -> None:
+    def _take_responses(self, types: tuple[CellType, ...]) -> None:
         """Give each response a number, and chain those of each type, stage and event."""
-        owned = [(n, each) for n, own in enumerate(p._types, 1) for each in own.responses]
+        owned = [(n, each) for n, own in enumerate(types, 1) for each in own.responses]
         self._first = np.full(self.highest.shape, _NONE)
-        self._next = np.full((len(owned), p.stages + 1), _NONE)
+        self._next = np.full((len(owned), self.highest.shape[1]), _NONE)
         for i, (number, response) in enumerate(owned):
             event, stages = EVENTS.index(response.rate), list(response.stages)
             self._next[i, stages] = self._first[number, stages, event]
@@ -63,8 +70,6 @@ class Rates(StandIn):
         self._crowding_type = np.array([each.crowding_type for each in responses])
         self._is_hill = np.array([isinstance(each.curve, Hill) for each in responses])
         self._curves = _curve_table(responses)
-        crowded = any(each.chemical is None for each in responses)
-        self._nearby = _steps_within(p._geometry, p.crowding_radius) if crowded else None
 
     def lets(self, cell: Any, event: int) -> bool:
         """Whether a tick of that kind is an event."""
@@ -115,6 +120,18 @@ class Rates(StandIn):
         return cells / sites if sites else 0.0
 
 
+def rates_of(p: Parameters) -> Rates:
+    """Runs share these, and so do the periods of a protocol that goes to and fro."""
+    nearby = None
+    if any(each.chemical is None for own in p._types for each in own.responses):
+        geometry = p._geometry
+        nearby = _steps_within(geometry.name, geometry.shape, geometry.periodic, p.crowding_radius)
+    return _rates(p._types, nearby)
+
+
+_rates = lru_cache(maxsize=32)(Rates)
+
+
 def _hill(x: float, half: float, power: float) -> float:
     """`Hill` at one value, in a form that cannot overflow."""
     if x <= 0:
@@ -135,8 +152,12 @@ def _curve_table(responses: list[Response]) -> np.ndarray:
     return np.array([np.pad(c, ((0, 0), (0, most - c.shape[1])), "edge") for c in curves])
 
 
-def _steps_within(geometry: Geometry, radius: int) -> tuple[Position, ...]:
+@lru_cache(maxsize=8)
+def _steps_within(
+    name: str, shape: tuple[int, ...], periodic: tuple[bool, ...], radius: int
+) -> tuple[Position, ...]:
     """One step to each other site within that many. On a small torus, several would reach it."""
+    geometry = Geometry(name, shape, periodic)
     axes = list(zip(geometry.shape, geometry.wraps, strict=True))
     steps: dict[Position, Position] = {}
     for shell in geometry.shells(min(radius, sum(geometry.shape))):

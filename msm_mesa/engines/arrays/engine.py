@@ -14,7 +14,7 @@ from ..compiler.references import classes_of
 from ..compiler.store import store
 from ..compiler.types import CLASH, UNSET, Maybe, Num, Type, is_plain
 from ..table import TYPE, CellTable, Trait
-from .groups import Groups
+from .groups import groups_of
 from .idle import events_left_alone, idle_events
 from .programs import bind
 from .standins import ArrayCell, TypedCell, World
@@ -176,13 +176,11 @@ class RuleEngine:
         if not is_same_class:
             self._members = members
             self._classes = classes_of(cell_class, TypedCell if population.typed else ArrayCell)
-        if not is_same_class or standing_in.rates is not population.rates:
+        if not is_same_class or world.parameters is not model.parameters:
             world.parameters, standing_in.signal = model.parameters, population.signal
             standing_in.rates = rates = population.rates
             allowed = frozenset() if self.in_trial else events_left_alone(cell_class, type(model))
-            self.roster.groups = Groups(rates, idle_events(model.parameters, rates, allowed))
-            self.roster.counts = np.zeros(self.roster.groups.kinds, np.int64)
-            self._is_tallied = False
+            self.roster.groups = groups_of(rates, idle_events(model.parameters, allowed))
             if self.binding:  # or else there are no cells yet
                 self._sort_again()
 

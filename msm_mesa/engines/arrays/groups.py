@@ -4,6 +4,9 @@ A cell that is awake is grouped by its total rate. A jammed cell may sleep: the 
 change nothing for it are then left out of its rate, and only their number is drawn.
 """
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from ..compiler.references import StandIn
@@ -16,21 +19,29 @@ _BANDS = 4  # of rate, each at most half the last
 _MOST_ASLEEP = 8  # groups
 
 
+class Idle(NamedTuple):
+    """What would change nothing for a jammed cell."""
+
+    moves_of_types: tuple[int, ...]
+    progress_in_stages: tuple[int, ...]
+
+
 class Groups(StandIn):
     """A kind is a type and a stage. The tables list each kind awake, and then each kind asleep.
 
     The groups that sleep come first. Within one, every cell skips events at the same rates.
-
-    Args:
-        idle: [type, stage, event]: whether that event would change nothing for a jammed cell.
     """
 
-    def __init__(self, rates: Rates, idle: np.ndarray) -> None:
+    def __init__(self, rates: Rates, idle: Idle) -> None:
+        skips = np.zeros(rates.highest.shape, bool)
+        skips[list(idle.moves_of_types), :, MOVE] = True
+        skips[:, list(idle.progress_in_stages), PROGRESS] = True
+        skips &= ~rates.responds  # as the number of those would depend on the cue
         highest = rates.highest.reshape(-1, 4)
-        skipped = highest * idle.reshape(-1, 4)
+        skipped = highest * skips.reshape(-1, 4)
         kept = highest - skipped
         total, left = highest.sum(axis=1), kept.sum(axis=1)
-        self.kinds, self.kinds_of_a_type = total.size, idle.shape[1]
+        self.kinds, self.kinds_of_a_type = total.size, skips.shape[1]
         stage = np.arange(self.kinds) % self.kinds_of_a_type
         attempts = skipped[:, PROGRESS] * (stage == stage.max())  # to divide, which would fail
         others = skipped.sum(axis=1) - attempts
@@ -64,6 +75,9 @@ class Groups(StandIn):
         often = np.where(highest[:, MOVE] > total / 2, 1 / 8, 1)
         table[: self.kinds, DROWSY] = can_sleep * total * often
         self.table = table.reshape(-1)
+
+
+groups_of = lru_cache(maxsize=32)(Groups)
 
 
 def _bands(rates: np.ndarray) -> list[int]:

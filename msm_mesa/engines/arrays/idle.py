@@ -4,16 +4,15 @@ import ast
 import builtins
 import math
 from functools import lru_cache
-from types import FunctionType
-from typing import Any
+from types import CodeType, FunctionType
 
 import numpy as np
 
-from ...agents import Cell
 from ...parameters import Parameters
 from ..classes import own_classes
 from ..compiler.sources import definition
-from ..rates import MOVE, PROGRESS, Rates
+from ..rates import MOVE, PROGRESS
+from .groups import Idle
 
 # An override of these may decide whether its event happens, and leave the doing of it to super().
 _DECIDERS = {MOVE: ("move", "is_held"), PROGRESS: ("progress", "divide")}
@@ -25,21 +24,24 @@ _PURE = [getattr(builtins, n) for n in ("abs", "all", "any", "bool", "float", "i
 _PURE += [min, max, range, round, sum, zip, enumerate]
 
 
-def idle_events(p: Parameters, rates: Rates, allowed: frozenset[int]) -> np.ndarray:
-    """[type, stage, event], among the `allowed` events."""
-    idle = np.zeros(rates.highest.shape, bool)
+def idle_events(p: Parameters, allowed: frozenset[int]) -> Idle:
+    """Among the `allowed` events."""
+    types, stages = [], []
     if MOVE in allowed and not p._remembers_direction:
-        idle[1:, :, MOVE] = [[not own.movement.swap_probability] for own in p._types]
+        types = [n for n, own in enumerate(p._types, 1) if not own.movement.swap_probability]
     if PROGRESS in allowed and not p.push:
-        idle[:, p.stages, PROGRESS] = p.stages == 1 or not p.resets
         if p.checkpoint:
-            idle[:, p.checkpoint, PROGRESS] = True
-    return idle & ~rates.responds  # a count of those would depend on the cue
+            stages.append(p.checkpoint)
+        if p.stages == 1 or not p.resets:
+            stages.append(p.stages)
+    return Idle(tuple(types), tuple(stages))
 
 
 def events_left_alone(cell_class: type, model_class: type) -> frozenset[int]:
     """The events that do no more, in this class, than they do in `Cell`."""
     theirs = own_classes(cell_class)
+    if not theirs:
+        return frozenset((MOVE, PROGRESS))
     members = [(name, member) for each in theirs for name, member in vars(each).items()]
     # A property is code too, but it is not called in a way that can be seen here.
     owners = [*theirs, *(c for c in model_class.__mro__ if not _is_ours(c))]
@@ -48,9 +50,13 @@ def events_left_alone(cell_class: type, model_class: type) -> frozenset[int]:
     for event in (MOVE, PROGRESS):
         finds = any(name in _FINDERS[event] for name, _ in members)
         deciders = [(name, member) for name, member in members if name in _DECIDERS[event]]
-        if not finds and all(_only_decides(*each, hidden) for each in deciders):
+        if not finds and all(
+            isinstance(method, FunctionType)
+            and _only_decides(name, method, method.__code__, hidden)
+            for name, method in deciders
+        ):
             events.add(event)
-    return frozenset(events if cell_class is not Cell else (MOVE, PROGRESS))
+    return frozenset(events)
 
 
 def _is_ours(owner: type) -> bool:
@@ -58,17 +64,12 @@ def _is_ours(owner: type) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _tree(function: FunctionType, code: Any) -> Any:
-    found = definition(function)
-    return found and found[0]
-
-
-def _only_decides(name: str, method: Any, hidden: frozenset[str]) -> bool:
+def _only_decides(name: str, method: FunctionType, code: CodeType, hidden: frozenset[str]) -> bool:
     """Whether it writes and raises nothing, but by a call of the method that it overrides."""
-    tree = _tree(method, method.__code__) if isinstance(method, FunctionType) else None
-    if not tree:
+    found = definition(method)
+    if not found:
         return False
-    for node in ast.walk(tree):
+    for node in ast.walk(found[0]):
         if isinstance(node, ast.Raise | ast.Assert):
             return False
         if isinstance(node, ast.Attribute | ast.Subscript) and not isinstance(node.ctx, ast.Load):

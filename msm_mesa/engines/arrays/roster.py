@@ -25,7 +25,8 @@ class Roster(StandIn):
     cells that this event has made, and then, while they are being cleared away, the dead.
     """
 
-    _changing = ("groups", "bounds", "end", "fewest", "most", "trace_words", "trace_numbers")
+    _changing: tuple[str, ...] = ("groups", "bounds", "end", "fewest", "most")
+    _changing += ("trace_words", "trace_numbers")
 
     def __init__(self, world: Any) -> None:
         self._world, self._cells, self._grid = world, world.grid._cells, world.grid
@@ -47,7 +48,9 @@ class Roster(StandIn):
         self._idle_attempts = self._idle_others = 0.0
         self.counted_until = self.skipped_attempts = self.skipped_others = 0.0
 
-        self.counts = np.zeros(0, np.int64)  # of each kind of cell, when a run has finished
+        # The cells of each kind and in each column, when a run has finished
+        p = world.parameters
+        self.counts = np.zeros((len(p._types) + 1) * (p.stages + 1), np.int64)
         self.columns = np.zeros(world.grid.width, np.int64)
 
         # For a trial, until there is no room for more ticks: the generator's count after each, its

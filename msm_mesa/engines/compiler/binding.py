@@ -11,7 +11,7 @@ import numpy as np
 from .emitter import SCRATCH_WORDS
 from .encoding import decode, encode, type_of
 from .program import Lookup, Program
-from .references import MISSING, StandIn, signature
+from .references import MISSING, StandIn, in_instance, signature
 from .types import CLASH, FLOAT, INT, Array, Long, Tup, Type, join
 
 _threads = threading.local()
@@ -25,23 +25,46 @@ class Binding:
         self.program = program
         self.values: list[Any] = [_UNREAD] * program.places
         self.words = np.zeros(program.words, np.int64)
+        self._floats = self.words.view(float)
         self._address = self.words.ctypes.data
         self._kept: dict[int, list[Any]] = {}  # what the words point to
         self._variables = [each for each in program.lookups if each.variable]
-        self._unsteady = [each for each in program.lookups if each.variable or not each.steady]
         self._parents = {*range(3), *(each.parent for each in program.lookups)}
+        # What may have changed between two steps. A stand-in's attributes change only by being
+        # set, so a glance at each is enough.
+        self._users: list[Lookup] = []
+        self._stand_ins: list[tuple[dict[str, Any], str, int, Lookup]] = []
 
     def refresh(self, roots: Sequence[Any]) -> bool:
         """Look the settings up again. Return whether the program still fits them."""
         values = self.values
         changed = {i for i, root in enumerate(roots) if values[i] is not root}
         values[: len(roots)] = roots
-        fits = bool(changed) or self._read(self._unsteady, changed, roots)
-        if changed & self._parents:  # so the steady ones may have changed too
+        fits = True
+        if not changed:
+            ours = [
+                lookup
+                for attributes, name, place, lookup in self._stand_ins
+                if attributes.get(name, MISSING) is not values[place]
+            ]
+            fits = self._read(ours + self._users, changed, roots)
+        if not changed.isdisjoint(self._parents):  # so the steady ones may have changed too
             fits = self._read(self.program.lookups, changed, roots)
+            if fits:
+                self._list_what_may_change()
         if not fits:
             self.values = [_UNREAD] * len(values)
         return fits
+
+    def _list_what_may_change(self) -> None:
+        self._users, self._stand_ins = [], []
+        for lookup in self.program.lookups:
+            if lookup.variable or not lookup.steady:
+                owner = self.values[lookup.parent]
+                if isinstance(owner, StandIn) and lookup.step is in_instance:
+                    self._stand_ins.append((vars(owner), lookup.arguments[0], lookup.place, lookup))
+                else:
+                    self._users.append(lookup)
 
     def is_no_wider_than(self, traits: Mapping[str, Type]) -> bool:
         """Whether the program was made for no more than these traits and its present variables.
@@ -59,6 +82,11 @@ class Binding:
                 continue
             value = step(values[parent], *arguments)
             if value is values[place] and type(kind) not in _MUTABLE:
+                continue
+            if _is_the_same_sort_of_number(value, values[place], variable or kind):
+                values[place] = value
+                if offset is not None:
+                    (self._floats if type(value) is float else self.words)[offset] = value
                 continue
             if value is not accepted[place]:
                 found = join(variable, type_of(value)) if variable else signature(value, roots)
@@ -91,9 +119,10 @@ class Binding:
     def run(self) -> None:
         if not hasattr(_threads, "scratch"):
             _threads.scratch = np.empty(SCRATCH_WORDS, np.int64)
-        scratch, before = _threads.scratch, self.words.tolist()
+            _threads.address = _threads.scratch.ctypes.data
+        scratch, before = _threads.scratch, self.words.copy()
         try:
-            status = self.machine.run(self._address, scratch.ctypes.data)
+            status = self.machine.run(self._address, _threads.address)
         finally:
             self._hand_back(before)
         if status:
@@ -105,20 +134,25 @@ class Binding:
                 error.add_note(f"in the compiled rule, at {where}")
                 raise
 
-    def _hand_back(self, before: list[int]) -> None:
+    def _hand_back(self, before: np.ndarray) -> None:
         """Set the attributes that the program has assigned."""
-        after = self.words.tolist()
-        for place, parent, _, (name,), _, _, offset, kind in self._variables:
-            assert offset is not None and kind is not None
-            span = slice(offset, offset + len(kind.leaves))
-            if after[span] == before[span]:
-                continue
-            if kind in (INT, FLOAT):
-                value = after[offset] if kind == INT else self.words.view(float).item(offset)
+        for word in (self.words != before).nonzero()[0].tolist():
+            place, parent, name, number, kind, span = self.program.variable_at[word]
+            if number is int:
+                value = self.words.item(word)
+            elif number is float:
+                value = self._floats.item(word)
             else:
                 value = decode(kind, self.words[np.newaxis, span]).item()
             self.values[place] = value
             setattr(self.values[parent], name, value)
+
+
+def _is_the_same_sort_of_number(new: Any, old: Any, kind: Any) -> bool:
+    """The commonest change, which needs no look at its signature."""
+    if type(new) is float:
+        return type(old) is float and kind == FLOAT
+    return type(new) is int and type(old) is int and kind == INT and abs(new) < 2**63
 
 
 def _arrays_in(value: Any, depth: int = 0) -> Iterator[np.ndarray]:

@@ -15,7 +15,7 @@ from .emitter import WORD, CompilerFault, DeadEnd, Refusal, Value
 from .encoding import number_of
 from .references import Setting, Settings
 from .translator import Translator
-from .types import UNSET, Static, Type, join
+from .types import FLOAT, INT, UNSET, Static, Type, join
 
 OPTIMISATION = 2  # LLVM's level
 _MOST_PASSES = 40
@@ -90,6 +90,19 @@ class Program:
     def accepted(self) -> list[Any]:
         """By place, an object that has been found to fit."""
         return [self] * self.places
+
+    @cached_property
+    def variable_at(self) -> dict[int, tuple[Any, ...]]:
+        """By word: its variable's place, parent and name; `int` or `float` if it is just that; and
+        its type and all its words."""
+        found = {}
+        for each in self.lookups:
+            if each.variable and each.offset is not None:
+                span = slice(each.offset, each.offset + len(each.variable.leaves))
+                number = {INT: int, FLOAT: float}.get(each.variable)  # type: ignore[call-overload]
+                about = each.place, each.parent, each.arguments[0], number, each.variable, span
+                found |= dict.fromkeys(range(span.start, span.stop), about)
+        return found
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "accepted"}
