@@ -70,7 +70,8 @@ def continued_keywords(
     if p._in_use & {"stage_death", "responses"}:
         kept["death_rate"] = given["death_rate"]
     if types is not None:
-        kept["types"] = SettledTypes.beside(_types_now(p), general_rates(given))
+        unchanged = {n: value for n, value in general_rates(given).items() if n not in changes}
+        kept["types"] = SettledTypes.beside(_types_now(p), unchanged)
         kept["initial_types"] = _renumbered(types, given["types"], changes.get("types", p.types))
     _give_way(kept, p, changes)
     if concentrations:

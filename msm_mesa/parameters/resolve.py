@@ -45,9 +45,9 @@ _UnusedFloat, _UnusedInt, _UnusedText = float, int, str  # released pickles name
 
 
 class SettledTypes(Frozen):
-    """`types`, with the general values that they were checked beside.
+    """`types`, with general values that need no warning if the types overrule them.
 
-    The user has been told of any that they overrule, so passing both on is quiet.
+    The user has been told already, so passing both on is quiet.
     """
 
     general: Values
@@ -295,10 +295,11 @@ class Settlement:
 
         general = general_rates(v)
         chosen = [n for n in general if self.chosen(keyword_of(n)) and n not in self.sources]
-        for name in timeline.overruled(sorted(chosen), v):
+        unused = {name: general[name] for name in timeline.overruled(sorted(chosen), v)}
+        for name in unused:
             if name not in told or told[name] != general[name]:
                 self.notes.append(f"{name} {OVERRULED.format(name)}")
-        v["types"] = SettledTypes.beside(v["types"], general)
+        v["types"] = SettledTypes.beside(v["types"], unused)
 
     def timeline(self) -> None:
         t_end = self.values["t_end"]

@@ -77,6 +77,15 @@ def test_past_doses_are_not_given_again():
     assert continued(p).timeline == {0: {"death_rate": 2}, 2: {"passage": 0.5}}
 
 
+def test_a_change_that_every_type_overrules_gets_a_warning():
+    p = in_force(types={"a": {"death_rate": 1, "stage_death": [2] * 10}})
+    continued(p)
+    with pytest.warns(UserWarning, match="death_rate has no effect"):
+        continued(p, {"death_rate": 0})
+    with pytest.warns(UserWarning, match="death_rate has no effect"):
+        msm.Parameters(types=p.types, death_rate=0)
+
+
 def test_responses_mutation_and_settings_go_on():
     entry = {
         "responses.motility_rate.crowding.half": 3,
