@@ -22,6 +22,8 @@ nav:
       - page.md
       - plots.md
       - analysis.md
+      - protocols.md
+      - chemicals.md
       - sweeps.md
       - changing-the-rules.md
       - fitting.md

@@ -20,6 +20,7 @@ from .experiments.verification import verify as verify
 from .model import CellModel as CellModel
 from .parameters import Parameters as Parameters
 from .parameters.variants import VARIANTS as VARIANTS
+from .results.changes import changes_of as changes_of
 from .results.dataset import parameters_of as parameters_of
 from .results.histories import lineage_of as lineage_of
 from .results.histories import tracks_of as tracks_of

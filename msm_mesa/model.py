@@ -1,9 +1,8 @@
 """The Mesa model."""
 
-import math
 from collections.abc import Iterable, Mapping
-from operator import attrgetter
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -18,24 +17,28 @@ from .parameters.attributes import NOT_PASSED, RESERVED, KeywordAttribute, Reser
 from .parameters.biology import RATE_KINDS
 from .parameters.continuation import continued_keywords
 from .parameters.dotted import rule_apart
-from .parameters.errors import refuse, warn
+from .parameters.errors import warn
 from .parameters.load import expected_events
 from .parameters.options import check_counts, check_flag, check_records
 from .parameters.seeds import as_seed
 from .parameters.signatures import takes_parameters
 from .parameters.start import check_start, first_lattices
+from .protocols.agenda import Agenda
+from .protocols.agenda import Snapshot as Snapshot  # where pickles look for it
+from .protocols.changes import apply_now, give_first_dose
 from .results import cells
-from .results.collector import Collector, Fresh, warn_of_passed
+from .results.collector import Collector, optional_columns, warn_of_passed
 from .space.grid import CubicGrid, Grid, make_grid
 from .space.versions import LazyModel, in_batch_run, scenario_values
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .chemicals.medium import Medium
 
-class Snapshot(NamedTuple):
-    time: float
-    lattice: np.ndarray
+
+# Public names that are younger than some users' classes, which may have their own use for one.
+_LATER_NAMES = {"apply", "stop", "cell_count", "type_counts", *KEYWORDS} - set(RESERVED)
 
 
 class _Overridable:
@@ -70,6 +73,9 @@ class CellModel(LazyModel):
         scenario: One of Mesa 3.5's, whose seed and keywords are used.
         **kwargs: Any keyword of `Parameters`.
 
+    Attributes:
+        concentrations: With `chemicals`, an array of sites for each, by name.
+
     Example:
         >>> model = msm.CellModel(variant="reset", initial_density=0.2, rng=1)
         >>> model.run_model()
@@ -78,12 +84,18 @@ class CellModel(LazyModel):
 
     cell_class: type[Cell] = Cell
     _rule: Mapping[str, Any] = {}
-    _period = 0  # of the timeline
+    _medium: "Medium | None" = None
+    _concentrations: np.ndarray | None = None  # the medium's fields, for the engines
+    _applied: list[tuple[float, str, str]] | None = None  # time, name, and value as JSON
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         for name in vars(cls).keys() & RESERVED:
             raise TypeError(NOT_PASSED.format(name))
+        for mixin in reversed(cls.__mro__[cls.__mro__.index(CellModel) + 1 :]):
+            for name in vars(mixin).keys() & _LATER_NAMES:
+                if getattr(cls, name) is getattr(CellModel, name):
+                    setattr(cls, name, vars(mixin)[name])
 
     def __init__(
         self,
@@ -134,58 +146,64 @@ class CellModel(LazyModel):
         self.snapshots: dict[int, Snapshot] = {}
         self._record, self._sim_time = 0, 0.0
         self._grid: Grid | CubicGrid | None = None
-        own_class = classes.configured(self.cell_class, self._settings_now())
+        if p.chemicals:
+            self._start_chemicals()
+        settings = {**self._rule, **self._parameters._rule_settings}
+        own_class = classes.configured(self.cell_class, settings)
         self._population = Population(self, own_class, self.engine == "compiled", lineage, tracks)
         super().__init__(self.seed, scenario)
         self._track(own_class)
         self._population.start(*first_lattices(p, self.rng))
         for pos, attributes in (carried or {}).items():
             vars(self.grid[pos]).update(attributes)
-        self._take_snapshots(0.0)
-        if self.snapshots and not checked:
-            warn_of_passed(list(self.snapshots))
         if engine == "auto" and cell_class:
             advise(cell_class, expected_events(p), self._population.try_compiling)
+        give_first_dose(self)
 
-        ours = {"lattice": Fresh(attrgetter("lattice"))} if lattices else {}
-        ours |= {"type_lattice": Fresh(cells.type_lattice)} if lattices and p.types else {}
-        ours |= {cells.TRACKS: Fresh(cells.positions)} if tracks else {}
         self.datacollector = Collector(
             p,
-            ours | dict(model_reporters or {}),
+            optional_columns(p, lattices, tracks) | dict(model_reporters or {}),
             agent_reporters or {},
             agenttype_reporters or {},
             tables,
         )
         self.datacollector.collect(self)
-        if self._finished and not in_batch_run():  # which needs a step in order to give a row
-            self.running = False
+        self._agenda.do_what_is_due(self)
+        if self.snapshots and not checked:
+            warn_of_passed(list(self.snapshots))
+        if self._finished:
+            self.running = in_batch_run()  # which needs a step in order to give a row
 
     def step(self) -> None:
-        """Run every event up to the next record, and record. At `t_end`, stop running."""
+        """Run every event up to the next record, or until the run stops, and record."""
         if self._finished:  # a subclass's step may call this several times
             return
-        times, periods = self._parameters.times, self._parameters._periods
-        time, end = times[self._record], times[self._record + 1]
         if not (self._has_own_code or vars(self).keys().isdisjoint(RATE_KINDS)):
             warn(NOT_PASSED.format(min(vars(self).keys() & RATE_KINDS)))
-        while time < end:
-            self._take_snapshots(time)
-            change = periods[self._period + 1][0] if self._period + 1 < len(periods) else math.inf
-            limit = self._counts_ahead[0] if self._counts_ahead else math.inf
-            time = self._population.advance(time, min(end, change), 0, limit)
-            if time == change:
-                self._enter_period(self._period + 1)
-        self._take_snapshots(end)
-        self._record, self._sim_time = self._record + 1, end
-        self.datacollector.collect(self)
+        self._agenda.run_to_next_record(self)
+        if self._finished:
+            self.running = False
+
+    def apply(self, changes: Mapping[str, Any]) -> None:
+        """Do now, between steps, whatever an entry of a `timeline` can.
+
+        Example:
+            >>> model.apply({"death_rate": 0.1, "survival": 0.5})
+        """
+        apply_now(self, changes)
+
+    def stop(self) -> None:
+        """End the run now: between steps, or after the event in which a rule calls this."""
+        self._population.stopping = True
+        self.running = False
 
     def continue_with(self, *, keep_attributes: bool | None = None, **changes: Any) -> Self:
         """A new model that starts, at time 0, from this one's lattice. This one is left as it is.
 
         It has the same parameters, engine and `cell_class`, apart from `changes`, which may be any
         argument of `CellModel`. Without `rng`, its seed follows from this one's seed and record.
-        With `keep_attributes=True`, each cell keeps its traits and whatever else it has been given.
+        Chemicals go on from their present fields, and cells keep their `heritable` traits. With
+        `keep_attributes=True`, each cell also keeps whatever else it has been given.
         """
         if type(self).__init__ is not CellModel.__init__:
             raise ValueError(
@@ -193,7 +211,11 @@ class CellModel(LazyModel):
                 "from initial=model.lattice and model.parameters.keywords()"
             )
         types = cells.type_lattice(self) if self._parameters.types else None
-        kept = continued_keywords(self._parameters, self.sim_time, self.lattice, types, changes)
+        fields = self._medium.by_name if self._medium else None
+        keywords = continued_keywords(
+            self._parameters, self.sim_time, self.lattice, types, changes, fields
+        )
+        kept: dict[str, Any] = {}
         if "cell_class" not in changes:
             on_grid = self.grid._cells if self.engine == "agents" else ()
             if {type(cell) for cell in on_grid} - {self._population.cell_class}:
@@ -202,16 +224,16 @@ class CellModel(LazyModel):
             kept |= {"engine": self.engine, "cell_class": own, "rule": self._rule}
         if "seed" not in changes:
             kept["rng"] = as_seed(np.random.SeedSequence([self._latest_seed, self._record, 1]))
-        carried, dropped = cells.own_attributes(self, bool(keep_attributes))
+        carried, dropped = cells.own_attributes(self, keep_attributes)
         if dropped and keep_attributes is None:
             warn(
                 f"the cells start again without their {', '.join(dropped)}: give "
                 "keep_attributes=True to carry them over, or False if that is meant"
             )
-        return type(self)(**kept | changes, _carried=carried)
+        return type(self)(**kept | keywords, _carried=carried)
 
     def cell_table(self) -> "pd.DataFrame":
-        """A row for each cell, by `unique_id`: `x`, `y`, `stage`, `cell_type` and its traits.
+        """A row for each cell, by `unique_id`: its site, `stage`, `cell_type` and traits.
 
         It makes no agents, so it is the quick way for a reporter to read the cells.
         """
@@ -231,7 +253,7 @@ class CellModel(LazyModel):
 
     @property
     def parameters(self) -> Parameters:
-        """Under a timeline, its attributes are those in force, and `keywords()` those given."""
+        """Its attributes are those in force after any changes, and `keywords()` those given."""
         return self._parameters
 
     @property
@@ -248,12 +270,12 @@ class CellModel(LazyModel):
 
     @property
     def lattice(self) -> np.ndarray:
-        """A new array [x, y]: 0 for an empty site, and 1..K for a cell's stage."""
+        """A new array [x, y(, z)]: 0 for an empty site, and 1..K for a cell's stage."""
         return self._population.lattice()
 
     @_Overridable
     def type_lattice(self) -> np.ndarray:
-        """A new array [x, y]: 0 for an empty site, and 1..T for a cell's type."""
+        """A new array [x, y(, z)]: 0 for an empty site, and 1..T for a cell's type."""
         return cells.type_lattice(self)
 
     @property
@@ -266,6 +288,17 @@ class CellModel(LazyModel):
         """The number of cells in each stage, from stage 1."""
         return self._population.counts().sum(axis=0)
 
+    @_Overridable
+    def cell_count(self) -> int:
+        """The number of cells. It makes no agents."""
+        return self._population.count()
+
+    @_Overridable
+    def type_counts(self) -> dict[str, int]:
+        """The number of cells of each of `types`, by name. It makes no agents."""
+        counts = self._population.counts().sum(axis=1).tolist()
+        return dict(zip(self._parameters.types or (), counts, strict=False))
+
     @property
     def density(self) -> float:
         """The occupied share of the sites."""
@@ -275,53 +308,55 @@ class CellModel(LazyModel):
         if "datacollector" not in vars(self):
             return super().__repr__()
         p, name = self._parameters, self.cell_class.__name__
+        lattice = " × ".join(map(str, p._geometry.shape))
+        if p.geometry != "square":
+            lattice += f" {p.geometry}"
+        state = "at" if self._stop_time is None else "stopped at"
         return (
-            f"<{type(self).__name__} at t = {self.sim_time:g} of {p.t_end:g}: "
+            f"<{type(self).__name__} {state} t = {self.sim_time:g} of {p.t_end:g}: "
             f"{self._population.count():,} cells ({self.density:.1%}) of {name} on "
-            f"{p.width} × {p.height}, {p.variant}, {self.engine} engine, seed {self.seed}>"
+            f"{lattice}, {p.variant}, {self.engine} engine, seed {self.seed}>"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state.pop("_agenda", None)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_population" not in state:
             _released.upgrade(self, Population)
 
+    @cached_property
+    def _agenda(self) -> Agenda:
+        return Agenda(self)
+
     @property
     def _finished(self) -> bool:
-        return self._record + 1 == len(self._parameters.times)
+        """For good. A model whose `running` has only been cleared may yet be stepped again."""
+        return self._population.stopping or self._record + 1 == len(self._parameters.times)
+
+    @_Overridable
+    def _stop_time(self) -> float | None:
+        """None while it runs, and if it has reached `t_end`."""
+        stopped = self._population.stopping or not self.running
+        return self._sim_time if stopped and self._sim_time < self._parameters.t_end else None
 
     @property
     def _has_own_code(self) -> bool:
         return self.cell_class is not Cell or not type(self).__module__.startswith("msm_mesa.")
 
-    def _take_snapshots(self, time: float) -> None:
-        while self._counts_ahead and self._population.count() > self._counts_ahead[0]:
-            self.snapshots[self._counts_ahead.pop(0)] = Snapshot(time, self.lattice)
+    def _after_step(self) -> None:
+        """A subclass may have stopped the run, and changed the cells since the last record."""
+        if self._population.stopping and type(self).step is not CellModel.step:
+            self._agenda.do_what_is_due(self)
 
-    def _settings_now(self) -> dict[str, Any]:
-        changed = self._parameters._values.items()
-        return {**self._rule, **{n[5:]: value for n, value in changed if n.startswith("rule.")}}
+    def _start_chemicals(self) -> None:
+        from .chemicals.medium import Medium  # SciPy's solvers are slow to import
 
-    def _change_now(self, changes: Mapping[str, Any]) -> None:
-        """Add to the timeline at the present time, between steps, as if it had been given so."""
-        old, now = self._parameters, self._sim_time
-        timeline = {**(old.timeline or {})}
-        timeline[now] = {**timeline.get(now, {}), **changes}
-        p = Parameters(
-            **old.keywords() | {"timeline": KEYWORDS["timeline"].kind("timeline", timeline)}
-        )
-        check_rule(self.cell_class, None, p)
-        if p._remembers_direction and not old._remembers_direction and now:
-            refuse("persistence", changes.get("persistence"), "0 in a run that began without it")
-        self._parameters = p
-        self._enter_period([time for time, _ in p._periods].index(now))
-
-    def _enter_period(self, period: int) -> None:
-        self._period = period
-        time, self._parameters = self._parameters._periods[period]
-        self._population.take_parameters()
-        if any(name.startswith("rule.") for name in (self._parameters.timeline or {})[time]):
-            self._population.take_settings(self._settings_now())
+        self._medium = Medium(self._parameters)
+        self._concentrations, self.concentrations = self._medium.fields, self._medium.by_name
 
 
 for _name in KEYWORDS:

@@ -104,7 +104,7 @@ class Run:
                 timeline[now] = {**timeline.get(now, {}), name: value}
                 settings = self.setup.read(self.form | {"timeline": to_text(timeline)})
                 value = settings.values["timeline"][now][name]
-                self.model._change_now({name: value})
+                self.model.apply({name: value})
             except ValueError:
                 return ""
             self.settings, self.form, self.parameters = settings, settings.form, settings.parameters

@@ -1,13 +1,19 @@
 """The mesh on which a chemical is solved: blocks of `coarsen` sites a side."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..parameters.geometry import Geometry
 from .modes import Modes
+
+
+class Cells(NamedTuple):
+    sites: tuple[np.ndarray, ...]  # an array of indices for each axis
+    types: np.ndarray  # from 1
 
 
 class Blocks:
@@ -17,11 +23,13 @@ class Blocks:
         spacings = tuple(side * geometry.spacing for side in self.sides)
         self.modes = Modes(self.shape, geometry.periodic, spacings, absorbing)
 
-    def mean_of_cells(self, sites: tuple[np.ndarray, ...], values: np.ndarray) -> np.ndarray:
-        """Each block's mean over its sites, given a value for each cell and 0 on an empty site."""
-        blocks = [index // side for index, side in zip(sites, self.sides, strict=True)]
+    def mean_of_cells(self, cells: Cells, by_type: tuple[float, ...]) -> np.ndarray:
+        """Each block's mean over its sites, of a value that is 0 on an empty one."""
+        if not (any(by_type) and cells.types.size):
+            return np.zeros(self.shape)
+        blocks = [index // side for index, side in zip(cells.sites, self.sides, strict=True)]
         flat = np.ravel_multi_index(blocks, self.shape)
-        sums = np.bincount(flat, values, minlength=math.prod(self.shape))
+        sums = np.bincount(flat, np.take(by_type, cells.types - 1), math.prod(self.shape))
         return sums.reshape(self.shape) / math.prod(self.sides)
 
     def mean_of(self, field: np.ndarray) -> np.ndarray:
@@ -51,3 +59,6 @@ class Blocks:
                 weights[blocks != inside] *= -1
             matrices.append(sparse.csr_array((weights, (np.tile(sites, 2), inside))))
         return matrices
+
+
+blocks_of = lru_cache(maxsize=8)(Blocks)  # the replicates of a run share one geometry

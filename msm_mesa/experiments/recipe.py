@@ -51,8 +51,10 @@ class Setup:
 
     def finish(self, model: CellModel) -> None:
         """Take the steps that are left, and refuse records that would not fit the result."""
+        if type(model) is CellModel and model.engine == "compiled":
+            model._run_unwatched()
         for _ in self.parameters.times[1:]:
-            if not model._finished:
+            if not model._finished and (model.running or type(model) is CellModel):
                 model.step()
         if type(model) is CellModel:
             return
@@ -61,7 +63,8 @@ class Setup:
             raise ValueError(
                 f"{name} must have the same times, lattice, stages and types in every replicate"
             )
-        if tuple(model.datacollector.model_vars["sim_time"]) != p.times:
+        taken = [*p.times[: model._record], model.sim_time]
+        if model.running or model.datacollector.model_vars["sim_time"] != taken:
             raise ValueError(
                 f"{name} must take each record once: its step must call super().step(), which "
                 "also collects the data"

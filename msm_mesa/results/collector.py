@@ -2,37 +2,73 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
+from itertools import islice
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from mesa import DataCollector
+from mesa import DataCollector, Model
 
 from ..parameters import Parameters
 from ..parameters.errors import did_you_mean, refuse, warn
+from . import cells
 
 COUNTERS = ("attempts", "failures", "events")
+_OWN_CLOCK = hasattr(Model, "run_until")
 _MUTABLE = (list, dict, set, np.ndarray)
 _CONSTANT = frozenset({int, float, bool, str, type(None)})
 
 
-def standard_columns(stages: int, types: Any = None) -> list[str]:
-    stage_columns = (f"stage_{k}" for k in range(1, stages + 1))
-    type_columns = (f"type_{name}" for name in types or ())
-    return ["sim_time", "cells", "density", *stage_columns, *COUNTERS, *type_columns]
+def standard_columns(stages: int, types: Any = None, chemicals: Any = None) -> list[str]:
+    return [
+        *("sim_time", "cells", "density"),
+        *(f"stage_{k}" for k in range(1, stages + 1)),
+        *COUNTERS,
+        *(f"type_{name}" for name in types or ()),
+        *(f"concentration_{name}" for name in chemicals or ()),
+    ]
+
+
+def optional_columns(p: Parameters, lattices: bool, tracks: bool) -> dict[str, "Fresh"]:
+    columns = {}
+    if lattices:
+        columns["lattice"] = Fresh(attrgetter("lattice"))
+    if lattices and p.types:
+        columns["type_lattice"] = Fresh(cells.type_lattice)
+    if lattices and p.chemicals:
+        columns["concentration_field"] = Fresh(_concentration_field)
+    if tracks:
+        columns[cells.TRACKS] = Fresh(cells.positions)
+    return columns
+
+
+def _concentration_field(model: Any) -> np.ndarray:
+    return model._concentrations.copy()
 
 
 def _standard_row(model: Any) -> list[float]:
     population = model._population
     counts = population.counts()
     stages = (counts.sum(axis=0) if population.typed else counts[0]).tolist()
-    types = counts.sum(axis=1).tolist() if population.typed else ()
-    cells, counters = sum(stages), (population.attempts, population.failures, population.events)
-    return [model.sim_time, cells, cells / model.parameters.sites, *stages, *counters, *types]
+    count = sum(stages)
+    row = [model.sim_time, count, count / model.parameters.sites, *stages]
+    row += population.attempts, population.failures, population.events
+    if population.typed:
+        row += counts.sum(axis=1).tolist()
+    if model._concentrations is not None:
+        row += [float(field.mean()) for field in model._concentrations]
+    return row
 
 
 def _standard_value(column: int, model: Any) -> float:
     return _standard_row(model)[column]
+
+
+@lru_cache(maxsize=16)
+def _standard_reporters(names: tuple[str, ...]) -> dict[str, Any]:
+    """For whoever calls a DataCollector's reporters one by one."""
+    return {name: partial(_standard_value, i) for i, name in enumerate(names)}
 
 
 def _attribute(name: str, agent: Any) -> Any:
@@ -96,7 +132,7 @@ class Collector(DataCollector):
         agenttype_reporters: Mapping[type, Mapping[str, Any]],
         tables: Mapping[str, Any] | None,
     ) -> None:
-        self._standard = standard_columns(p.stages, p.types)
+        self._standard = standard_columns(p.stages, p.types, p.chemicals)
         for name in model_reporters.keys() & self._standard:
             refuse("a name in model_reporters", name, "unlike those of the standard columns")
         super().__init__(
@@ -105,10 +141,7 @@ class Collector(DataCollector):
             {kind: self._picklable(each) for kind, each in agenttype_reporters.items()},
             tables,
         )
-        self.model_reporters = {
-            n: partial(_standard_value, i) for i, n in enumerate(self._standard)
-        }
-        self.model_reporters |= model_reporters
+        self.model_reporters = _standard_reporters(tuple(self._standard)) | dict(model_reporters)
         self.model_vars = {name: [] for name in self.model_reporters}
 
     def _picklable(self, reporters: Mapping[str, Any]) -> dict[str, Any]:
@@ -131,17 +164,19 @@ class Collector(DataCollector):
         columns, reporters, theirs = self.model_vars, self.model_reporters, {}
         for name, value in zip(self._standard, _standard_row(model), strict=True):
             columns[name].append(value)
-        for name, reporter in list(reporters.items())[len(self._standard) :]:
+        for name, reporter in islice(reporters.items(), len(self._standard), None):
             if type(reporter) is Fresh:
                 columns[name].append(reporter(model))
             else:
                 theirs[name] = reporter
         if not theirs and hasattr(self, "_collection_steps"):
             # Mesa does so only if it has reporters. 3.4 counts in steps, and 3.5 in its own time.
-            self._collection_steps.append(
-                model.time if hasattr(model, "run_until") else model.steps
-            )
-        self.model_reporters = theirs
+            self._collection_steps.append(model.time if _OWN_CLOCK else model.steps)
+        if theirs or self.agent_reporters or self.agenttype_reporters:
+            self._collect_theirs(theirs, model)
+
+    def _collect_theirs(self, theirs: dict[str, Any], model: Any) -> None:
+        reporters, self.model_reporters = self.model_reporters, theirs
         try:
             super().collect(model)
         finally:

@@ -1,5 +1,7 @@
 """The names, coordinates and provenance that lattice and continuum results share."""
 
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,13 +50,36 @@ def make_result(
             coords["mask"] = (geometry.axes, geometry.mask)
     attrs: dict[str, Any] = {"kind": kind, "variant": p.variant, "parameters": p.to_json()}
     attrs |= {"package_version": __version__, "format_version": FORMAT_VERSION, **provenance}
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, _indexed(coords, variables), attrs)
+
+
+def _indexed(coords: Mapping[str, Any], variables: Mapping[str, Any]) -> Any:
+    """The same coordinates, with their indexes. Making those is much of a small run's cost."""
+    if any(name in each.dims for name, each in variables.items()):  # xarray will index that one
+        return coords
+    found, indexes = {}, {}
+    for name, given in coords.items():
+        if isinstance(given, np.ndarray) and given.dtype.kind in "if" and given.size <= 10_000:
+            axis = _axis(name, given.dtype, given.tobytes())
+            found[name], indexes[name] = axis.variables[name], axis.xindexes[name]
+        elif isinstance(given, tuple) and given[0] != name:
+            found[name] = given
+        else:
+            axis = xr.Coordinates({name: given})
+            found |= axis.variables
+            indexes |= axis.xindexes
+    return xr.Coordinates(found, indexes)
+
+
+@lru_cache(maxsize=64)
+def _axis(name: str, dtype: np.dtype, labels: bytes) -> xr.Coordinates:
+    return xr.Coordinates({name: np.frombuffer(labels, dtype).copy()})
 
 
 def _labels(p: Parameters, sizes: dict[Any, int]) -> dict[str, Any]:
     """The coordinate of each of these dimensions, if it follows from the parameters."""
     labels: dict[str, Any] = {"time": p.times, "type": list(p.types or ()), "phase": _phases(p)}
-    labels["chemical"] = list(getattr(p, "chemicals", None) or ())
+    labels["chemical"] = list(p.chemicals or ())
     for axis, pitch in zip(p._geometry.axes, p._geometry.pitch, strict=True):
         labels[axis] = (np.arange(sizes.get(axis, 0)) + 0.5) * pitch * p.spacing
     for name in ("stage", "distance"):
@@ -143,6 +168,15 @@ def parameters_of(result: xr.Dataset) -> Parameters:
     """The parameters that a result was made with."""
     check_result("result", result)
     return Parameters.from_json(result.attrs["parameters"])
+
+
+def end_times(run: xr.Dataset) -> dict[int, float]:
+    """By replicate: when it stopped, or else the last time that the result still has."""
+    last = float(run["time"].max()) if "time" in run.coords else parameters_of(run).t_end
+    ends = np.full(run["replicate"].size, last)
+    if "stop_time" in run and "time" not in run["stop_time"].dims:  # or it is a user's reporter
+        ends = np.fmin(ends, run["stop_time"].to_numpy())
+    return dict(zip(np.ravel(run["replicate"]).tolist(), ends.tolist(), strict=True))
 
 
 def check_result(name: str, result: Any, *kinds: str) -> None:

@@ -112,7 +112,7 @@ class LiveAgentSet(_ModelAgentSet):
 class LazyModel(mesa.Model):
     """A Mesa model whose agents may lag behind it until somebody looks.
 
-    It leaves `time` and `steps` to Mesa, but for the end of a `batch_run`.
+    It leaves `time` and `steps` to Mesa, except where it will never be stepped again.
     """
 
     _population: Any
@@ -151,6 +151,16 @@ class LazyModel(mesa.Model):
         # Before Mesa 3.5, batch_run gives a row for each step, and the start takes one of them.
         if not self.running and in_batch_run():
             self.steps = max(self.steps, self._record + 1)
+
+    def _run_unwatched(self) -> None:
+        """To the end, without Mesa's scheduling, which costs as much as a record. It is for a
+        model that nobody has scheduled anything on, and that will not be stepped again."""
+        keeps_time = hasattr(self, "time")
+        while not self._finished:
+            self.steps += 1
+            if keeps_time:
+                self.time = float(self.steps)
+            type(self).step(self)
 
     def _after_step(self) -> None:
         """After a subclass's part of it too."""

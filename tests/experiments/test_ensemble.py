@@ -69,8 +69,8 @@ def test_a_failing_replicate_is_named():
 
 
 def test_the_moment_a_count_is_passed(engine):
-    run = msm.simulate(**SMALL, at_counts=[30, 5, 500], replicates=3, rng=1, engine=engine)
-    assert (run.lattice_at_count > 0).sum(["x", "y"]).to_numpy().tolist() == [[22, 31, 0]] * 3
+    run = msm.simulate(**SMALL, at_counts=[30, 22, 500], replicates=3, rng=1, engine=engine)
+    assert (run.lattice_at_count > 0).sum(["x", "y"]).to_numpy().tolist() == [[23, 31, 0]] * 3
     assert run.time_at_count.sel(passed=500).isnull().all()
     assert ((run.density * 108 > 30.5) == (run.time >= run.time_at_count.sel(passed=30))).all()
 

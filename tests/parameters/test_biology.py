@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import msm_mesa as msm
-from tests.support import SMALL, finished, records
+from tests.support import SMALL, finished
 
 PHASES = {"G1": (1, 3), "S": (2, 1)}
 ONE = np.eye(6, dtype=int)
@@ -234,17 +234,6 @@ def test_going_on_says_that_it_drops_traits_or_keeps_them(engine):
     model.continue_with(keep_attributes=False)
     kept = model.continue_with(keep_attributes=True).grid[model.agents[0].pos].clone
     assert kept == [7] and kept is not model.agents[0].clone
-
-
-def test_a_change_made_now_is_the_timeline_that_repeats_it(engine):
-    model = msm.CellModel(**SMALL, engine=engine, rng=1)
-    for change in ({"motility_rate": 5}, {"death_rate": 1}, {"death_rate": 0}):
-        model._change_now(change)
-        model.step()
-    model.run_model()
-    assert records(finished(**model.parameters.keywords(), engine=engine, rng=1)).equals(
-        records(model)
-    )
 
 
 class Released(msm.Cell):

@@ -3,7 +3,7 @@ import pytest
 
 import msm_mesa as msm
 from msm_mesa.results.dataset import geometry_of, make_result
-from tests.support import DATA
+from tests.support import DATA, finished
 
 
 def lattice_of(**keywords):
@@ -39,3 +39,33 @@ def test_hexagonal_rows_are_closer_and_keep_their_stagger():
 def test_the_geometry_of_an_old_file(version):
     old = msm.load(DATA / f"result-v{version}.nc")
     assert summary(geometry_of(old.lattice)) == summary(msm.parameters_of(old)._geometry)
+
+
+@pytest.mark.parametrize("geometry", ["hexagonal", "moore", "cubic", "cubic-moore"])
+def test_tables_and_lattices_agree_on_every_geometry(rule_engine, geometry):
+    keywords = {"geometry": geometry, "width": 5, "height": 4, "spacing": 2, "initial_cells": 6}
+    keywords |= {"t_end": 2, "dt": 1, "motility_rate": 9, "engine": rule_engine, "tracks": True}
+    run = msm.simulate(**keywords, lattices=True, fields=True, at_counts=[6], rng=1)
+    model = finished(**keywords, at_counts=[6], rng=1)
+    axes = list(run.lattice.dims[2:])
+    assert axes == list("xyz" if "cubic" in geometry else "xy") and geometry in repr(model)
+    cells = model.cell_table()
+    sites = tuple(cells[axes].to_numpy().T)
+    assert (run.lattice.data[0, -1][sites] == cells.stage).all()
+    np.testing.assert_allclose(run.stage_profile.sum("stage"), (run.lattice > 0).mean(axes[1:]))
+
+    tracks = msm.tracks_of(run)
+    assert tracks.equals(msm.tracks_of(model))
+    box = 2 * np.multiply(model.lattice.shape, geometry_of(run).pitch)
+    laps = (tracks.query("time == 2")[axes].to_numpy() - model.parameters.centres[sites]) / box
+    np.testing.assert_allclose(laps, laps.round(), atol=1e-9)
+    assert laps.round().any()
+
+
+def test_two_results_share_nothing_that_a_user_can_change():
+    first = lattice_of()
+    first["x"].attrs["units"] = "µm"
+    first["x"].encoding["dtype"] = "float32"
+    first.coords["x"] = first.x * 10
+    second = lattice_of()
+    assert (second.x.attrs, second.x.encoding, second.x.data.tolist()) == ({}, {}, [1, 3, 5, 7])
