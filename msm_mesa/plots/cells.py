@@ -9,7 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 
 from ..parameters.errors import refuse
+from ..parameters.timeline import keyword_changed
 from ..parameters.validators import Integer
+from ..results.changes import changes_of
 from ..results.histories import lineage_of, tracks_of
 from . import style
 from .clones import Clones
@@ -135,7 +137,8 @@ def muller(run: Any, *, by: str = "clone", ax: Any = None) -> Any:
     """
     run = run if is_model(run) else first_replicate(run)
     clones, p = Clones(run, by), parameters(run)
-    if "cell_type" in clones.traits and "switching" in p._in_use:
+    changed = set(map(keyword_changed, changes_of(run)["name"]))
+    if "cell_type" in clones.traits and (p._switching.any() or "switching" in changed):
         raise ValueError(
             "a lineage holds a cell's type at birth, and these cells switch later: "
             'plots.growth draws their types, and by="founder" their families'

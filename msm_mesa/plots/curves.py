@@ -156,8 +156,8 @@ def stop_times(results: Results | pd.DataFrame, *, ax: Any = None) -> Any:
 def fronts(results: Results, *, ax: Any = None) -> Any:
     """Mean column density at four times that all the results have, in a panel for each model.
 
-    Beside a radial continuum it draws density by radius, for which a run needs `lattices=True`. Its
-    arguments, and what it returns, are those of `growth`.
+    With a radial continuum it draws density by radius instead, if every run has `lattices=True`.
+    Its arguments, and what it returns, are those of `growth`.
     """
     groups = _by_model(results)
     every = [result for group in groups for result in group.results]
@@ -165,7 +165,7 @@ def fronts(results: Results, *, ax: Any = None) -> Any:
     if not len(shared):
         raise ValueError("the results have no time in common")
     shown = shared[_four(len(shared))]
-    radial = any("radial_profile" in result for result in every)
+    radial = any(map(_is_radial, every)) and all(_is_radial(r) or "lattice" in r for r in every)
     size = (4.2, 3.2) if len(groups) > 1 else (7, 4.2)
     sheet, walls = Sheet(ax, len(groups), min(3, len(groups)), size, sharey=True), []
     for panel, (label, _, group) in zip(sheet.axes, groups, strict=True):
@@ -183,8 +183,7 @@ def kymograph(result: xr.Dataset | xr.DataArray, *, ax: Any = None) -> Any:
 
     Args:
         result: A result, whose `radial_profile` is drawn, or else its `profile`; or an array over
-            time and one other axis, such as
-            `run.type_profile.sel(type="resistant")` or `radial_profile(run.lattice)`.
+            time and one other axis, such as `run.type_profile.sel(type="resistant")`.
         ax: The Axes to draw in.
 
     Returns:
@@ -194,7 +193,7 @@ def kymograph(result: xr.Dataset | xr.DataArray, *, ax: Any = None) -> Any:
         values = result
     else:
         check_result("result", result)
-        values = _profile(result, "radial_profile" in result)
+        values = _profile(result, _is_radial(result))
         if "time" in values.dims:
             values = values.isel(time=slice(max(last_record(result) + 1, 2)))
     values = values.mean("replicate") if "replicate" in values.dims else values
@@ -357,11 +356,13 @@ def _by_label(array: xr.DataArray | None, dim: str) -> dict[str, xr.DataArray]:
     return {str(one[dim].item()): one for one in array.transpose(dim, ...)}
 
 
+def _is_radial(result: xr.Dataset) -> bool:
+    return result.attrs["kind"] == "continuum" and "radial_profile" in result
+
+
 def _profile(result: xr.Dataset, radial: bool) -> xr.DataArray:
-    if not radial or "radial_profile" in result:
+    if not radial or _is_radial(result):
         return result["radial_profile" if radial else "profile"]
-    if "lattice" not in result:
-        raise ValueError("beside a radial continuum, a run needs lattices=True")
     return radial_profile(result["lattice"]).where(result["density"].notnull())
 
 

@@ -24,6 +24,7 @@ from .views import Picture, View, viewed
 
 By = str | Sequence[str] | None
 _MOST_KEYS = 24
+_DETAIL = 1000  # pixels across a picture of hexagons or cubes
 
 
 def lattices(
@@ -64,26 +65,22 @@ def lattices(
     """
     titled = isinstance(pictures, Mapping) and not isinstance(pictures, xr.Dataset)
     sources = (pictures or {"": np.empty(0)}) if titled else {"": pictures}
-    choices, titles, rows = listed(by), [], []
+    choices, palettes, titles = listed(by), [], []
     for choice in choices:
         scenes = []
         for name, source in sources.items():
             for scene in scenes_at(source, choice, time, geometry):
                 if titled and time is None and not scene.notes:
                     scene = scene._replace(time=None)
+                scenes.append(adjusted(scene, spacing, mask, geometry))
                 label = style.LABELS.get(name, str(name))
                 titles.append([label, choice] if len(choices) > 1 else [label])
-                scenes.append(adjusted(scene, spacing, mask, geometry))
-        rows.append(Palette(scenes, view, stages))
+        palettes.append(Palette(scenes, view, stages))
 
-    sheet, each, keys = sheet_for(rows, ax), len(rows[0].scenes), []
-    for start, palette in zip(range(0, len(titles), each), rows, strict=True):
-        axes = sheet.axes[start : start + each]
-        for panel, names, scene in zip(axes, titles[start:], palette.scenes, strict=False):
-            picture = palette.draw(panel, scene)
-            panel.set_title(title(scene, *names), parse_math=False)
-        keys.append(palette.explain(sheet.figure, axes, picture.image))
-    add_legend(sheet, rows, keys)
+    sheet, _ = lay_out(palettes, len(scenes), ax)
+    scenes = [scene for palette in palettes for scene in palette.scenes]
+    for panel, scene, names in zip(sheet.axes, scenes, titles, strict=True):
+        panel.set_title(title(scene, *names), parse_math=False)
     return sheet.result
 
 
@@ -116,38 +113,39 @@ def adjusted(scene: Scene, spacing: float | None, mask: Any, name: str | None) -
     return scene._replace(geometry=geometry)
 
 
-def sheet_for(rows: list["Palette"], ax: Any, each: int | None = None) -> style.Sheet:
-    """With `each` panels for every palette, or one for each of its scenes."""
-    scene, each = rows[0].scenes[0], each or len(rows[0].scenes)
-    count, solid = each * len(rows), scene.values.ndim == 3
-    width, height = (7, 8) if solid else np.multiply(scene.geometry.shape, scene.geometry.pitch)
-    columns = min(count, 2 if width >= 2 * height or count == 4 else 3)
-    columns = each if 1 < each < count else columns
-    across = (4.6 if width >= 2 * height else 3.3) * (1.4 if count == 1 else 1)
-    bars = len(rows) if each == 1 else 1
-    size = (
-        across + 0.8 * min(bars / columns, 1),
-        across * np.clip(height / width, 0.3, 1.5) * 0.85 + 0.8,
-    )
-    if scene.geometry.mask is not None or any(row.names for row in rows):
-        size = size[0], size[1] + 0.4 / math.ceil(count / columns)  # for the legend
-    sheet = style.Sheet(ax, count, columns, size)
+def lay_out(
+    palettes: list["Palette"], each: int, ax: Any = None, detail: int = _DETAIL
+) -> tuple[style.Sheet, list[Picture]]:
+    """Draw the first `each` scenes of every palette, with their scales and one legend."""
+    sheet = _sheet(palettes, each, ax)
+    pictures, keys, traits = [], {}, []
+    for row, palette in enumerate(palettes):
+        axes = sheet.axes[row * each : (row + 1) * each]
+        for panel, scene in zip(axes, palette.scenes, strict=False):
+            pictures.append(palette.draw(panel, scene, detail))
+        for label, color in palette.explain(sheet.figure, axes, pictures[-1].image):
+            keys[label, to_hex(color)] = Patch(label=style.shortened(label), color=color)
+        if palette.by not in NUMBERED and 0 < len(palette.names) <= _MOST_KEYS:
+            traits.append(palette.by)
+    sheet.legend(list(keys.values()), title=", ".join(traits) or None)
+    return sheet, pictures
+
+
+def _sheet(palettes: list["Palette"], each: int, ax: Any) -> style.Sheet:
+    geometry, count = palettes[0].scenes[0].geometry, each * len(palettes)
+    flat = len(geometry.shape) == 2
+    width, height = np.multiply(geometry.shape, geometry.pitch) if flat else (7, 8)
+    wide = width >= 2 * height
+    columns = each if 1 < each < count else min(count, 2 if wide or count == 4 else 3)
+    across = (4.6 if wide else 3.3) * (1.4 if count == 1 else 1)
+    up = across * np.clip(height / width, 0.3, 1.5) * 0.85 + 0.8
+    across += 0.8 if each == 1 else 0.8 / columns  # for the scales
+    if geometry.mask is not None or any(palette.names for palette in palettes):
+        up += 0.4 / math.ceil(count / columns)  # for the legend
+    sheet = style.Sheet(ax, count, columns, (across, up))
     if ax is None:  # the usual layout leaves gaps between panels of a fixed shape, or clips them
         sheet.figure.set_layout_engine("compressed", w_pad=0.08, h_pad=0.08)
     return sheet
-
-
-def add_legend(
-    sheet: style.Sheet, rows: list["Palette"], keys: list[list[tuple[str, Any]]]
-) -> None:
-    entries = {(label, to_hex(color)): None for own in keys for label, color in own}
-    traits = [
-        row.by
-        for row, own in zip(rows, keys, strict=True)
-        if own and row.names and row.by not in NUMBERED
-    ]
-    patches = [Patch(label=style.shortened(label), color=color) for label, color in entries]
-    sheet.legend(patches, title=", ".join(traits) or None)
 
 
 class Palette:
@@ -203,7 +201,7 @@ class Palette:
             values = np.nan_to_num(values, nan=2 * low - high, posinf=2 * high - low)
         return values if mask is None else np.ma.array(values, mask=~mask)
 
-    def draw(self, ax: Axes, scene: Scene, detail: int = 1000) -> Picture:
+    def draw(self, ax: Axes, scene: Scene, detail: int = _DETAIL) -> Picture:
         if scene.colors is None:
             picture = Picture(ax, self.colormap, self.limits, detail)
         else:

@@ -7,6 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ..parameters.doses import DOSE_KINDS
+from ..parameters.timeline import keyword_changed
+from ..results.changes import APPLIED, changes_of
 from ..results.dataset import parameters_of
 from . import style
 
@@ -22,20 +25,39 @@ def mark_changes(ax: Axes, run: Any, color: Any, time_axis: str = "x") -> list[A
         last = np.ravel(run["time"])[last_record(run)]
     else:
         p, first, last = run.parameters, 0, run.sim_time
-    times = [time for time in p.timeline or () if first < time < last]
+    planned, (made, in_any) = set(p.timeline or ()), _changes_made(run)
+    times = [time for time in sorted(planned | made) if first < time < last]
     if not times:
         return []
+    label = "Timeline change" if made <= planned else "Change or dose"
+    if in_any - planned - made:
+        label += ", in the first run"
     lines = ax.vlines if time_axis == "x" else ax.hlines
     across = ax.get_xaxis_transform() if time_axis == "x" else ax.get_yaxis_transform()
     start = 0 if len(times) <= _MOST_LINES else 0.96
     lines(times, start, 1, transform=across, color=color, alpha=0.7, **style.GUIDE)
-    return [style.key("Timeline change", color if color is style.FAINT else style.INK, style.GUIDE)]
+    return [style.key(label, color if color is style.FAINT else style.INK, style.GUIDE)]
+
+
+def _changes_made(run: Any) -> tuple[set[float], set[float]]:
+    """The times at which the first replicate was changed, and those at which any was."""
+    if isinstance(run, xr.Dataset) and APPLIED not in run.coords:
+        return set(), set()
+    changes = changes_of(run)
+    # A protocol may set a rate at every step, to the value that it has already.
+    values = changes["value"].map(repr)
+    repeated = values == values.groupby([changes["replicate"], changes["name"]]).shift()
+    doses = [name for name in changes["name"].unique() if keyword_changed(name) in DOSE_KINDS]
+    changes = changes[~repeated | changes["name"].isin(doses)]
+    first = np.ravel(run.get("replicate", 0))[0] if isinstance(run, xr.Dataset) else 0
+    return set(changes.loc[changes["replicate"] == first, "time"]), set(changes["time"])
 
 
 def stops_of(result: xr.Dataset) -> np.ndarray:
     """The time at which each replicate stopped, or NaN."""
-    never = np.full(result.sizes.get("replicate", 1), np.nan)
-    return np.ravel(result.get("stop_time", never))
+    if "stop_time" in result and "time" not in result["stop_time"].dims:  # and so no reporter's
+        return np.ravel(result["stop_time"])
+    return np.full(result.sizes.get("replicate", 1), np.nan)
 
 
 def last_record(result: xr.Dataset) -> int:

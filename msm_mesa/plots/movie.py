@@ -16,7 +16,7 @@ from PIL import Image
 from ..parameters.errors import refuse
 from ..parameters.validators import Number
 from ..results.files import PathLike, written_whole
-from .lattice import By, Palette, add_legend, adjusted, listed, sheet_for, title
+from .lattice import By, Palette, adjusted, lay_out, listed, title
 from .scenes import Scene, every_scene
 from .views import View
 
@@ -80,15 +80,11 @@ class Movie:
 
     def _frames(self) -> Iterator[np.ndarray]:
         """The axes and the legend are drawn once, and only the sites and the clock each time."""
-        sheet = sheet_for(self._palettes, None, each=1)
+        sheet, pictures = lay_out(self._palettes, 1, detail=_DETAIL)
         figure, canvas = sheet.figure, FigureCanvasAgg(sheet.figure)
         figure.set_dpi(_DPI)
-        pictures, keys = [], []
-        for ax, palette in zip(sheet.axes, self._palettes, strict=True):
-            pictures.append(palette.draw(ax, palette.scenes[0], _DETAIL))
-            keys.append(palette.explain(figure, [ax], pictures[-1].image))
-            pictures[-1].image.set_visible(False)
-        add_legend(sheet, self._palettes, keys)
+        for picture in pictures:
+            picture.image.set_visible(False)
         clock = sheet.axes[0].set_title("t", loc="left", alpha=0)
         canvas.draw()
         background = canvas.copy_from_bbox(figure.bbox)

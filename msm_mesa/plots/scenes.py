@@ -17,7 +17,7 @@ from ..results.cells import type_lattice
 from ..results.dataset import check_result, geometry_of, parameters_of
 from ..results.histories import lineage_of, tracks_of
 from .clones import Clones, inherited, placed, rows_at
-from .marks import last_record
+from .marks import last_record, stops_of
 from .style import even_sample
 
 NUMBERED = ("stage", "phase", "type", "founder")  # from 1, with 0 for an empty site
@@ -152,23 +152,17 @@ def _of_model(model: Any, by: str | None, colored: bool = True) -> Scene:
     if by in ("stage", "phase", "type"):
         types = type_lattice(model) if p.types else None
         return _of_cycle(p, by, model.lattice, types)._replace(time=now)
-    if by in (getattr(p, "chemicals", None) or ()):
+    if by in (p.chemicals or ()):
         return Scene(model.concentrations[by].copy(), by, geometry, time=now)
     cells = model.cell_table()
-    sites = [cells[axis] for axis in geometry.axes]
-    heritable = (
-        by in getattr(model._population, "birth_traits", ())
-        and model._population.lineage is not None
-    )
+    heritable = by in model._population.birth_traits and model._population.lineage is not None
     if by in ("founder", "clone") and (heritable or by not in cells):
         clones = Clones(model, by)
-        numbers = clones.of_cycle[rows_at(clones.cycles, cells.index, now)] + 1
-        values = placed(geometry, sites, numbers, 0)
-        colors = colors_of(clones, model, values) if colored else None
-        return Scene(values, "founder", geometry, colors=colors, time=now)
+        colors = colors_of(clones, model) if colored else None
+        return Scene(_clones_now(clones, model), "founder", geometry, colors=colors, time=now)
     if by not in cells:
-        _unknown(by, [*cells.columns, *(getattr(p, "chemicals", None) or ())], "a trait")
-    return _of_trait(geometry, sites, cells[by], now)
+        _unknown(by, [*cells.columns, *(p.chemicals or ())], "a trait")
+    return _of_trait(geometry, [cells[axis] for axis in geometry.axes], cells[by], now)
 
 
 def _of_trait(geometry: Geometry, sites: list[Any], trait: pd.Series, time: float) -> Scene:
@@ -208,7 +202,7 @@ def _of_records(model: Any, by: str | None) -> list[Scene]:
 
 def _of_result(run: xr.Dataset, records: list[int], by: str | None) -> list[Scene]:
     """A run that has stopped is shown as it was then."""
-    stop, last = float(run.get("stop_time", np.nan)), last_record(run)
+    stop, last = stops_of(run).item(), last_record(run)
     records = [min(record % run.sizes["time"], last) for record in records]
     return [
         scene._replace(time=stop, notes=("stopped",)) if scene.time >= stop else scene
@@ -218,7 +212,7 @@ def _of_result(run: xr.Dataset, records: list[int], by: str | None) -> list[Scen
 
 def _of_variables(whole: xr.Dataset, run: xr.Dataset, by: str | None) -> list[Any]:
     p, times = parameters_of(run), run["time"].to_numpy().tolist()
-    if by in (getattr(p, "chemicals", None) or ()):
+    if by in (p.chemicals or ()):
         if "concentration_field" not in run:
             raise ValueError("a chemical needs a result of simulate made with lattices=True")
         fields = run["concentration_field"]
@@ -233,7 +227,7 @@ def _of_variables(whole: xr.Dataset, run: xr.Dataset, by: str | None) -> list[An
 
     by = by or _default(p)
     if by in ("stage", "phase", "type"):
-        ended = times == [p.t_end] or min(times) >= float(run.get("stop_time", np.nan))
+        ended = times == [p.t_end] or min(times) >= stops_of(run).item()
         if "lattice" not in run and "example_lattice" in run and ended:
             kept = [name for name in ("lattice", "type_lattice") if f"example_{name}" in run]
             run = run.assign({n: run[f"example_{n}"].expand_dims(time=times) for n in kept})
@@ -264,27 +258,34 @@ def _of_variables(whole: xr.Dataset, run: xr.Dataset, by: str | None) -> list[An
     if by not in traits:
         what = "a reporter that gives a lattice, or a heritable trait with lineage=True and "
         what += "tracks=True (another trait needs a CellModel)"
-        _unknown(by, [*drawable, *traits, *(getattr(p, "chemicals", None) or ())], what)
+        _unknown(by, [*drawable, *traits, *(p.chemicals or ())], what)
     return [
         _of_trait(p._geometry, sites, cycles[by].iloc[rows], time)
         for time, (sites, rows) in zip(times, _traced(cycles, run, times), strict=True)
     ]
 
 
-def colors_of(clones: Clones, run: Any, *lattices: np.ndarray) -> np.ndarray:
-    """From the whole run, so that its pictures agree. Without tracks, `lattices` stand in."""
+def colors_of(clones: Clones, run: Any) -> np.ndarray:
+    """They follow from all that the run knows of who touched whom, so that its pictures agree."""
     if is_model(run) and run._population.tracked:
         times = even_sample(run.datacollector.model_vars["sim_time"], _RECORDS_FOR_COLORS)
-    elif not is_model(run) and "track_cell" in run:
-        times = even_sample(list(run["time"].values[: last_record(run) + 1]), _RECORDS_FOR_COLORS)
-        run = run.sel(time=times)
-    else:
-        return clones.colors(lattices)
-    return clones.colors(_clone_lattices(clones, run, times))
+        return clones.colors(_clone_lattices(clones, run, times))
+    if is_model(run):
+        return clones.colors([_clones_now(clones, run)])
+    if "track_cell" not in run:
+        return clones.colors([])
+    times = even_sample(list(run["time"].values[: last_record(run) + 1]), _RECORDS_FOR_COLORS)
+    return clones.colors(_clone_lattices(clones, run.sel(time=times), times))
 
 
 def parameters(run: Any) -> Parameters:
     return run.parameters if is_model(run) else parameters_of(run)
+
+
+def _clones_now(clones: Clones, model: Any) -> np.ndarray:
+    table = model._population.table([])
+    rows = rows_at(clones.cycles, table.identity, model.sim_time)
+    return placed(model.parameters._geometry, table.sites, clones.of_cycle[rows] + 1, 0)
 
 
 def _clone_lattices(clones: Clones, run: Any, times: list[float]) -> list[np.ndarray]:

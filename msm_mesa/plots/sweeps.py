@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..parameters.dotted import keyword_of
 from ..parameters.errors import did_you_mean, refuse
 from ..parameters.keywords import KEYWORDS, as_texts
 from ..parameters.validators import as_number
@@ -191,14 +192,17 @@ def _parameters(table: Any) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
     given = [
         name
         for name in columns
-        if str(name).partition(".")[0] in (*KEYWORDS, "rule")
+        if keyword_of(str(name)) in (*KEYWORDS, "rule")
         or (name in leading and name not in ("sim_time", "seed"))  # as a model_class's own are
     ]
     return table, {name: _names(table[name]) for name in given}
 
 
 def _stops(table: pd.DataFrame) -> pd.Series:
-    return table.get("stop_time", pd.Series(np.nan, table.index))
+    """The time at which each row's run stopped. A reporter of that name gives no such thing."""
+    if "stop_time" in table and not (table["sim_time"] > table["stop_time"]).any():
+        return table["stop_time"]
+    return pd.Series(np.nan, table.index)
 
 
 def _check_column(what: str, name: Any, table: pd.DataFrame, numbers: bool = False) -> None:

@@ -82,7 +82,7 @@ class Picture:
     """An image in a panel, which can be given each frame of a movie in turn."""
 
     def __init__(
-        self, ax: Axes, colormap: Colormap, limits: tuple[float, float], detail: int = 1000
+        self, ax: Axes, colormap: Colormap, limits: tuple[float, float], detail: int
     ) -> None:
         self._ax, self._colormap, self._scale = ax, colormap, Normalize(*limits)
         self._detail = detail  # in pixels, for hexagons and cubes

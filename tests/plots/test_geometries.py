@@ -6,6 +6,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import msm_mesa as msm
 from msm_mesa.plots import pixels, style
+from msm_mesa.plots.scenes import scenes_at
+from tests.support import finished
 
 STAGES = np.rint(255 * np.vstack([[1, 1, 1], style.sequence_colors(4)[:, :3]]))
 
@@ -99,3 +101,61 @@ def test_a_view_that_cannot_be_is_named():
     ]:
         with pytest.raises(ValueError, match=message):
             msm.plots.lattices(source, **keywords)
+
+
+@pytest.fixture(scope="module", params=["hexagonal", "cubic"])
+def dish(request):
+    box = {"width": 7, "height": 6} | ({"depth": 5} if request.param == "cubic" else {})
+    cells = {"initial_density": 0.1, "stages": 4, "motility_rate": 20, "t_end": 2, "dt": 1}
+    return box | cells | {"geometry": request.param, "spacing": 3, "engine": "agents"}
+
+
+@pytest.fixture(scope="module")
+def run(dish):
+    return msm.simulate(**dish, lattices=True, lineage=True, tracks=True, rng=1)
+
+
+def test_a_run_its_model_and_its_array_are_drawn_at_the_true_centres(dish, run):
+    model = finished(**dish, rng=int(run.replicate_seed[0]))
+    centres, expected = model.parameters.centres, model.lattice
+    if expected.ndim == 3:
+        centres, expected = centres[:, :, 2], expected[:, :, 2]
+    for source in (run, model, run.lattice.sel(replicate=0, time=2).T):
+        seen = seen_at(msm.plots.lattices(source, 4), *centres.reshape(42, -1).T[:2])
+        np.testing.assert_array_equal(seen, expected.ravel())
+
+
+def test_founders_are_on_the_sites_of_their_cells(dish, run):
+    model = finished(**dish, lineage=True, rng=int(run.replicate_seed[0]))
+    founder = dict(msm.lineage_of(model)[["cell", "founder"]].to_numpy())
+    expected = np.zeros_like(model.lattice)
+    for cell in model.agents:
+        expected[cell.pos] = founder[cell.unique_id]
+    for source in (run, model):
+        np.testing.assert_array_equal(scenes_at(source, "founder", None, None)[0].values, expected)
+    assert ("seen along z" in msm.plots.tracks(run).axes[0].get_title()) == ("depth" in dish)
+
+
+def test_a_layer_or_a_part_of_a_result_is_drawn_where_it_was():
+    mask = np.ones((4, 5, 6), bool)
+    mask[2, 1] = False
+    box = {"geometry": "cubic", "mask": mask, "initial_density": 0.5, "t_end": 0, "spacing": 2}
+    run = msm.simulate(**box, initial_stages="asynchronous", lattices=True, engine="agents", rng=1)
+    part = run.isel(z=slice(2, 6))
+    for figure in (msm.plots.lattices(part.isel(y=1)), msm.plots.lattices(part, view={"y": 3})):
+        np.testing.assert_array_equal(shown(figure).data, run.lattice[0, 0, :, 1, 2:])
+        np.testing.assert_array_equal(shown(figure).mask, ~mask[:, 1, 2:])
+        assert list(figure.axes[0].images[0].get_extent()) == [0, 8, 4, 12]
+        assert figure.axes[0].get_title() == "t = 0, y = 3"
+
+
+def test_a_radial_continuum_is_drawn_by_radius_beside_its_cells():
+    disc = {"geometry": "hexagonal", "width": 24, "height": 24, "initial_radius": 3, "spacing": 2}
+    disc |= {"initial_density": 0.8, "t_end": 1, "dt": 1}
+    limit, cells = msm.solve_continuum(**disc), msm.simulate(**disc, lattices=True, engine="agents")
+    ax = msm.plots.fronts([cells, limit]).axes[0]
+    assert ax.get_xlabel() == "radius"
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), msm.radial_profile(cells.lattice)[0, 1])
+    np.testing.assert_allclose(ax.lines[3].get_xydata().T, [limit.radius, limit.radial_profile[1]])
+    assert msm.plots.kymograph(limit).axes[0].get_xlabel() == "radius"
+    assert msm.plots.fronts([cells.drop_vars("lattice"), limit]).axes[0].get_xlabel() == "x"

@@ -4,6 +4,7 @@ from matplotlib.colors import to_hex
 
 import msm_mesa as msm
 from msm_mesa.plots import clones, style
+from tests.support import finished
 
 DISH = {"width": 24, "height": 20, "initial_density": 0.1, "variant": "myopic-exponential"}
 DISH |= {"motility_rate": 0, "death_rate": 0.1, "t_end": 6, "dt": 2, "engine": "agents", "rng": 1}
@@ -80,3 +81,59 @@ def test_a_muller_plot_names_what_it_lacks(run):
         msm.plots.muller(msm.simulate(**DISH | {"t_end": 0}))
     with pytest.raises(ValueError, match="this lineage holds: founder, clone, not 'type'"):
         msm.plots.muller(run, by="type")
+
+
+class Mutating(msm.Cell):
+    heritable = ("mark",)
+    mark = 0
+
+    def make_daughter(self, pos):
+        daughter = super().make_daughter(pos)
+        if self.random.random() < 0.1:
+            daughter.mark = daughter.unique_id
+        return daughter
+
+
+def test_a_clone_lies_inside_the_one_that_it_came_from():
+    keywords = DISH | {"initial_density": 0.02, "cell_class": Mutating, "lineage": True}
+    model = finished(**keywords | {"rng": 2})
+    cycles, found = msm.lineage_of(model).set_index("cycle"), clones.Clones(model, "mark")
+    marks = cycles.mark.unique()  # in order of birth, as clones are
+    origins = {mark: cycles.mark.get(own.parent.iloc[0]) for mark, own in cycles.groupby("mark")}
+    assert len(set(origins.values())) > 3
+    living = [cell.mark for cell in model.agents]
+    for clone, mark in enumerate(marks[1:], 1):
+        (low, high), (below, above) = (
+            found.bands[clone],
+            found.bands[list(marks).index(origins[mark])],
+        )
+        assert (below <= low + 1e-12).all() and (high <= above + 1e-12).all()
+        assert found.shares.loc[clone].iloc[-1] == pytest.approx(living.count(mark) / len(living))
+
+    figure = msm.plots.muller(model)
+    sites = lattice_colors(msm.plots.lattices(model, by="clone")).reshape(-1, 4)
+    drawn = shares(top_colors(figure, 6 - 1e-9, 10_000))
+    assert len(drawn) == len(set(living))
+    assert drawn == pytest.approx(shares(sites[(sites != 1).any(axis=1)]), abs=2e-3)
+    assert figure.legends[0].get_texts()[0].get_text() == "mark = 0"
+
+
+def test_a_result_shows_a_heritable_trait_as_its_model_does():
+    keywords = DISH | {"cell_class": Mutating, "lineage": True, "tracks": True}
+    run = msm.simulate(**keywords)
+    model = finished(**keywords | {"rng": int(run.replicate_seed[0])})
+    pictures = [lattice_colors(msm.plots.lattices(each, by="mark")) for each in (run, model)]
+    np.testing.assert_array_equal(*pictures)
+
+
+def test_types_have_their_own_colours_and_their_recorded_shares():
+    types = {"a": {"mutation": {"b": 0.2}}, "b": {"share": 0, "mutation": {"c": 0.3}}}
+    run = msm.simulate(**DISH, types=types | {"c": {"share": 0}}, lineage=True)
+    counts = run.type_density[0, -1].values
+    expected = dict(zip(map(to_hex, style.type_colors(3)), counts / counts.sum(), strict=True))
+    figure = msm.plots.muller(run, by="type")
+    assert shares(top_colors(figure, 6 - 1e-9)) == pytest.approx(expected, abs=2e-3)
+
+    switching = {"a": {"switching": {"b": 1}}, "b": {}}
+    with pytest.raises(ValueError, match="these cells switch"):
+        msm.plots.muller(msm.simulate(**DISH | {"t_end": 2}, types=switching, lineage=True))

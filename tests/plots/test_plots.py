@@ -85,6 +85,7 @@ def test_a_legend_names_only_what_is_drawn():
     abm, ode = msm.simulate(**SMALL, replicates=2), msm.solve_continuum(**SMALL)
     assert legend(msm.plots.growth(abm)) == ["Myopic Remain", "Lattice, mean ± SD"]
     assert legend(msm.plots.growth(abm.sel(replicate=1))) == ["Myopic Remain", "Lattice"]
+    assert legend(msm.plots.growth(abm.mean("replicate"))) == ["Myopic Remain", "Lattice"]
     assert legend(msm.plots.growth(ode)) == ["Myopic Remain", "Continuum"]
     assert legend(msm.plots.fronts(abm))[4:] == ["Lattice, mean"]
     assert legend(msm.plots.fronts(ode))[4:] == ["Continuum"]
@@ -170,6 +171,7 @@ def test_a_tree_forks_at_each_division():
 
 def test_every_plot_keeps_to_the_axes_that_it_is_given(treated, table):
     names = ["growth", "fronts", "kymograph", "lattices", "tracks", "lineage"]
+    names.append("muller")
     calls = [(name, treated, 1) for name in names] + [("sweep", table, 3), ("heatmap", table, 1)]
     calls.append(("comparison", msm.compare(**SMALL, replicates=2, rng=1), 3))
     for name, source, count in calls:
@@ -181,3 +183,9 @@ def test_every_plot_keeps_to_the_axes_that_it_is_given(treated, table):
         assert not (other.has_data() or figure.legends or figure.texts), name
         with pytest.raises(ValueError, match="ax must be"):
             getattr(msm.plots, name)(source, ax=[other, *axes])
+
+
+def test_a_reporter_may_have_the_name_of_a_newer_result(treated):
+    reported = treated.assign(stop_time=treated.density, radial_profile=treated.density)
+    for plot in (msm.plots.growth, msm.plots.fronts, msm.plots.kymograph, msm.plots.lattices):
+        assert legend(plot(reported)) == legend(plot(treated))
