@@ -114,3 +114,24 @@ def test_a_chemical_goes_on_from_its_field(changes, initial, decay):
     (drug,) = continued(p, changes, concentrations=fields)._chemicals
     assert np.all(drug.initial == initial) and drug.decay == decay
     assert continued(p, {"chemicals": None}, concentrations=fields)._chemicals == ()
+
+
+def test_a_model_goes_on_from_what_was_applied():
+    model = msm.CellModel(
+        width=6,
+        height=6,
+        phases=PHASES,
+        initial_density=0.5,
+        chemicals={"drug": {"secretion": 1}},
+        timeline={0.1: {"survival": 0.5}},
+        engine="agents",
+        rng=1,
+    )
+    model.step()
+    model.apply({"proliferation_rate": 0, "chemicals.drug.decay": 2, "passage": 0.5})
+    later = model.continue_with()
+    assert (later.lattice == model.lattice).all() and later.parameters.rates == (0, 0)
+    assert later.concentrations["drug"].any()
+    assert (later.concentrations["drug"] == model.concentrations["drug"]).all()
+    assert later.parameters.chemicals["drug"]["decay"] == 2
+    assert model.continue_with(proliferation_rate=1).parameters.rates == pytest.approx((1.5, 3))
