@@ -45,6 +45,7 @@ def test_it_prints_in_windows_1252(result, monkeypatch):
     assert console.buffer.getvalue().decode("cp1252") == 2 * whole.replace("分裂", r"\u5206\u88c2")
 
 
+@pytest.mark.slow
 def test_it_pickles_and_shows_in_a_notebook(result):
     copy = pickle.loads(pickle.dumps(result))
     assert copy.report == result.report

@@ -142,7 +142,10 @@ def _recognise(table: Table, points: np.ndarray, clock: Column | None) -> list[C
             values = listed(pd.unique(own))
             choice = option("where", {column.name: own[0]})
             remedy = choice if groups else option("group_column", column.name)
-            table.alarms.append(
+            # Movies follow each other in a file, where classes of cell are mixed.
+            in_blocks = (own[1:] != own[:-1]).sum() < len(set(own))
+            likely = in_blocks or (column.is_numeric and not groups)
+            (table.alarms if likely else table.notes).append(
                 f"Cells of different {column.name!r} ({values}) were pooled. If it names images or "
                 f"movies, give {remedy}."
             )

@@ -100,7 +100,18 @@ def _spots(table: Table, join: Table | None, given: Mapping[str, Any], design: D
     if not usable.any():
         raise ValueError("no row has a time and a position")
     spots = spots[usable].reset_index(drop=True)
+    spots, edges = _follow(table, spots, join, given, design)
+    if seen := checks.jumping(spots, edges):
+        raise checks.impossible(seen, _remedy(table, spots, given))
+    _note_columns(table, spots, edges)
+    table.form = "table of spots" if table.form == "table" else table.form
+    return Movie(spots, edges, clock.unit, length, _size(table, scale))
 
+
+def _follow(
+    table: Table, spots: pd.DataFrame, join: Table | None, given: Mapping[str, Any], design: Design
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The spots that are in tracks, and their edges, by a column of tracks, or spot by spot."""
     track = table.find(given["track_column"], "track_column", "track")
     parent = table.find(given["parent_column"], "parent_column", "parent")
     table.use("track", track if given["track_column"] else None)
@@ -139,11 +150,7 @@ def _spots(table: Table, join: Table | None, given: Mapping[str, Any], design: D
         raise ValueError(f"no column is recognised as the track. {_remedy(table, spots, given)}")
     if not track:
         spots = _in_tracks(table, spots, np.isin(spots.index, edges))
-    if seen := checks.jumping(spots, edges):
-        raise checks.impossible(seen, _remedy(table, spots, given))
-    _note_columns(table, spots, edges)
-    table.form = "table of spots" if table.form == "table" else table.form
-    return Movie(spots, edges, clock.unit, length, _size(table, scale))
+    return spots, edges
 
 
 def _in_tracks(table: Table, spots: pd.DataFrame, linked: np.ndarray) -> pd.DataFrame:

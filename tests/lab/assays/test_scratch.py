@@ -111,6 +111,7 @@ def test_slow_cells_and_narrow_fronts_are_flagged():
     assert "PDE may not hold" in fit.report
 
 
+@pytest.mark.slow
 def test_refusals(fisher):
     with pytest.raises(ValueError, match="at least 5 positions"):
         lab.fit_scratch(fisher[fisher["time_h"] == 0])

@@ -113,6 +113,8 @@ def test_two_movies_are_parted_or_head_the_report():
     parted = lab.measure_pcf(both.rename(columns={"number": "ObjectNumber"}), **keywords)
     assert (parted.fields["cells"].tolist(), top(parted)) == ([50, 70] * 4, "")
     assert "--where Film=50" in top(lab.measure_pcf(both.drop(columns="number"), **keywords))
+    classes = movie(60, 4)[["frame", "x", "y"]].assign(Farbe=["rot", "grün"] * 120)
+    assert not top(lab.measure_pcf(classes, **keywords))
 
 
 @pytest.mark.parametrize("keywords", [{}, {"x_column": 1}])
