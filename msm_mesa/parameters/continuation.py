@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .biology import CYCLES, RATE_KINDS, has_shape
+from .biology import CYCLES, RATE_KINDS, Values, has_shape
 from .dotted import (
     Path,
     is_cycle_part,
@@ -30,7 +30,6 @@ from .resolve import (
 from .timeline import checked_entry, keyword_changed, overruled
 from .validators import Frozen
 
-Values = Mapping[str, Any]
 _OF_THE_START = {*STARTS, *REPLACES["initial"]}
 _PACE = "proliferation_rate"
 _CYCLE = (*CYCLES, _PACE)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
-from .biology import CYCLES, OWN_KINDS, RATE_KINDS, has_shape
+from .biology import CYCLES, OWN_KINDS, RATE_KINDS, Values, has_shape
 from .chemicals import AMOUNT, CHEMICAL_KINDS, SIGNAL
 from .doses import COUNT, DOSE_KINDS
 from .errors import did_you_mean, refuse
@@ -15,7 +15,6 @@ from .responses import CURVE, HILL_KINDS
 from .validators import CHANCE, PHASE, RATE, Integer, Kind, as_number, is_number
 
 Path = tuple[Any, ...]  # the keys that lead to a value, from its keyword on
-Values = Mapping[str, Any]
 
 _RULE = "rule."
 _CLOSED = ("types", "timeline", "phases", "chemicals")  # a name that is not yet in one is a slip

@@ -80,8 +80,4 @@ def expected_cells(p: Parameters) -> tuple[float, float]:
     most, lived = cell_time(p)
     # A birth either adds to the count or makes up for a death, and cannot outrun the cycle.
     turnover = max(min(_fastest(own, "death").max(), _growth(own)) for own in _every_type(p))
-    if p._in_use & {"survival", "passage"}:  # after each, the culture may grow back
-        doses = sum(p._dose(entry) is not None for entry in (p.timeline or {}).values())
-        regrown = min(doses * most, max(map(_growth, _every_type(p))) * lived)
-        return most, most + regrown + turnover * lived
     return most, most + turnover * lived

@@ -12,7 +12,7 @@ import numpy as np
 
 from . import biology, timeline
 from .arrays import check_densities, check_shape
-from .biology import CYCLES, RATE_KINDS, pace
+from .biology import CYCLES, RATE_KINDS, Values, pace
 from .dotted import keyword_of
 from .errors import did_you_mean, refuse
 from .geometry import AXES, STEPS, Geometry, dimensions
@@ -39,7 +39,6 @@ REPLACES = {
 }
 _STRICT = {"initial_field", "initial_radius", "mask", "initial_cells"}  # no release let these clash
 OVERRULED = "has no effect, since every type has its own: change types.NAME.{}"
-Values = Mapping[str, Any]
 
 _UnusedFloat, _UnusedInt, _UnusedText = float, int, str  # released pickles name these
 

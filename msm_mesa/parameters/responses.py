@@ -135,12 +135,10 @@ def resolve(
             if cue not in cues:
                 refuse_unknown(f"each cue in responses.{name}", cue, cues)
             chemical, crowding_type = cues[cue]
-            curve = Hill(**given) if isinstance(given, Mapping) else _points(given)
+            curve = (
+                Hill(**given) if isinstance(given, Mapping) else Points(*zip(*given, strict=True))
+            )
             if chemical is None and isinstance(curve, Points) and curve.xs[0] > 1:
                 refuse(f"the x of responses.{name}.{cue}", curve.xs, "shares of sites, from 0 to 1")
             responses.append(Response(rate, stages, target, chemical, crowding_type, curve))
     return tuple(responses)
-
-
-def _points(pairs: Sequence[tuple[float, float]]) -> Points:
-    return Points(tuple(x for x, _ in pairs), tuple(factor for _, factor in pairs))

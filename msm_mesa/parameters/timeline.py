@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from . import biology, validators
-from .biology import CYCLES, RATE_KINDS, has_shape
+from .biology import CYCLES, RATE_KINDS, Values, has_shape
 from .chemicals import CHEMICAL_KINDS, FIXED
 from .doses import DOSE_KINDS
 from .dotted import (
@@ -25,7 +25,6 @@ from .limits import MAX_CHANGES
 from .responses import HILL_KINDS, RESPONSES
 from .validators import RATE, Frozen, Number
 
-Values = Mapping[str, Any]
 Entry = Mapping[str, Any]  # by plain or dotted name
 
 _GENERAL = (*RATE_KINDS, "signal", "responses", "chemicals", *DOSE_KINDS)

@@ -15,12 +15,6 @@ ONE = np.eye(6, dtype=int)
 MASK = np.arange(12).reshape(4, 3) % 5 > 0
 
 
-@pytest.fixture(params=[pytest.param("compiled", marks=pytest.mark.slow), "agents"])
-def engine(request):
-    """Each of these tests would take a compile of its own."""
-    return request.param
-
-
 def test_a_type_or_a_treatment_scales_the_cycle_and_keeps_its_shape():
     p = msm.Parameters(
         phases=PHASES,
@@ -93,7 +87,7 @@ def test_a_field_is_the_mean_start():
         )
 
 
-def test_only_the_sites_inside_a_mask_count(engine):
+def test_only_the_sites_inside_a_mask_count(rule_engine):
     mask = MASK & (np.arange(4) != 2)[:, None]
     run = msm.simulate(
         mask=mask,
@@ -102,24 +96,24 @@ def test_only_the_sites_inside_a_mask_count(engine):
         dt=50,
         lattices=True,
         pcf_distance=1,
-        engine=engine,
+        engine=rule_engine,
         rng=1,
     )
     assert run.density[0].values == pytest.approx([round(mask.sum() / 2) / mask.sum(), 1])
     np.testing.assert_array_equal(run.profile[0, -1], [1, 1, np.nan, 1])
     assert run.pcf[0, -1, 0] == pytest.approx(1) == msm.pair_correlation(run.lattice, 1)[0, -1, 0]
-    grid = msm.CellModel(mask=mask, initial_density=0, engine=engine).grid
+    grid = msm.CellModel(mask=mask, initial_density=0, engine=rule_engine).grid
     assert grid.empties == set(map(tuple, np.argwhere(mask))) and not grid.is_cell_empty((0, 0))
     with pytest.raises(ValueError, match="inside the mask"):
         msm.Cell(grid._model, pos=(0, 0))
 
 
 @pytest.mark.parametrize("chemotaxis", [1e300, -1e300])
-def test_a_huge_chemotaxis_goes_straight_to_the_end(engine, chemotaxis):
+def test_a_huge_chemotaxis_goes_straight_to_the_end(rule_engine, chemotaxis):
     model = finished(
         initial=np.pad([[1]], 3), signal=np.outer(np.arange(7), np.ones(7)) * 1e299,
         chemotaxis=chemotaxis, boundary_x="reflecting", proliferation_rate=0, motility_rate=9,
-        engine=engine, rng=1,
+        engine=rule_engine, rng=1,
     )  # fmt: skip
     assert model.cell_table().x.item() == (6 if chemotaxis > 0 else 0)
 
@@ -205,13 +199,13 @@ def test_a_dropped_default_gets_a_warning_once(dropped, tmp_path):
     )
 
 
-def test_going_on_keeps_types_treatments_and_a_remembered_cycle(engine):
+def test_going_on_keeps_types_treatments_and_a_remembered_cycle(rule_engine):
     timeline = {1: {"types.b.death_rate": 9}, 3: {"bias": 1}}
     model = msm.CellModel(
         **SMALL | {"t_end": 4},
         types={"a": {"share": 0.5}, "b": {}},
         timeline=timeline,
-        engine=engine,
+        engine=rule_engine,
         rng=1,
     )
     for _ in range(2):
@@ -225,8 +219,8 @@ def test_going_on_keeps_types_treatments_and_a_remembered_cycle(engine):
     )
 
 
-def test_going_on_says_that_it_drops_traits_or_keeps_them(engine):
-    model = msm.CellModel(**SMALL, engine=engine, rng=1)
+def test_going_on_says_that_it_drops_traits_or_keeps_them(rule_engine):
+    model = msm.CellModel(**SMALL, engine=rule_engine, rng=1)
     model.agents[0].clone = [7]
     model.step()
     with pytest.warns(UserWarning, match="without their clone"):
@@ -261,8 +255,8 @@ class ReleasedModel(msm.CellModel):
         self.signal = 1
 
 
-def test_a_released_subclass_keeps_its_own_meaning_of_a_new_name(engine):
-    model = ReleasedModel(**SMALL, engine=engine, persistence=0.5, rng=1)
+def test_a_released_subclass_keeps_its_own_meaning_of_a_new_name(rule_engine):
+    model = ReleasedModel(**SMALL, engine=rule_engine, persistence=0.5, rng=1)
     before = model.lattice
     model.run_model()
     assert (model.lattice == before).all()
