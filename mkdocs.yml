@@ -35,6 +35,7 @@ nav:
       - fitting-trust.md
       - performance.md
       - architecture.md
+      - compiler.md
   - Reference:
       - parameters.md
       - results.md

@@ -56,7 +56,8 @@ class _Sample(enum.IntEnum):
 def result_type(do: Callable[..., Any], *kinds: Num) -> Type | None:
     """What `do` gives for numbers of these types, or None if it raises TypeError."""
     with suppress(TypeError), np.errstate(all="ignore"):
-        return type_of(do(*map(_one, kinds)))
+        result = do(*map(_one, kinds))
+        return type_of(type(result)(0))  # the result itself may have wrapped round
     return None
 
 

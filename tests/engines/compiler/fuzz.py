@@ -218,7 +218,7 @@ def main(first, count):
     for seed in range(first, first + count):
         try:
             tally[fuzz_alone(seed)] += 1
-            if seed % 5000 == 4999:
+            if seed % 10_000 == 9999:
                 fuzz_as_cells(seed, 20)
                 tally["again as cells"] += 20
         except Difference as difference:

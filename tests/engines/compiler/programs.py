@@ -23,12 +23,18 @@ class Level(enum.IntEnum):
     HIGH = 2
 
 
+def helper(dose, rate=0.5):
+    return dose * rate if dose > rate else rate
+
+
 class Result(Exception):
     pass
 
 
 PRELUDE = {
     "Result": Result,
+    "helper": helper,
+    "FIELD": (np.arange(12, dtype=np.float32).reshape(4, 3) / 10).T,
     "Fate": Fate,
     "Level": Level,
     "ODDS": {Fate.GUT: 0.75, Fate.SKIN: 1, "go": np.float32(0.1)},
@@ -98,6 +104,11 @@ FORMS = {
         max({@N} for {X} in {L}); min(({@N} for {X} in {L}), key=lambda {Y}: {@N})
         max({L}, key=lambda {X}: {@N}); next(({@N} for {X} in {L} if {@B}), {N})
         (lambda {X}: {@N})({N}); sum({@N} for {X}, {Y} in enumerate({L})); getattr(self, 'a', {N})
+        math.isclose({N}, {N}); math.dist({P}, {P}); math.fmod({N}, {N}); math.atan2({N}, {N}); math.trunc({N} + 0.0)
+        math.log({N}, {N}); math.tanh({N}); math.isfinite({N}); np.floor({N} * 1.0); np.isnan({N}); np.argmin({L})
+        np.mean({L}); pow({N}, {I}); {L}.index({N}); {{'p': {N}, 1: {N}}}['p' if {B} else 1]
+        helper({N}); helper(*{P}); helper(rate={N}, dose={N}); [{L}, {L}][{I} % 2][0]; FIELD[{I}, {I}]; FIELD[{I}][-1]
+        max([{P}, {P}], key=lambda {X}: -{X}[1])[0]; sum(FIELD[{I}]); next({@N} for {X} in {L})
     """,
     "I": "{I} + {I}; {I} - 1; {I} % 3; {I} if {B} else {I}; len({L}); min({I}, {I}); int(bool({B}))",
     "B": """
@@ -117,6 +128,11 @@ FORMS = {
     "M": "{P}; {P} if {B} else None; {M} and {P}",
     "T": "{T} if {B} else {T}; {T} or {T}; ({T}, {T})[int({I}) % 2]; list(ODDS)[{I}]",
     "S": """
+        items = {L}|items.sort(key=lambda {X}: {@N}, reverse=bool({B}))|{X} = 1; items = {L}|items[{I}] += {N}
+        items = {L}|items.remove({N}); items = {L}|other = items if {B} else [1]|other.extend({L})
+        items = [{X} for _ in {L} if ({X} := {N})]|{X} = {X} if items else 0; {X}, ({Y}, _) = {N}, {P}
+        {X} = {Y} = 0|while {X} < 3:| {X} += 1| if {@B}: break| {Y} += {@N}|else:|{S}
+        for {X}, {Y} in enumerate({L}, {I}):|{@S}; if {M} is not None and self.home:| self.a = self.home[0]
         {X} = {N}; {X} = {N}; {X} = {N}; {X}, {Y} = {N}, {N}; {X}, {Y} = {P}; {X} = {Y} = {N}
         {X}, *items = {L}; *items, {X} = {N}, {N}, {N}; {X}, *items, {Y} = {L}; items = {L}
         self.a = {N}; self.b = {N}; self.a += {N}; self.b *= {N}; self.home = {M}; self.state = {T}

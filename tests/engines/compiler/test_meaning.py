@@ -44,20 +44,6 @@ def both(compiled, values):
     return results
 
 
-@pytest.mark.parametrize(
-    "seeds", [range(300), pytest.param(range(300, 4000), marks=pytest.mark.slow)]
-)
-def test_programs_drawn_at_random(seeds):
-    tally = Counter(map(fuzz.fuzz_alone, seeds))
-    assert tally["same"] > 0.85 * len(seeds), tally
-    assert tally["refused"] + tally["limit"] < 0.04 * len(seeds), tally
-
-
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
-def test_programs_drawn_at_random_as_a_cells_methods(seed):
-    fuzz.fuzz_as_cells(seed, 20 if seed else 4)
-
-
 PROGRAMS = {
     "a whole number that becomes a float": "total = 0\nfor k in range(n): total += k / 2\nreturn total",
     "the best so far": """
@@ -187,10 +173,11 @@ def test_round_goes_by_the_exact_value():
         "return small[0] + n",
         "return -small[0]",
         "return large[0]",
+        "return -large[1]",
     ],
 )
 def test_a_whole_number_never_wraps_round(body):
-    values = {"n": 3, "small": np.uint8([254]), "large": np.uint64([2**63])}
+    values = {"n": 3, "small": np.uint8([254]), "large": np.uint64([2**63, 2])}
     assert isinstance(both(define(body, values), values)[1], OverflowError)
 
 
@@ -234,3 +221,17 @@ def test_a_fault_of_the_compilers_is_called_ours(monkeypatch):
     assert isinstance(error.__cause__, KeyError)
     for part in ("KeyError('oops')", "a bug in msm_mesa", 'engine="agents"', "return n + 1"):
         assert part in str(error)
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(300), pytest.param(range(300, 4000), marks=pytest.mark.slow)]
+)
+def test_programs_drawn_at_random(seeds):
+    tally = Counter(map(fuzz.fuzz_alone, seeds))
+    assert tally["same"] > 0.85 * len(seeds), tally
+    assert tally["refused"] + tally["limit"] < 0.04 * len(seeds), tally
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
+def test_programs_drawn_at_random_as_a_cells_methods(seed):
+    fuzz.fuzz_as_cells(seed, 20 if seed else 4)
