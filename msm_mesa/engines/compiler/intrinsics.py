@@ -329,6 +329,8 @@ def widened(t: Any, x: Value) -> Value:
 def signed(t: Any, x: Value) -> Value:
     if t.number(x).type.kind is bool:
         t.refuse("the sign of True or False", "wrap it in int()")
+    no_flag = t.has_type(t.number(x), lambda kind: kind.kind is not bool)
+    t.check(no_flag, TypeError, "True or False has no sign")
     return x
 
 

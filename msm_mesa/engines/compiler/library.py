@@ -211,7 +211,7 @@ def _log(x: float, base: Any = None) -> float:
 
 
 def _distance(p: Any, q: Any) -> float:
-    return math.sqrt(sum((a - b) ** 2.0 for a, b in zip(p, q, strict=True)))
+    return math.sqrt(sum((float(a) - float(b)) ** 2.0 for a, b in zip(p, q, strict=True)))
 
 
 def _is_nan(x: float) -> bool:
@@ -227,6 +227,7 @@ def _is_finite(x: float) -> bool:
 
 
 def _is_close(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
+    a, b = float(a), float(b)
     near = abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol)
     return bool(a == b or (near and _is_finite(a) and _is_finite(b)))
 

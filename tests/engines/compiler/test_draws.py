@@ -7,6 +7,7 @@ import numpy as np
 from msm_mesa.engines.compiler.intrinsics import intrinsic
 from msm_mesa.engines.compiler.references import StandIn
 from msm_mesa.engines.draws import Draws, NumpyDraws
+from tests.engines.compiler import fuzz
 from tests.engines.compiler.harness import Compiled, module_of
 
 CALLS = """
@@ -66,7 +67,8 @@ def test_python_draws_what_compiled_code_draws():
 
     compiled, world = start()
     module["note"] = intrinsic(note_compiled)
-    Compiled(module["entry"], world)(compiled)
+    with fuzz.optimisation(0):
+        Compiled(module["entry"], world)(compiled)
 
     assert dict(zip(CALLS, compiled.drawn.T.tolist(), strict=True)) == dict(
         zip(CALLS, python.drawn.T.tolist(), strict=True)

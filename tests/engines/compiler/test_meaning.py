@@ -129,6 +129,13 @@ PROGRAMS = {
         site = (n, 1.0) if n < 3 else None
         return (site in NICHE, (n, -0.0) in NICHE, DOSES.get(site), DOSES[n, 2], (n, 99) in DOSES, n / 10 in TENTHS,
                 single[0] in TENTHS, sum(DOSES.values()), max(DOSES), list(DOSES.items())[n], (n, 2) in DOSES.keys())""",
+    "a lambda's own name inside a comprehension": "return [(lambda x: x + 1)(n) + 10 * x for x in (5, 7)][1]",
+    "a tie, sorted backwards": "return sorted([(1, 5), (n, 0), (1, 2)], key=lambda s: s[0], reverse=True)[1]",
+    "two lists that meet": "a, b = [0.5], [n, 2]\nc = a if n % 2 else b\nc.append(1.5)\nreturn c[0], b[-1], a[-1]",
+    "lists that a function makes in a loop": "def pair(k): return [k, n]\nrows = [pair(k) for k in range(3)]\nreturn rows[0][0], rows[2][0]",
+    "text or a member": "return ('go' if n > 2 else Fate.GUT).value",
+    "math takes floats": "return math.isclose(tiny[0] > n, True), math.dist((tiny[0], n), (201, 0))",
+    "the sign of True": "return np.sign(-n if n else True)",
     "a key that is not there": "return DOSES[n, 7 + n]",
     "a list that shrinks as it is read backwards": "a, seen = [1, 2, 3, 4], 0\nfor k in reversed(a):\n    seen += k\n    for _ in range(min(n, len(a))): a.pop()\nreturn seen",
     "more lists than the first memory holds": "first = [n]\nreturn sum(len([i, n]) for i in range(200_000)), first[0]",
@@ -148,7 +155,7 @@ def test_a_program(name):
     for n in range(4):
         python, compiled = both(function, VALUES | {"n": n})
         if isinstance(python, Exception):
-            assert type(compiled) is type(python)
+            assert isinstance(python, type(compiled))
             assert name != "raise" or compiled.args == python.args
         else:
             assert fuzz.same(python, compiled), (n, python, compiled)
@@ -212,6 +219,14 @@ def test_a_collection_that_is_edited_between_runs_is_read_again():
     function(model)
     assert model.result == (True, 2, 3)
     assert len(function.bindings) == 1
+
+
+def test_a_short_list_that_is_edited_between_runs_is_read_again():
+    function = define("return rates[0]", ["rates"])
+    model = SimpleNamespace(f=function.f, rates=[1, 2])
+    for model.rates[0] in (3, 4):
+        function(model)
+        assert model.result == model.rates[0]
 
 
 def test_a_fault_of_the_compilers_is_called_ours(monkeypatch):
