@@ -69,7 +69,7 @@ class Binding:
     def is_no_wider_than(self, traits: Mapping[str, Type]) -> bool:
         """Whether the program was made for no more than these traits and its present variables.
 
-        One that was made for a float would serve for a whole number too, but hand back a float.
+        A wider one would be slower, and would give the cells' table columns that it need not have.
         """
         pairs = [(kind, traits.get(name, CLASH)) for name, kind in self.program.given.items()]
         pairs += [(each.signature, type_of(self.values[each.place])) for each in self._variables]

@@ -127,14 +127,6 @@ def as_numpy(x: Any) -> Any:
     return np.asarray(x)[()]
 
 
-@intrinsic
-def prefetch(t: Any, array: Value, index: Value) -> None:
-    """Ask the processor to start loading an item of a contiguous array of one dimension."""
-    pointer = t.b.inttoptr(t.unchecked(array, index).part, ir.IntType(8).as_pointer())
-    read, keep_close, data = map(ir.IntType(32), (0, 3, 1))
-    t.external("llvm.prefetch.p0", ir.VoidType(), pointer, read, keep_close, data)
-
-
 # Collections
 
 length = intrinsic(lambda t, items: _length(t, items))
@@ -323,15 +315,6 @@ def promoted(t: Any, x: Value, other: Value) -> Value:
 def widened(t: Any, x: Value) -> Value:
     """As np.sum adds it up: a small integer takes 64 bits."""
     return t.by_type(x, lambda each: t.cast(each, result_type(np.sum, each.type)))
-
-
-@intrinsic
-def signed(t: Any, x: Value) -> Value:
-    if t.number(x).type.kind is bool:
-        t.refuse("the sign of True or False", "wrap it in int()")
-    no_flag = t.has_type(t.number(x), lambda kind: kind.kind is not bool)
-    t.check(no_flag, TypeError, "True or False has no sign")
-    return x
 
 
 def c_function(name: str, count: int = 1, ufunc: np.ufunc | None = None) -> Any:

@@ -100,12 +100,6 @@ def same_items(a: Any, b: Any) -> bool:
     return len(a) == len(b) and all(native.matches(x, y) for x, y in zip(a, b))  # noqa: B905
 
 
-def extend_from(items: Any, others: Any, start: int, stop: int) -> None:
-    for i, item in enumerate(others):
-        if start <= i < stop:
-            append(items, item)
-
-
 def joined(a: Any, b: Any) -> Any:
     result = list(a)
     result.extend(b)
@@ -261,7 +255,7 @@ def _clip(x: Any, a_min: Any, a_max: Any) -> Any:
 
 
 def _sign(x: Any) -> Any:
-    x = as_numpy(native.signed(x))
+    x = +as_numpy(x)  # which raises for True or False, as np.sign does
     return x if x != x else promoted(int(x > 0) - int(x < 0), x)
 
 

@@ -132,8 +132,9 @@ class Statements(Calls):
         after = [self.item(value, from_end(i).part) for i in range(wanted - star, 0, -1)]
         stop = from_end(len(after))
         if self.known(stop) is None:
-            middle = self.new_list(targets[star])
-            self.call_library("extend_from", middle, value, integer(star), stop)
+            middle = self.call_library(
+                "sliced", self.call_library("listed", value), integer(star), stop, NOTHING
+            )
         else:  # the others' items may be of other kinds
             items = [self.item(value, WORD(i)) for i in range(star, self.known(stop))]
             middle = self.new_list(targets[star], items)

@@ -26,7 +26,6 @@ def test_a_loop_over_names_is_compiled_again_for_other_names():
 
 def test_a_lazy_sequence_reads_each_item_when_its_turn_comes():
     compiled = ours("""def entry(m):
-        prefetch(m.row, 2)
         column = mapped(lambda row, i: int(row[i]) or None, range(4), m.row)
         m.seen = 0
         for value in without_none(column):
