@@ -3,7 +3,7 @@
 from urllib.parse import parse_qsl, urlencode
 
 from ..parameters.errors import did_you_mean
-from .form import FIELDS, Form, sentence
+from .form import Form, sentence
 
 
 def to_query(form: Form, opening: Form) -> str:
@@ -15,11 +15,11 @@ def from_query(query: str, opening: Form) -> tuple[Form, str]:
     pairs = parse_qsl(query, keep_blank_values=True)
     names, remark = [name for name, _ in pairs], ""
     for name in names:
-        if name not in FIELDS:
-            remark = f"{name[:40]!r} in the address is no setting{did_you_mean(name[:40], FIELDS)}"
+        if name not in opening:
+            remark = f"{name[:40]!r} in the address is no setting{did_you_mean(name[:40], opening)}"
             break
         if names.count(name) > 1:
             remark = f"the address gives {name} twice, and the last is used"
             break
-    form = opening | {name: text for name, text in pairs if name in FIELDS}
+    form = opening | {name: text for name, text in pairs if name in opening}
     return form, remark and sentence(remark)

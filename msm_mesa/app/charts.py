@@ -1,6 +1,7 @@
 """The four charts, as numbers for the browser to draw."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -27,7 +28,7 @@ class Charts:
 
     def __init__(self, run: Run) -> None:
         p, self.run = run.parameters, run
-        self.distances = np.arange(1, min(_MAX_DISTANCE, max(p.width, p.height, 2) // 2) + 1)
+        self.distances = np.arange(1, min(_MAX_DISTANCE, max(*p._geometry.shape, 2) // 2) + 1)
         self._color = style.INK if p.types else style.COLORS[p.variant]
         self._stage_colors = [to_hex(color) for color in style.sequence_colors(p.stages)]
         self._reach = {"stages": math.inf, "pcf": math.inf}
@@ -38,25 +39,27 @@ class Charts:
         parts = (self._density, self._stages, self._correlation, self._profile)
         charts = [part(frame, solved) for part in parts]
         key = [_line("Cells", [], [], self._color), *(_predicted(n, [], []) for n in solved)]
-        if self.run.parameters.timeline:
-            key.append(_line("A change of rates", [], [], style.INK, style.GUIDE))
+        if any(line["name"] == "change" for line in charts[0]["lines"]):
+            key.append(_line("A treatment", [], [], style.INK, style.GUIDE))
         band = {"stroke": style.INK, "stroke-opacity": style.BAND["alpha"], "stroke-width": 10}
         return {"charts": charts, "key": [*key, {"name": "Random placement (95%)", "pen": band}]}
 
     def _density(self, frame: Frame, solved: dict[str, Any]) -> Chart:
         run, p = self.run, self.run.parameters
-        lines = [_line("change", [t, t], [0, 1], style.INK, style.GUIDE) for t in p.timeline or ()]
-        lines = [line for line in lines if line["x"][0] <= p.t_end]
+        times = [*p.times[: frame.record], frame.time]  # a run may stop between two records
+        lines = [
+            _line("change", [t, t], [0, 1], style.INK, style.GUIDE) for t in run.treatment_times()
+        ]
         for closure, result in solved.items():
-            lines.append(_predicted(closure, *_thinned(p, result["density"].to_numpy())))
-        lines.append(_line("Cells", *_thinned(p, run.column("density", frame)), self._color))
+            lines.append(_predicted(closure, *_thinned(p.times, result["density"].to_numpy())))
+        lines.append(_line("Cells", *_thinned(times, run.column("density", frame)), self._color))
         colors = style.type_colors(len(p.types or ()))
         for number, name in enumerate(p.types or ()):
             color, cells = to_hex(colors[number]), run.column(f"type_{name}", frame)
-            lines.append(_line(name, *_thinned(p, np.divide(cells, p.sites)), color))
+            lines.append(_line(name, *_thinned(times, np.divide(cells, p.sites)), color))
             if "mean_field" in solved:
                 expected = solved["mean_field"]["type_density"].to_numpy()[:, number]
-                lines.append(_line(name, *_thinned(p, expected), color, style.CONTINUUM))
+                lines.append(_line(name, *_thinned(p.times, expected), color, style.CONTINUUM))
         return _chart("Density", "Time", _axis(0, p.t_end or 1), _axis(0, 1.03), lines)
 
     def _stages(self, frame: Frame, solved: dict[str, Any]) -> Chart:
@@ -72,7 +75,9 @@ class Charts:
 
     def _correlation(self, frame: Frame, solved: dict[str, Any]) -> Chart:
         p, distances = self.run.parameters, self.distances
-        pcf = pair_correlation(frame.still.lattice, distances.size, p.periodic, p.mask)
+        pcf = pair_correlation(
+            frame.still.lattice, distances.size, p.periodic, p.mask, geometry=p.geometry
+        )
         low, high = _envelope(p, self.run.value("cells", frame), distances.size)
         lines = [_line("random", [0.5, distances.size + 0.5], [1, 1], style.FAINT, style.GUIDE)]
         expected = np.empty(0)
@@ -84,7 +89,7 @@ class Charts:
         x, y = _counting(distances.size), self._around("pcf", 1, furthest)
         band = _line("band", np.r_[distances, distances[::-1]], np.r_[low, high[::-1]], style.INK)
         band["pen"] = {"fill": style.INK, "fill-opacity": style.BAND["alpha"]}
-        return _chart("Pair correlation", "Distance (sites)", x, y, [band, *lines])
+        return _chart("Pair correlation", "Distance (steps)", x, y, [band, *lines])
 
     def _profile(self, frame: Frame, solved: dict[str, Any]) -> Chart:
         p = self.run.parameters
@@ -92,7 +97,8 @@ class Charts:
         lines = [_line("Cells", x, frame.profile, self._color)]
         for closure, result in solved.items():
             lines.append(_predicted(closure, x, result["profile"].to_numpy()[frame.record]))
-        return _chart("Column density", "x", _axis(0, p.width * p.spacing), _axis(0, 1.03), lines)
+        title = "Column density" if p.depth is None else "Density along x"
+        return _chart(title, "x", _axis(0, p.width * p.spacing), _axis(0, 1.03), lines)
 
     def _around(self, name: str, baseline: float, needed: float) -> dict[str, Any]:
         """Show `needed` either side of the baseline. The axis moves seldom, to round numbers."""
@@ -124,10 +130,10 @@ def _numbers(values: np.ndarray) -> list[float]:
     return values.round(6).tolist()
 
 
-def _thinned(p: Parameters, values: Any) -> tuple[list[float], np.ndarray]:
+def _thinned(times: Sequence[float], values: Any) -> tuple[list[float], np.ndarray]:
     """Evenly spaced records, and the last."""
-    kept = [*range(0, len(values) - 1, math.ceil(len(p.times) / _MOST_POINTS)), len(values) - 1]
-    return [p.times[record] for record in kept], np.asarray(values)[kept]
+    kept = [*range(0, len(values) - 1, math.ceil(len(times) / _MOST_POINTS)), len(values) - 1]
+    return [times[record] for record in kept], np.asarray(values)[kept]
 
 
 @lru_cache(maxsize=64)
@@ -162,7 +168,9 @@ def _envelope(p: Parameters, cells: int, reach: int) -> np.ndarray:
 
 @lru_cache(maxsize=128)
 def _shuffled(p: Parameters, cells: int, reach: int) -> Envelope:
-    lattice = np.zeros((p.width, p.height), bool)
+    lattice = np.zeros(p._geometry.shape, bool)
     lattice.flat[slice(cells) if p.mask is None else np.flatnonzero(p.mask)[:cells]] = True
     # The fewest shuffles for 95%: a 40th is the lowest or the highest with chance 2/40.
-    return random_envelope(lattice, reach, p.periodic, p.mask, samples=39, rng=0)
+    return random_envelope(
+        lattice, reach, p.periodic, p.mask, geometry=p.geometry, samples=39, rng=0
+    )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import solara
@@ -11,7 +12,7 @@ from ..parameters.resolve import SETS
 from ..parameters.text import TABLES, to_text
 from ..parameters.validators import Choice, Number, as_number, is_number
 from ..plots.style import LABELS
-from .form import ARRAYS, FIELDS, GIVEN, label, overridden
+from .form import ARRAYS, FIELDS, GIVEN, SWITCH, THERAPY, label, overridden, read_field
 from .player import Bench
 from .rows import Row, changed_by
 
@@ -20,19 +21,32 @@ Control = dict[str, Any]
 # A row of fields, under each heading. Any other keyword of `Parameters` follows the last.
 _SECTIONS = {
     "Cells": [["variant", "stages"], ["proliferation_rate", "death_rate", "motility_rate"]],
-    "Dish": [["width", "height", "spacing"], ["boundary_x", "boundary_y"]],
+    "Dish": [
+        ["geometry", "spacing"],
+        ["width", "height", "depth"],
+        ["boundary_x", "boundary_y"],
+        ["boundary_z"],
+    ],
     "Seeding": [
         ["initial_density", "initial_stages"],
-        ["initial_columns", "initial_radius", "scratch_columns"],
+        ["initial_columns", "scratch_columns"],
+        ["initial_radius", "initial_cells"],
     ],
-    "Run": [["t_end", "dt", "seed"]],
+    "Run": [["t_end", "dt", "seed"], ["stop_above", "stop_below"]],
     "Types": [["types"]],
     "Treatments": [["timeline"]],
-    "Obstacles and a signal": [["pillar_radius", "gradient", "chemotaxis"]],
+    "Adaptive therapy": [list(THERAPY)],
+    "Chemicals and responses": [["chemicals"], ["responses"], ["chemical_dt", "crowding_radius"]],
+    "Obstacles and a signal": [["pillar_radius", "gradient"], ["signal", "chemotaxis"]],
     "Further biology": [["phases"], ["stage_rates"], ["stage_motility"], ["stage_death"]],
 }
 _OPTIONS = {
     **LABELS,
+    "square": "Square",
+    "hexagonal": "Hexagonal",
+    "moore": "Square with diagonals",
+    "cubic": "Cubic",
+    "cubic-moore": "Cubic with diagonals",
     "periodic": "Joined",
     "reflecting": "Walls",
     "first": "All in stage 1",
@@ -44,10 +58,17 @@ _WHEN_EMPTY = {
     "initial_columns": "all",
     "scratch_columns": "none",
     "initial_radius": "all",
+    "initial_cells": "not used",
+    "depth": "as height",
     "pillar_radius": "none",
     "gradient": "none",
     "stage_motility": "a factor for each stage or phase, as in G1:1, S:0",
     "stage_death": "a factor for each stage or phase",
+    "chemicals": "as in {drug = {diffusivity = 9, bath = 1}}",
+    "responses": "as in {death_rate = {drug = [[0, 0], [1, 1]]}}",
+    "chemical_dt": "as time per step",
+    **dict.fromkeys(("stop_above", "stop_below", "pause_below", "resume_above"), "no. of cells"),
+    "kill_rate": "no drug",
     "seed": "a new one",
     "phases": "name:stages:duration, as in G1:3:11, S:9:12",
     "stage_rates": "one for each stage, as in 2, 2, 5",
@@ -67,7 +88,7 @@ def Controls(
 def sections(bench: Bench) -> list[Any]:
     """Each heading, with its rows of controls."""
     unread, result = overridden(bench.form), []
-    for heading, layout in _layout(list(bench.setup.arrays or ())).items():
+    for heading, layout in _layout(bench).items():
         rows = []
         for names in layout:
             if names[0] in bench.rows.tables:
@@ -91,14 +112,20 @@ def _control(
 
 
 def _field(bench: Bench, name: str, unread: bool) -> Control:
-    _, kind, help_text = FIELDS[name]
+    if name in FIELDS:
+        _, kind, help_text = FIELDS[name]
+    else:
+        kind = SWITCH if isinstance(bench.extras.own_fields[name], bool) else Number()
+        help_text = "a keyword of your model's class"
     options = kind.options if isinstance(kind, Choice) else getattr(kind, "names", ())
+    if name == "signal":
+        options = (*([GIVEN] if name in bench.extras.arrays else []), *_chemicals(bench), "")
     text = bench.shown(name, _in_use(bench, name) if unread else bench.form[name])
     control = _control(
         name,
         label(name),
         text,
-        {option: _OPTIONS.get(option, option) for option in options},
+        None if unread else {option: _OPTIONS.get(option, option) for option in options},
         placeholder="not used" if unread else _WHEN_EMPTY.get(name, ""),
         disabled=unread,
         error=name in bench.faulty,
@@ -134,8 +161,7 @@ def _type(bench: Bench, place: str, row: Row) -> list[list[Control]]:
     others = {column: words for column, words in offered.items() if column not in row}
     more = _control(f"{place}/more", "Another rate", "", {"": "Choose…", **others})
     controls.append(more | {"key": f"{place}/{len(row)}"})  # a new menu, with nothing chosen
-    pairs = [controls[i : i + 2] for i in range(4, len(controls), 2)]
-    return [controls[:2], controls[2:4], *pairs]
+    return _in_pairs(controls)
 
 
 def _treatment(bench: Bench, place: str, row: Row) -> list[list[Control]]:
@@ -149,7 +175,7 @@ def _treatment(bench: Bench, place: str, row: Row) -> list[list[Control]]:
             _control(f"{place}/cells", "For cells", row["cells"], cells),
         ],
         [
-            _control(f"{place}/what", "Set", row["what"], _rates_of(bench, row["cells"])),
+            _control(f"{place}/what", "Set", row["what"], _treatments(bench, row["cells"])),
             _control(f"{place}/value", "To", row["value"], error=wrong),
         ],
     ]
@@ -157,8 +183,22 @@ def _treatment(bench: Bench, place: str, row: Row) -> list[list[Control]]:
 
 def _rates_of(bench: Bench, cells: str) -> dict[str, str]:
     """What a type may have for itself, or what all cells may be given, with its label."""
-    others = [f"switching.{name}" for name in bench.rows.types if cells and name != cells]
-    return {name: label(name) for name in [*RATE_KINDS, *others]}
+    others = [name for name in bench.rows.types if cells and name != cells]
+    changes = [f"{change}.{name}" for change in ("switching", "mutation") for name in others]
+    return {name: label(name) for name in [*RATE_KINDS, *changes]}
+
+
+def _treatments(bench: Bench, cells: str) -> dict[str, str]:
+    names = ["survival", "add"]
+    if not cells:
+        names += ["passage", *(f"chemicals.{name}.bath" for name in _chemicals(bench))]
+    return _rates_of(bench, cells) | {name: label(name) for name in names}
+
+
+def _chemicals(bench: Bench) -> list[str]:
+    with suppress(ValueError):
+        return list(read_field(bench.form, "chemicals") or ())
+    return []
 
 
 def _in_use(bench: Bench, name: str) -> str:
@@ -185,8 +225,18 @@ def _nearest_stop(text: str) -> int:
     )
 
 
-def _layout(arrays: list[str]) -> dict[str, list[list[str]]]:
-    placed = {name for rows in _SECTIONS.values() for row in rows for name in row}
-    rest = [name for name in FIELDS if name not in {*placed, *ARRAYS}] + arrays
-    heading, rows = list(_SECTIONS.items())[-1]
-    return _SECTIONS | {heading: rows + [rest[i : i + 2] for i in range(0, len(rest), 2)]}
+def _layout(bench: Bench) -> dict[str, list[list[str]]]:
+    extras, layout = bench.extras, dict(_SECTIONS)
+    placed = {name for rows in layout.values() for row in rows for name in row}
+    unused = {n for n in ARRAYS if not (n in extras.arrays or bench.form[n])}
+    rest = [name for name in FIELDS if name not in placed | unused]
+    layout["Further biology"] = layout["Further biology"] + _in_pairs(rest)
+    if extras.model_class and not any(bench.form[name] for name in THERAPY):
+        del layout["Adaptive therapy"]
+    if extras.model_class and extras.own_fields:
+        return {extras.model_class.__name__: _in_pairs(list(extras.own_fields))} | layout
+    return layout
+
+
+def _in_pairs(items: list[Any]) -> list[list[Any]]:
+    return [items[i : i + 2] for i in range(0, len(items), 2)]

@@ -12,11 +12,13 @@ from matplotlib.colors import to_hex, to_rgba_array
 from ..parameters import Parameters
 from ..plots import style
 from ..plots.movie import Movie
+from ..plots.pixels import hexagons
 from ..plots.scenes import Scene, _of_cycle
-from .run import Run, Still
+from .run import Frame, Run, Still
 
 _COLORS = {"type": style.type_colors, "phase": style.phase_colors, "stage": style.sequence_colors}
 _MOVIE_FPS = 20
+_SHADES = 64  # of a chemical
 
 
 def colorings(p: Parameters) -> tuple[str, ...]:
@@ -24,19 +26,39 @@ def colorings(p: Parameters) -> tuple[str, ...]:
     return ("type",) * bool(p.types) + ("phase",) * bool(p._types[0].phases) + ("stage",)
 
 
-def picture(p: Parameters, still: Still, by: str) -> dict[str, Any]:
-    """The number of each site's colour, in rows from the top; the colours; and their key."""
-    scene = _scene(p, still, by)
-    sites = scene.values if p.mask is None else np.where(p.mask, scene.values, len(scene.names) + 1)
-    aspect = np.clip(p.width / p.height, 0.1, 10)  # a thinner lattice is stretched
-    return _colors(by, scene.names, p.mask is not None) | {
-        "sites": base64.b64encode(sites.T[::-1].astype("<u2").tobytes()).decode(),
+def pictures(p: Parameters, frame: Frame, by: str) -> dict[str, Any]:
+    """The cells, and beside them each chemical. In 3-D, these are of the middle slice."""
+    scene = _scene(p, frame.still, by)
+    cells = scene.values if p.mask is None else np.where(p.mask, scene.values, len(scene.names) + 1)
+    sides = " × ".join(map(str, p._geometry.shape))
+    title = f"{style.LABELS[p.variant]}, {sides} {'hexagons' if p._geometry.staggered else 'sites'}"
+    if p.depth is not None:
+        title = f"Middle slice of {sides} sites"
+    dishes = [
+        {"title": title, "sites": _encoded(cells), **_colors(by, scene.names, p.mask is not None)}
+    ]
+    for name, (values, peak) in frame.chemicals.items():
+        shades = np.rint(values / (peak or 1) * (_SHADES - 1)).clip(0)
+        dishes.append({"title": name, "sites": _encoded(shades), **_shades(f"0 to {peak:.3g}")})
+    aspect = np.clip(p.width / p.height / p._geometry.pitch[1], 0.1, 10)  # or else it is stretched
+    look = {"background": style.PAPER, "color": style.INK}
+    return {
+        "dishes": dishes,
         "width": p.width,
         "height": p.height,
-        "title": f"{style.LABELS[p.variant]}, {p.width} × {p.height} sites",
-        "wide": p.width >= 2 * p.height,  # then it goes above the charts, and not beside them
-        "look": {"background": style.PAPER, "color": style.INK, "--aspect": float(aspect)},
+        "wide": bool(aspect * len(dishes) >= 2),  # then they go above the charts, not beside them
+        "look": look | {"--aspect": float(aspect), "--dishes": len(dishes)},
     }
+
+
+def hexagon_map(p: Parameters) -> dict[str, Any] | None:
+    """Which site each pixel shows, or −1 for none. Squares need no map: each is one pixel."""
+    if not p._geometry.staggered:
+        return None
+    stretch = min(max(p.width, p.height) / min(p.width, p.height), 5)
+    sites, _ = hexagons((p.width, p.height), round(600 * stretch**0.5))
+    encoded = base64.b64encode(sites[::-1].astype("<i4").tobytes()).decode()
+    return {"sites": encoded, "width": sites.shape[1], "height": sites.shape[0]}
 
 
 def movie(run: Run, by: str, suffix: str) -> bytes:
@@ -51,6 +73,19 @@ def movie(run: Run, by: str, suffix: str) -> bytes:
 
 def _scene(p: Parameters, still: Still, by: str) -> Scene:
     return _of_cycle(p, by, still.lattice, still.types)
+
+
+def _encoded(colors: np.ndarray) -> str:
+    """The number of each site's colour, as [x, y]."""
+    flat = colors[:, :, colors.shape[2] // 2] if colors.ndim == 3 else colors
+    return base64.b64encode(flat.astype("<u2").tobytes()).decode()
+
+
+@lru_cache(maxsize=16)
+def _shades(name: str) -> dict[str, Any]:
+    colors = style.density_colormap()(np.linspace(0, 1, _SHADES))
+    key = [(name, [to_hex(color) for color in colors[::7]])]
+    return {"palette": np.rint(255 * colors).astype(int).tolist(), "key": key}
 
 
 @lru_cache(maxsize=16)

@@ -3,17 +3,18 @@
 import time
 from threading import Lock, Thread, current_thread
 
-from .form import Form, Settings, explain, flattened, label, overridden
+from .extras import Extras
+from .form import Form, Settings, explain, flattened, label, overridden, read_form
 from .rows import Rows
-from .run import Run, Setup, report
-from .summary import oversights
+from .run import Run, report
+from .summary import ending, oversights
 
 
 class Bench:
     """All that belongs to one browser tab: its form, and the run that it shows."""
 
-    def __init__(self, form: Form, setup: Setup, remark: str = "") -> None:
-        self.setup = setup
+    def __init__(self, form: Form, extras: Extras, remark: str = "") -> None:
+        self.extras = extras
         self.run: Run | None = None
         self.open = True
         self.stepper: Thread | None = None  # the last thread to step a run
@@ -35,7 +36,7 @@ class Bench:
         run = self.run
         errors = [self.problem, self.failure, run.failure if run else ""]
         warnings = oversights(run) if run else []
-        news = [self.remark]
+        news = [self.remark, ending(run) if run else ""]
         if self.rows.unfinished:
             news.append("A treatment is left out until it has a time and a value.")
         if self.waiting:
@@ -66,8 +67,10 @@ class Bench:
                 self.rows = Rows(self.form)
         self._unused.add(name)
 
-        if run and run.running and (run.frame.record or name in run.in_force):
-            self.remark = run.change(name, text)
+        if run and run.running:
+            at_time_0 = (run.settings.values["timeline"] or {}).get(0, ())
+            if run.frame.record or name in at_time_0:
+                self.remark = run.change(name, text)
         if self.remark:
             self._unused.remove(name)
         if not run or (run.running and not run.frame.record and self.waiting):
@@ -80,7 +83,7 @@ class Bench:
             self.remark = ""
         if self.settings:
             try:
-                self.run = Run(self.settings, self.setup)
+                self.run = Run(self.settings, self.extras)
                 self._unused.clear()
             except Exception as error:
                 self.failure = report("The run could not start", error)
@@ -91,9 +94,11 @@ class Bench:
         self.problem = self.failure = self.remark = ""
         self.faulty: set[str] = set()
         try:
-            self.settings = self.setup.read(form)
+            self.settings = read_form(form, self.extras)
         except ValueError as error:
             self.problem, self.faulty = explain(error)
+        except Exception as error:  # a user's class is asked what it makes of the form
+            self.problem = report("The run could not start", error)
 
     def solve(self) -> None:
         """Solve the latest run's continuum. Those that a dragged slider left behind are skipped."""

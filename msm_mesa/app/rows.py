@@ -85,6 +85,8 @@ class Rows:
         owners = [each for each in self.types if name.startswith(f"types.{each}.")]
         cells = max(owners, key=len, default="")
         what = name.removeprefix(f"types.{cells}.")
+        if name.startswith("add."):
+            what, _, cells = name.partition(".")
         return {"time": to_text(time), "cells": cells, "what": what, "value": _text(name, value)}
 
     def _rename(self, old: str, new: str) -> None:
@@ -104,7 +106,9 @@ class Rows:
 def changed_by(treatment: Row) -> str:
     """The name that the timeline gives it."""
     cells, what = treatment["cells"], treatment["what"]
-    return f"types.{cells}.{what}" if cells else what
+    if not cells:
+        return what
+    return f"add.{cells}" if what == "add" else f"types.{cells}.{what}"
 
 
 def _type_row(name: str, own: Mapping[str, Any]) -> Row:
@@ -145,8 +149,8 @@ def _object(pairs: Iterable[tuple[str, str]]) -> str:
 
 
 def _text(name: str, value: Any) -> str:
-    if isinstance(value, Mapping | list | tuple) and not isinstance(kind_of(name), LISTS):
-        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, Mapping | tuple) and not isinstance(kind_of(name), LISTS):
+        return json.dumps(value, ensure_ascii=False, default=lambda array: array.tolist())
     return to_text(value)
 
 

@@ -3,34 +3,24 @@
 import logging
 import math
 import threading
-from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents import Cell
-from ..engines.choice import check_engine
-from ..model import CellModel
 from ..parameters import KEYWORDS, Parameters
+from ..parameters.doses import DOSE_KINDS
+from ..parameters.seeds import as_seed
 from ..parameters.text import from_text, kind_of, to_text
+from ..parameters.timeline import keyword_changed
 from ..results.cells import type_lattice
+from ..results.changes import changes_of
 from . import theory
-from .form import ARRAYS, Arrays, Form, Settings, flattened, own_values, read_form
+from .extras import Extras
+from .form import ARRAYS, Settings, flattened, noted, own_values, read_form
 
 _MOST_STILLS = 200
 _MOST_STILL_SITES = 20_000_000  # in all of them together
-
-
-class Setup(NamedTuple):
-    """What `make_page` was given that no field holds."""
-
-    cell_class: type[Cell] | None = None
-    engine: str = "auto"
-    rule: Mapping[str, Any] | None = None
-    arrays: Arrays | None = None
-
-    def read(self, form: Form) -> Settings:
-        return read_form(form, check_engine(self.engine, self.cell_class), self.arrays)
 
 
 class Still(NamedTuple):
@@ -44,52 +34,74 @@ class Frame(NamedTuple):
 
     record: int
     time: float
+    is_last: bool
     still: Still
     profile: np.ndarray
+    chemicals: dict[str, tuple[np.ndarray, float]]  # each one's field, and its highest value yet
 
 
 class Run:
-    def __init__(self, settings: Settings, setup: Setup) -> None:
-        self.setup = setup
-        self.model = CellModel(
-            cell_class=setup.cell_class,
-            engine=setup.engine,
-            rule=setup.rule,
-            rng=settings.values["seed"],
-            **settings.parameters.keywords(),
-        )
+    def __init__(self, settings: Settings, extras: Extras) -> None:
+        self.extras = extras
+        self._state = settings.setup.own_state()  # this run's values of the user's arrays
+        with self._state:
+            self.model = settings.setup.make(as_seed(settings.values["seed"]), {})
         # These three repeat the run. A change that is made as it plays joins their timeline.
         self.settings = settings
         self.form = settings.form | {"seed": str(self.model.seed)}
-        self.parameters = settings.parameters
+        self.parameters = self.model.parameters if settings.model_class else settings.parameters
         self.taken = flattened(settings)  # the fields' values, as the run last took them
-        self._changed: set[str] = set()
+        self.in_force: dict[str, str] = {}  # the text of each value that has changed
         self.failure = ""
+        self.notes: list[str] = []
         self.stills: list[Still] = []  # for the movie
+        self._at_start = _texts(settings.parameters)
+        if extras.model_class:  # its own keywords may have changed its choice of parameters
+            left = (self._at_start.keys() & extras.defaults.keys()) - settings.keywords.keys()
+            self._at_start |= {name: _text(extras.defaults[name]) for name in left}
         self._seen: Parameters | None = None
+        self._peaks: dict[str, float] = {}
         self._solved: tuple[Parameters | None, theory.Theory] = None, theory.UNSOLVED
         self._stepping = threading.Lock()
         self._observe()
 
     @property
     def running(self) -> bool:
-        return not self.failure and self.frame.record + 1 < len(self.parameters.times)
+        return not (self.failure or self.frame.is_last)
 
     @property
     def theory(self) -> theory.Theory:
+        if own := self.settings.model_class:
+            return theory.Theory(
+                notes=(f"No continuum is drawn: it cannot follow {own.__name__}.",)
+            )
         p, solution = self._solved
         return solution if p is self.parameters else theory.UNSOLVED
 
+    def treatment_times(self) -> list[float]:
+        """Those of the timeline, and those at which the model's class has changed anything."""
+        times, last = set(self.settings.parameters.timeline or ()), dict[str, Any]()
+        for row in changes_of(self.model).itertuples() if self.settings.model_class else ():
+            if keyword_changed(row.name) in DOSE_KINDS or row.value != last.get(row.name):
+                times.add(row.time)
+            last[row.name] = row.value
+        return sorted(time for time in times if time <= self.parameters.t_end)
+
     def solve(self) -> None:
-        p = self.parameters
-        self._solved = p, theory.solve(p)
+        if not self.settings.model_class:
+            p = self.parameters
+            self._solved = p, theory.solve(p)
 
     def step(self) -> None:
         """Advance one record. If a user's rule raises, the run stops at the record before."""
+        # Cells that are added may not fit. To gather warnings, tabs must take turns.
+        gathering = noted() if "add" in self.parameters._in_use else nullcontext([])
         with self._stepping:
             if self.running:
                 try:
-                    self.model.step()
+                    with gathering as notes, self._state:
+                        self.model.step()
+                    self.notes = notes or self.notes
                     self._observe()
                 except Exception as error:
                     self.failure = report("The run stopped", error)
@@ -97,21 +109,24 @@ class Run:
     def change(self, name: str, text: str) -> str:
         """Take a field's new text from now on, if a timeline could, and say what was done."""
         with self._stepping:
-            now, before = self.model.sim_time, self.model.parameters
-            timeline = dict(self.settings.parameters.timeline or {})
+            now, timeline = self.model.sim_time, dict(self.settings.values["timeline"] or {})
             try:
                 value = from_text(name, kind_of(name), text.strip() or "none")
                 timeline[now] = {**timeline.get(now, {}), name: value}
-                settings = self.setup.read(self.form | {"timeline": to_text(timeline)})
+                settings = read_form(self.form | {"timeline": to_text(timeline)}, self.extras)
                 value = settings.values["timeline"][now][name]
-                self.model.apply({name: value})
-            except ValueError:
+                if settings.parameters._remembers_direction != self.parameters._remembers_direction:
+                    return ""  # a timeline would keep headings from the start, so the run differs
+                with noted() as in_vain, self._state:
+                    self.model.apply({name: value})
+            except (ValueError, KeyError, TypeError):  # then it is for Reset to take, or to refuse
                 return ""
-            self.settings, self.form, self.parameters = settings, settings.form, settings.parameters
-            self.taken[name] = value
-            self._changed.add(name)
-            self._note_rates()
-            if self.model.parameters._types == before._types:
+            self.settings, self.form = settings, settings.form
+            self.parameters = self.model.parameters if settings.model_class else settings.parameters
+            self.taken[name] = to_text(value)
+            self._at_start.pop(name, None)
+            self.in_force = self._changed_values()
+            if in_vain:
                 return "That changed no cell's rates. A type's own value outranks the general one."
             return f"The change acts from time {now:g}. Reset starts again with it."
 
@@ -140,17 +155,19 @@ class Run:
         most = min(_MOST_STILLS, _MOST_STILL_SITES // still.lattice.size)
         if record % math.ceil((len(p.times) - 1) / most or 1) == 0:
             self.stills.append(still)
-        self._note_rates()
-        self.frame = Frame(record, model.sim_time, still, model.profile)
+        if model.parameters is not self._seen:
+            self._seen, self.in_force = model.parameters, self._changed_values()
+        chemicals = {}
+        for name in p.chemicals or ():
+            field = model.concentrations[name].copy()
+            self._peaks[name] = max(self._peaks.get(name, 0), float(field.max()))
+            chemicals[name] = field, self._peaks[name]
+        is_last = not model.running or record + 1 >= len(p.times)
+        self.frame = Frame(record, model.sim_time, is_last, still, model.profile, chemicals)
 
-    def _note_rates(self) -> None:
-        """Keep in `in_force` the text of each value that has changed since the start."""
-        if self.model.parameters is not self._seen:
-            self._seen = self.model.parameters
-            start, now = _texts(self.settings.parameters), _texts(self._seen)
-            for name in self._changed:
-                start.pop(name, None)
-            self.in_force = {name: text for name, text in now.items() if text != start.get(name)}
+    def _changed_values(self) -> dict[str, str]:
+        now = _texts(self.model.parameters)
+        return {name: text for name, text in now.items() if text != self._at_start.get(name)}
 
 
 def report(what: str, error: Exception) -> str:
@@ -163,4 +180,8 @@ def _texts(p: Parameters) -> dict[str, str]:
     values = {name: getattr(p, name) for name in KEYWORDS.keys() - {*ARRAYS, "types", "timeline"}}
     for name, own in (p.types or {}).items():
         values |= {f"types.{name}.{key}": value for key, value in own_values(own)}
-    return {name: "" if value is None else to_text(value) for name, value in values.items()}
+    return {name: _text(value) for name, value in values.items()}
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else to_text(value)

@@ -5,25 +5,26 @@
         <span>{{ name }}</span><span class="msm-value">{{ value }}</span>
       </div>
     </div>
-    <div :class="['msm-pictures', { 'msm-wide': dish.wide }]" :style="dish.look">
-      <div class="msm-dish">
-        <div class="msm-title">
-          <span>{{ dish.title }}</span>
-          <label v-if="colorings.length > 1">
-            Colour by
-            <select v-model="color_by">
-              <option v-for="each in colorings">{{ each }}</option>
+    <div :class="['msm-pictures', { 'msm-wide': shown.wide }]" :style="shown.look">
+      <div class="msm-dishes">
+        <div v-for="(dish, number) in shown.dishes" class="msm-dish">
+          <div class="msm-title">{{ dish.title }}</div>
+          <canvas
+            :class="['msm-lattice', { 'msm-hexagons': hexagons }]"
+            role="img"
+            :aria-label="dish.title"
+          ></canvas>
+          <div class="msm-key">
+            <select v-if="!number && colorings.length > 1" v-model="color_by" aria-label="Colour by">
+              <option v-for="each in colorings" :value="each">By {{ each }}</option>
             </select>
-          </label>
-        </div>
-        <canvas ref="lattice" class="msm-lattice" role="img" aria-label="The lattice"></canvas>
-        <div class="msm-key">
-          <span v-for="[name, colors] in dish.key">
-            <span class="msm-swatch">
-              <i v-for="color in colors" :style="{ background: color }"></i>
+            <span v-for="[name, colors] in dish.key">
+              <span class="msm-swatch">
+                <i v-for="color in colors" :style="{ background: color }"></i>
+              </span>
+              {{ name }}
             </span>
-            {{ name }}
-          </span>
+          </div>
         </div>
       </div>
       <div class="msm-charts">
@@ -76,10 +77,10 @@
 
 <script>
 module.exports = {
-  data: () => ({ shown: { dish: {} }, left: 42, right: 238, top: 26, bottom: 162 }),
+  data: () => ({ shown: {}, left: 42, right: 238, top: 26, bottom: 162 }),
   computed: {
-    dish() {
-      return this.shown.dish;
+    map() {
+      return this.hexagons && { ...this.hexagons, sites: this.decode(Int32Array, this.hexagons.sites) };
     },
   },
   mounted() {
@@ -94,21 +95,35 @@ module.exports = {
   },
   methods: {
     draw() {
-      const canvas = this.$refs.lattice;
-      if (!canvas) return;
       this.shown = Object.freeze(JSON.parse(this.scene));
-      const { width, height, palette, sites } = this.dish;
+      this.$nextTick(() => {
+        const canvases = this.$el.querySelectorAll("canvas");
+        this.shown.dishes.forEach((dish, number) => this.paint(canvases[number], dish));
+      });
+    },
+    paint(canvas, dish) {
+      const { width, height } = this.map || this.shown;
+      const map = this.map?.sites;
       const image = new ImageData(width, height);
       const pixels = new Uint32Array(image.data.buffer);
-      const colors = new Uint32Array(Uint8Array.from(palette.flat()).buffer);
-      const bytes = atob(sites); // two for each site, which number its colour
-      for (let i = 0; i < pixels.length; i++) {
-        pixels[i] = colors[bytes.charCodeAt(2 * i) + 256 * bytes.charCodeAt(2 * i + 1)];
+      const colors = new Uint32Array(Uint8Array.from(dish.palette.flat()).buffer);
+      const sites = this.decode(Uint16Array, dish.sites); // the number of each one's colour
+      for (let y = height - 1, i = 0; y >= 0; y--) {
+        for (let x = 0; x < width; x++, i++) {
+          const site = map ? map[i] : x * height + y;
+          if (site >= 0) pixels[i] = colors[sites[site]];
+        }
       }
       if (canvas.width !== width || canvas.height !== height) {
         Object.assign(canvas, { width, height });
       }
       canvas.getContext("2d").putImageData(image, 0, 0);
+    },
+    decode(Numbers, base64) {
+      const text = atob(base64);
+      const bytes = new Uint8Array(text.length);
+      for (let i = 0; i < bytes.length; i++) bytes[i] = text.charCodeAt(i);
+      return new Numbers(bytes.buffer);
     },
     across({ x }, value) {
       return this.left + ((value - x.low) / (x.high - x.low)) * (this.right - this.left);

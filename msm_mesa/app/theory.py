@@ -32,16 +32,17 @@ UNSOLVED = Theory(notes=("Solving the continuum…",))
 @lru_cache(maxsize=8)  # a new seed needs no new solution
 def solve(p: Parameters) -> Theory:
     mean_field = pair = speed = None
+    start = same_start(p) | {"stop_above": None, "stop_below": None}  # it is drawn to the end
     with suppress(ValueError):
-        speed = minimum_wave_speed(**p.keywords()) if is_invasion(p) else None
+        speed = minimum_wave_speed(**start) if is_invasion(p) else None
     try:
         with noted() as notes:
             mesh = make_mesh(p)
         if work(p, mesh) > _MOST_WORK:
             raise ValueError("it would take too long to solve here, though msm-mesa run will try")
-        mean_field = solve_continuum(dx=mesh.dx, **same_start(p))
+        mean_field = solve_continuum(dx=mesh.dx, **start)
         if not (reason := reason_to_skip(p)):
-            pair = solve_continuum(closure="pair", **same_start(p))
+            pair = solve_continuum(closure="pair", **start)
         elif not any(start_varies(p)):  # nobody expects it of a front
             notes.append(sentence(reason))
     except (ValueError, RuntimeError) as error:
@@ -50,4 +51,6 @@ def solve(p: Parameters) -> Theory:
 
 
 def is_invasion(p: Parameters) -> bool:
-    return p.initial_columns not in (None, p.width)
+    """Whether the cells that are gained tell how far a front has gone."""
+    doses = p._in_use & {"survival", "passage", "add"}
+    return p.initial_columns not in (None, p.width) and not doses

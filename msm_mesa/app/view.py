@@ -14,19 +14,22 @@ import solara
 from reacton.core import get_render_context
 
 from ..agents import Cell
-from ..engines.checks import check_no_settings, check_rule
-from ..engines.choice import check_engine
+from ..engines.checks import check_no_settings, check_rule, warn_of_unused
+from ..experiments.recipe import Recipe
+from ..model import CellModel
 from ..parameters import Parameters
 from ..parameters.dotted import rule_apart
 from ..parameters.keywords import checked
+from ..parameters.text import to_text
 from .address import from_query, to_query
 from .charts import Charts
 from .controls import Controls, sections
+from .extras import Extras, own_keywords, with_choices_of_class
 from .form import ARRAYS, FIELDS, fill_form
-from .lattice import colorings, movie, picture
+from .lattice import colorings, hexagon_map, movie, pictures
 from .player import Bench, Player
 from .presets import PRESETS, Preset
-from .run import Run, Setup, report
+from .run import Run, report
 from .summary import array_file, array_files, cautions, command, readings
 
 with warnings.catch_warnings():
@@ -36,7 +39,7 @@ with warnings.catch_warnings():
 
 TITLE = "msm-mesa"
 _INTRODUCTION = (
-    "Each square is a cell that wanders over a dish, goes through the stages of its cycle, and "
+    "Each coloured site is a cell that wanders, goes through the stages of its cycle, and "
     "then tries to put a daughter on a site beside it. If that site is taken, a cell of the Reset "
     "model starts its cycle again, and one of the Remain model waits in its last stage for another "
     "try; a myopic cell looks first, and picks an empty site if there is one."
@@ -49,6 +52,7 @@ _CSS = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
 def make_page(
     *,
     cell_class: type[Cell] | None = None,
+    model_class: type[CellModel] | None = None,
     engine: str = "auto",
     rule: Mapping[str, Any] | None = None,
     **keywords: Any,
@@ -57,32 +61,46 @@ def make_page(
 
     Args:
         cell_class: A subclass of `Cell` with rules of your own.
+        model_class: A subclass of `CellModel`, such as a protocol that acts between steps.
         engine: "compiled", "agents", or "auto", which is compiled unless `cell_class` is given.
         rule: Other values for that class's settings.
         **keywords: What the controls hold at first: any keyword of `Parameters`, `seed`,
-            `scratch_columns`, `pillar_radius` and `gradient`. Without any, the first preset.
+            `scratch_columns`, `pillar_radius` and `gradient`, and the `model_class`'s own.
+            Without any, the first preset.
 
     Example:
         >>> page = make_page(variant="reset", motility_rate=10, seed=1)
     """
+    recipe = Recipe(engine, cell_class, None, model_class)
     rule, keywords = rule_apart({"rule": rule} | keywords)
-    check_engine(engine, cell_class)
+    own = own_keywords(recipe.model_class, keywords, FIELDS)
+    keywords = {name: value for name, value in keywords.items() if name not in own}
+    arrays = {
+        name: checked(name, keywords[name])
+        for name in ARRAYS
+        if not isinstance(keywords.get(name), str | None)
+    }
+    extras = Extras(cell_class, engine, rule or None, arrays, recipe.model_class, own)
+    if extras.model_class:  # the other presets may not suit it
+        extras, keywords = with_choices_of_class(extras, keywords)
+        form = fill_form(**keywords) | {n: to_text(v) for n, v in extras.own_fields.items()}
+        return Window({"Your settings": Preset("", form)}, extras)
+
     check_no_settings(cell_class, keywords.keys() - FIELDS.keys())
-    rule = check_rule(cell_class, rule, Parameters())
-    presets = dict(PRESETS)
-    if keywords:
-        presets = {"Your settings": Preset("", fill_form(**keywords))} | presets
-    arrays = {n: checked(n, keywords[n]) for n in ARRAYS if keywords.get(n) is not None}
-    return Window(presets, Setup(cell_class, engine, rule or None, arrays))
+    check_rule(cell_class, rule, Parameters())
+    if cell_class:
+        warn_of_unused(cell_class)
+    yours = {"Your settings": Preset("", fill_form(**keywords))} if keywords else {}
+    return Window(yours | PRESETS, extras)
 
 
 @solara.component
-def Window(presets: dict[str, Preset], setup: Setup) -> None:
+def Window(presets: dict[str, Preset], extras: Extras) -> None:
     opening, query = next(iter(presets.values())).form, solara.use_router().search or ""
 
     def first_bench() -> Bench:
         form, remark = from_query(query, opening)
-        return Bench(form, setup, remark)
+        return Bench(form, extras, remark)
 
     bench = solara.use_memo(first_bench, [])
     bench.rendering = get_render_context().thread_lock
@@ -102,7 +120,7 @@ def Window(presets: dict[str, Preset], setup: Setup) -> None:
     def look_for_news(*_: object) -> None:
         """Most steps change nothing but the pictures, which are drawn by themselves."""
         if run := bench.run:
-            set_news((run.in_force, run.running, id(run.parameters)))
+            set_news((run.in_force, run.running, run.notes))
 
     _, set_news = solara.use_state(None)
     solara.use_effect(lambda: update_counter.subscribe(look_for_news), [])
@@ -180,8 +198,8 @@ def Frames(
 
     def describe() -> str:
         frame = run.frame
-        scene = charts.at(frame) | {
-            "dish": picture(p, frame.still, color_by),
+        scene = charts.at(frame) | pictures(p, frame, color_by)
+        scene |= {
             "readings": readings(run, frame),
             "cautions": " ".join(cautions(run, frame)),
         }
@@ -202,12 +220,23 @@ def Frames(
     latest = solara.use_memo(lambda: [describe()], [run, p, color_by])
     solara.use_effect(lambda: update_counter.subscribe(repaint), [run, p, color_by])
     solara.use_thread(solve, [run, p], intrusive_cancel=False)
-    Screen(scene=latest[0], colorings=colorings(p), color_by=color_by, on_color_by=on_color_by)
+    hexagons = solara.use_memo(lambda: hexagon_map(p), [p.geometry, p.width, p.height])
+    Screen(
+        scene=latest[0],
+        hexagons=hexagons,
+        colorings=colorings(p),
+        color_by=color_by,
+        on_color_by=on_color_by,
+    )
 
 
 @solara.component_vue("screen.vue")
 def Screen(
-    scene: str, colorings: tuple[str, ...], color_by: str, on_color_by: Callable[[str], None]
+    scene: str,
+    hexagons: dict[str, Any] | None,
+    colorings: tuple[str, ...],
+    color_by: str,
+    on_color_by: Callable[[str], None],
 ) -> None:
     """Draws a scene. That is JSON, since widgets and Vue would each walk through every list."""
 

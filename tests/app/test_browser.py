@@ -404,3 +404,44 @@ def test_play_comes_early_in_the_tab_order_and_every_button_has_a_label(app, vis
     )
     assert len(names) > 15
     assert [name for name in names if not re.search("[A-Za-z]{3}", name)] == []
+
+
+@pytest.mark.parametrize("width", [1366, 390])
+def test_hexagons_a_spheroid_and_adaptive_therapy(app, visit, width):
+    tab = visit(app, width=width)
+    for preset, end, shown in [
+        ("Hexagonal FUCCI scratch", "120 of 120", "90 × 36 hexagons"),
+        ("Spheroid and oxygen", "360 of 360", "Middle slice"),
+        ("Adaptive therapy", "the count of cells rose above 6,000", "A treatment"),
+    ]:
+        tab.button(preset).click()
+        tab.shows(".msm-message", "Time is in")
+        tab.expect(tab.page.locator(".v-btn--loading")).to_have_count(0)
+        start = tab.lattice()
+        if width > 1000:
+            tab.button(PLAY).click()
+            tab.shows(".msm-page", end)
+        else:
+            tab.button("Step").click()
+        tab.shows(".msm-pictures", shown)
+        tab.lattice(unlike=[start])
+        tab.expect(tab.page.locator("canvas")).to_have_count(2 if "oxygen" in preset else 1)
+        assert tab.page.evaluate("document.querySelector('.msm-page').scrollWidth") <= width
+        tab.picture(f"{preset.split()[0]}-{width}")
+
+
+@pytest.mark.parametrize(("geometry", "row_pitch"), [("Square", 1), ("Hexagonal", 3**0.5 / 2)])
+def test_each_cell_is_drawn_at_its_true_centre(app, visit, geometry, row_pitch):
+    tab = visit(app, f"{app.url}/?width=9&height=6&initial_density=0.5&geometry=moore")
+    tab.choose("geometry", geometry)
+    tab.expect(tab.page.locator(".msm-command")).not_to_contain_text("moore")
+    model = msm.CellModel(geometry=geometry.lower(), width=9, height=6, initial_density=0.5, rng=1)
+    extent = [9 + 0.5 * (row_pitch < 1), 6 * row_pitch]
+    script = """([centres, filled]) => {
+        const canvas = document.querySelector("canvas"), pen = canvas.getContext("2d");
+        const red = ([x, y]) =>
+            pen.getImageData(x * canvas.width, (1 - y) * canvas.height, 1, 1).data[0];
+        return centres.every((centre, i) => red(centre) < 255 === filled[i]);
+    }"""
+    centres = (model.parameters.centres / extent).reshape(-1, 2).tolist()
+    tab.page.wait_for_function(script, arg=[centres, (model.lattice > 0).ravel().tolist()])

@@ -50,6 +50,7 @@ print(sorted({"numba", "mesa", "matplotlib", "solara"} & set(sys.modules)))
     assert python(code) == "[]"
 
 
+@pytest.mark.slow
 def test_the_server_is_private_whatever_the_environment_says(free_port):
     code = """
 import sys, requests, uvicorn

@@ -13,11 +13,11 @@ import solara
 
 import msm_mesa as msm
 from msm_mesa.app import make_page, theory
+from msm_mesa.app.extras import Extras
 from msm_mesa.app.form import ARRAYS, FIELDS, fill_form
 from msm_mesa.app.player import Bench, Player
-from msm_mesa.app.run import Setup
 
-SMALL = {"width": 12, "height": 10, "initial_density": 0.3, "seed": 1}
+SMALL = {"width": 12, "height": 10, "initial_density": 0.3, "seed": 1, "engine": "agents"}
 
 
 class Screen:
@@ -67,6 +67,7 @@ def show():
     ("keywords", "words"),
     [
         ({"cell_class": int}, "cell_class must be a subclass"),
+        ({"model_class": int}, "model_class must be a subclass"),
         ({"engine": "fast"}, "engine must be one of"),
         ({"rule": {"keep": 1}}, "rule.keep needs a cell_class"),
         ({"mask": np.ones(3)}, "mask must be"),
@@ -97,7 +98,7 @@ def test_every_field_has_a_control_and_steps_do_not_solve_the_continuum(show, mo
         make_page(**SMALL, motility_rate=1.234, initial_columns=3, mask=np.ones((12, 10), bool))
     )
     names = {name.partition("/")[0] for name in screen.fields()}
-    assert names == FIELDS.keys() - ARRAYS | {"mask"}
+    assert names == FIELDS.keys() - ARRAYS | {"mask", "signal"}
 
     screen.click("Step")
     screen.click("Step")
@@ -136,8 +137,45 @@ def test_a_page_that_cannot_start_says_why_and_can_be_mended(show):
     assert (screen.alerts(), len(screen.having("scene"))) == ([], 1)
 
 
+class Culling(msm.CellModel):
+    def __init__(self, doses, gradient=0.5, halts=False, width=8, **keywords):
+        super().__init__(width=width, **{"height": 2 * len(doses)} | keywords)
+        self.doses, self.gradient, self.halts = doses, gradient, halts
+
+    def step(self):
+        self.apply({"death_rate": self.doses.pop() * self.gradient})
+        super().step()
+        if self.halts:
+            self.stop()
+
+
+def test_a_model_class_has_fields_for_its_own_keywords_and_keeps_its_own_defaults(show):
+    doses = [1, 2, 3]
+    screen = show(make_page(model_class=Culling, doses=doses, engine="agents", seed=1))
+
+    def shown(*names):
+        return [screen.fields()[name]["value"] for name in names]
+
+    assert [n for n in screen.fields() if "." in n] == ["model.gradient", "model.halts"]
+    assert shown("model.gradient", "gradient", "width", "height") == ["0.5", "", "8", "6"]
+    screen.edit("width", "100")
+    screen.edit("model.gradient", "2")
+    screen.click("Step")
+    screen.click("Step")
+    assert shown("death_rate") == ["4"]
+    assert json.loads(screen.having("scene")[0].scene)["width"] == 100
+    screen.edit("model.gradient", "steep")
+    assert screen.alerts() == ["“Gradient” must be a number, not 'steep'."]
+    screen.edit("model.gradient", "1")
+    screen.edit("model.halts", "true")
+    screen.click("Reset")
+    screen.click("Step")
+    assert (shown("death_rate"), doses) == (["3"], [1, 2, 3])
+    assert screen.alerts() == ["The run stopped at time 0.1, when its own rules ended it."]
+
+
 def test_a_play_thread_cannot_step_past_a_reset_or_a_closed_tab():
-    bench = Bench(fill_form(**SMALL), Setup())
+    bench = Bench(fill_form(width=12, height=10), Extras(engine="agents"))
     with ThreadPoolExecutor(1) as play:
         first = Player(bench)
         play.submit(first.step).result()

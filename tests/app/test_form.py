@@ -5,8 +5,11 @@ import pytest
 
 import msm_mesa as msm
 from msm_mesa.app.address import from_query, to_query
+from msm_mesa.app.extras import Extras
 from msm_mesa.app.form import FIELDS, explain, fill_form, overridden, read_form
 from msm_mesa.parameters import KEYWORDS
+
+NOT_FLAT = ("depth", "boundary_z")
 
 
 def typed(**texts):
@@ -48,9 +51,9 @@ def test_typed_text_becomes_the_keyword(texts, keywords):
 
 def test_fields_that_another_settles_are_not_read():
     form = typed(stages="7", proliferation_rate="oops", stage_rates="1,1")
-    assert overridden(form) == {"stages", "proliferation_rate"}
+    assert overridden(form) == {"stages", "proliferation_rate", *NOT_FLAT}
     assert read_form(form).parameters.rates == (1, 1)
-    assert overridden(typed(variant="exponential")) == {"stages", "checkpoint"}
+    assert overridden(typed(variant="exponential")) == {"stages", "checkpoint", *NOT_FLAT}
 
 
 def test_a_scratch_clears_the_middle_columns():
@@ -113,6 +116,23 @@ def test_a_scratch_clears_the_middle_columns():
             "The entries in types must be at most 10,",
             {"types"},
         ),
+        (
+            {"geometry": "cubic"},
+            "“Width” × “Height” × “Depth” must be at most 250,000",
+            {"width", "height", "depth"},
+        ),
+        ({"geometry": "hexagonal", "height": "5"}, "“Height” must be even", {"height"}),
+        ({"kill_rate": "1"}, "“Pause below” must be given too", {"pause_below"}),
+        (
+            {"kill_rate": "1", "pause_below": "9", "resume_above": "5"},
+            "“Resume above” must be at least",
+            {"resume_above"},
+        ),
+        (
+            {"chemicals": "{a = {decay = 1}}", "chemical_dt": "1e-6"},
+            "“Chemicals' time step” must be above",
+            {"chemical_dt"},
+        ),
         ({"dt": "1e-4"}, "“End time” / “Time per step” must be at most 10,000", {"t_end", "dt"}),
         ({"t_end": "9e307", "dt": "9e307"}, "“End time” must be a number from", {"t_end"}),
         ({"motility_rate": "1e9"}, "“Time per step” must be below about 3e-05", {"dt"}),
@@ -129,9 +149,9 @@ def test_a_bad_or_huge_value_is_explained_in_the_pages_words(texts, start, field
 
 def test_a_step_may_hold_fewer_events_with_a_users_own_rules():
     form = fill_form(motility_rate=1000, dt=1)
-    assert read_form(form, "compiled").parameters.motility_rate == 1000
+    assert read_form(form).parameters.motility_rate == 1000
     with pytest.raises(ValueError, match="dt must be below"):
-        read_form(form, "agents")
+        read_form(form, Extras(engine="agents"))
 
 
 def test_an_opening_keyword_without_a_field_is_refused():
@@ -143,8 +163,8 @@ def test_a_given_array_settles_the_lattice_until_it_is_put_aside():
     given = {"initial": np.eye(3, 4, dtype=int)}
     form = fill_form(**given)
     assert overridden(form) >= {"width", "height", "initial_density"}
-    assert read_form(form, given=given).parameters == msm.Parameters(**given)
-    assert read_form(form | {"initial": ""}, given=given).parameters == msm.Parameters()
+    assert read_form(form, Extras(arrays=given)).parameters == msm.Parameters(**given)
+    assert read_form(form | {"initial": ""}, Extras(arrays=given)).parameters == msm.Parameters()
 
 
 def test_pillars_are_discs_and_the_signal_rises_to_the_right():

@@ -11,13 +11,14 @@ import pytest
 from PIL import Image
 
 import msm_mesa as msm
+from msm_mesa.app import AdaptiveTherapy
 from msm_mesa.app.address import from_query, to_query
 from msm_mesa.app.charts import Charts
+from msm_mesa.app.extras import Extras
 from msm_mesa.app.form import ARRAYS, fill_form
-from msm_mesa.app.lattice import colorings, movie, picture
+from msm_mesa.app.lattice import colorings, hexagon_map, movie, pictures
 from msm_mesa.app.player import Bench
 from msm_mesa.app.presets import PRESETS
-from msm_mesa.app.run import Setup
 from msm_mesa.app.summary import array_file, array_files, cautions, command, readings
 from msm_mesa.cli import main
 from msm_mesa.plots import style
@@ -28,7 +29,9 @@ INVASION = SMALL | {"width": 40, "initial_columns": 4, "initial_density": 1, "sp
 
 TYPES = {"it's": {"switching": {"<b>": 1}}, "<b>": {"share": 0.3, "motility_rate": 5}}
 PLACES = {"pillar_radius": 2, "gradient": 0.5, "boundary_x": "reflecting"}
-BUILT_IN = Setup()
+OXYGEN = {"oxygen": {"diffusivity": 5, "initial": 1, "uptake": 2}}
+BUILT_IN = Extras(engine="agents")  # on so few sites, quicker than compiling
+COMPILED = Extras()
 
 
 class Lazy(msm.Cell):
@@ -72,6 +75,10 @@ def lines(chart):
     return {line["name"]: [line["x"], line["y"]] for line in chart["lines"]}
 
 
+def decoded(picture, kind="<u2"):
+    return np.frombuffer(base64.b64decode(picture["sites"]), kind)
+
+
 def save_arrays(run, folder):
     for name, file in array_files(run).items():
         (folder / file).write_bytes(array_file(run, name))
@@ -97,7 +104,18 @@ def save_arrays(run, folder):
         {"edits": {"proliferation_rate": "3"}, "variant": "exponential"},
         {"edits": {"chemotaxis": "2"}, **PLACES},
         {"edits": {"types/0/switching.<b>": "4", "types/1/motility_rate": "0"}, "types": TYPES},
-        {"initial": np.eye(6, 5, dtype=int), "rules": Setup(engine="agents")},
+        pytest.param(
+            {"geometry": "hexagonal", "edits": {"chemotaxis": "2"}, **PLACES},
+            marks=pytest.mark.filterwarnings("ignore:there is no continuum"),
+        ),
+        {"geometry": "cubic", "depth": 4, "chemicals": OXYGEN, "signal": "oxygen", "chemotaxis": 1},
+        {
+            "types": {"a": {"mutation": {"b": 0.5}}, "b": {}},
+            "timeline": {0.5: {"survival": 0.5, "add": {"b": 9}}, 1: {"passage": 0.5}},
+            "edits": {"death_rate": "0.1"},
+            "push": 2,
+        },
+        {"initial": np.eye(6, 5, dtype=int)},
     ],
     ids=[
         "drawn seed",
@@ -108,11 +126,17 @@ def save_arrays(run, folder):
         "changed pace",
         "places",
         "changed type",
+        "hexagons",
+        "chemical in 3-D",
+        "doses",
         "an array",
     ],
 )
-def test_the_command_repeats_the_run_exactly(values, tmp_path, monkeypatch):
-    run = finished(**values)
+@pytest.mark.parametrize(
+    "rules", [BUILT_IN, pytest.param(COMPILED, marks=pytest.mark.slow)], ids=["agents", "compiled"]
+)
+def test_the_command_repeats_the_run_exactly(rules, values, tmp_path, monkeypatch):
+    run = finished(rules, **values)
     monkeypatch.chdir(tmp_path)
     save_arrays(run, tmp_path)
     program, *arguments = shlex.split(command(run))
@@ -131,9 +155,9 @@ def test_the_command_repeats_the_run_exactly(values, tmp_path, monkeypatch):
             assert float(shown[name]) == pytest.approx(summary[f"{column}_speed"], rel=5e-3)
 
 
-@pytest.mark.parametrize("engine", ["auto", "compiled"])
+@pytest.mark.parametrize("engine", ["auto", pytest.param("compiled", marks=pytest.mark.slow)])
 def test_own_rules_are_repeated_by_a_python_call(engine, tmp_path, monkeypatch):
-    rules, edits = Setup(Lazy, engine, {"keenness": 0.5}), {"motility_rate": "9"}
+    rules, edits = Extras(Lazy, engine, {"keenness": 0.5}), {"motility_rate": "9"}
     run = finished(rules, edits, scratch_columns=6, stage_rates=(3, 4))
     assert run.model.engine == engine.replace("auto", "agents")
     monkeypatch.chdir(tmp_path)
@@ -263,10 +287,11 @@ def test_each_site_has_the_colour_of_its_type_phase_or_stage():
     assert colorings(p) == tuple(expected)
     for by, colors in expected.items():
         colors[stages == 0], colors[~p.mask] = 1, [0x77 / 255] * 3 + [1]
-        drawn = picture(p, run.frame.still, by)
-        rows = np.frombuffer(base64.b64decode(drawn["sites"]), "<u2").reshape(p.height, p.width)
+        (drawn,) = pictures(p, run.frame, by)["dishes"]
         np.testing.assert_allclose(
-            np.array(drawn["palette"])[rows[::-1].T], 255 * colors, atol=0.51
+            np.array(drawn["palette"])[decoded(drawn).reshape(p.width, p.height)],
+            255 * colors,
+            atol=0.51,
         )
 
 
@@ -301,7 +326,7 @@ def test_a_degenerate_run_is_still_drawn(values, cells):
     run = finished(**values)
     assert read(run)["Cells"] == cells
     json.dumps(Charts(run).at(run.frame), allow_nan=False)  # which a browser would refuse
-    assert base64.b64decode(picture(run.parameters, run.frame.still, "stage")["sites"])
+    assert decoded(pictures(run.parameters, run.frame, "stage")["dishes"][0]).size
 
 
 @pytest.mark.parametrize(
@@ -316,11 +341,13 @@ def test_a_degenerate_run_is_still_drawn(values, cells):
     ],
 )
 def test_a_reading_that_would_mislead_comes_with_a_caution(values, words):
-    run = finished(**INVASION | {"boundary_x": "reflecting"} | values)
+    rules = COMPILED if "proliferation_rate" in values else BUILT_IN
+    run = finished(rules, **INVASION | {"boundary_x": "reflecting"} | values)
     assert run.model.sim_time == 1.25
     assert words in " ".join(cautions(run, run.frame))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "reading", "least"),
     [
@@ -329,17 +356,122 @@ def test_a_reading_that_would_mislead_comes_with_a_caution(values, words):
         ("Scratch assay", "Scratch filled", 99),
         ("FUCCI colony", "In G1", 70),
         ("Two types and a drug", "resistant", 60),
+        ("Hexagonal FUCCI scratch", "Scratch filled", 90),
     ],
 )
 def test_each_preset_shows_what_it_promises(name, reading, least):
-    run = finished(**PRESETS[name].form)
+    run = finished(COMPILED, **PRESETS[name].form)
     assert float(read(run)[reading].rstrip("%")) > least
     assert run.theory.mean_field is not None
     assert [note for note in cautions(run, run.frame) if "pair closure" not in note] == []
 
 
-def test_the_last_presets_cells_cross_the_dish_between_the_pillars():
-    run = finished(**PRESETS["Obstacles and a gradient"].form)
+@pytest.mark.slow
+def test_the_presets_cells_cross_the_dish_between_the_pillars():
+    run = finished(COMPILED, **PRESETS["Obstacles and a gradient"].form)
     x, _ = run.model.lattice.nonzero()
     assert np.median(x) > run.parameters.width / 2
     assert run.theory.mean_field is not None
+
+
+@pytest.mark.slow
+def test_the_spheroid_starves_and_dies_from_its_middle():
+    run = finished(COMPILED, **PRESETS["Spheroid and oxygen"].form)
+    radii, cells = run.parameters._geometry.radii(), run.model.lattice > 0
+    assert cells[radii < 4].mean() < 0.1 < 0.7 < cells[(radii > 9) & (radii < 11)].mean()
+    assert not cells[radii > 19].any()
+
+
+@pytest.mark.slow
+def test_adaptive_therapy_outlasts_a_drug_that_is_never_paused():
+    form = PRESETS["Adaptive therapy"].form
+    adaptive, continuous = (
+        finished(COMPILED, **form),
+        finished(COMPILED, **form | {"pause_below": "0"}),
+    )
+    assert continuous.frame.time < adaptive.frame.time < 2000
+    assert len(continuous.treatment_times()) == 1 < 4 < len(adaptive.treatment_times())
+
+
+def test_adaptive_therapy_doses_by_the_count_and_its_call_repeats_it():
+    therapy = {"kill_rate": 3, "pause_below": 80, "resume_above": 120, "variant": "exponential"}
+    run = finished(**therapy, t_end=6, edits={"motility_rate": "2"})
+    cells = dict(zip(run.parameters.times, run.column("cells", run.frame), strict=True))
+    changes = msm.changes_of(run.model).query("name == 'death_rate'")
+    assert list(changes["value"][:4]) == [3, 0, 3, 0]
+    for time, rate in zip(changes["time"][1:], changes["value"][1:], strict=True):
+        assert cells[time] > 120 if rate else cells[time] < 80
+    assert set(changes["time"]) <= set(run.treatment_times())
+    _, call = command(run).split("; ")
+    result = eval(call, {"msm": msm, "AdaptiveTherapy": AdaptiveTherapy})
+    np.testing.assert_array_equal(result["density"][0], run.column("density", run.frame))
+
+
+@pytest.mark.parametrize(
+    ("values", "cells", "words"),
+    [
+        ({"stop_above": 110, "variant": "exponential"}, "111", "rose above 110"),
+        ({"stop_below": 90, "death_rate": 0.5}, "89", "fell below 90"),
+    ],
+)
+def test_a_run_that_stops_says_why_and_is_drawn_to_that_time(values, cells, words):
+    bench = bench_for(**values)
+    while bench.run.running:
+        bench.run.step()
+    run, now = bench.run, bench.run.model.sim_time
+    run.solve()
+    assert read(run)["Cells"] == cells and now not in run.parameters.times
+    assert bench.messages() == [
+        ("info", f"The run stopped at time {now:.5g}, when the count of cells {words}.")
+    ]
+    density = lines(Charts(run).at(run.frame)["charts"][0])
+    assert (density["Cells"][0][-1], density["Mean field"][0][-1]) == (now, 1.25)
+
+
+@pytest.mark.parametrize("geometry", ["hexagonal", "moore", "cubic", "cubic-moore"])
+def test_the_pair_correlation_counts_the_geometrys_own_neighbours(geometry):
+    run = bench_for(geometry=geometry, width=6, height=6).run
+    model, p = run.model, run.parameters
+    cells = [cell.pos for cell in model.agents]
+    neighbours = np.mean([model.grid.count_neighbors(pos) for pos in cells])
+    at_random = len(model.grid.directions) * (len(cells) - 1) / (p.sites - 1)
+    pcf = lines(Charts(run).at(run.frame)["charts"][2])["Cells"][1]
+    assert pcf[0] == pytest.approx(neighbours / at_random, abs=1e-6)
+    assert (hexagon_map(p) is None) == (geometry != "hexagonal")
+
+
+def test_a_3d_run_shows_its_middle_slice_beside_its_chemical():
+    run = finished(geometry="cubic", depth=5, chemicals=OXYGEN)
+    cells, oxygen = pictures(run.parameters, run.frame, "stage")["dishes"]
+    np.testing.assert_array_equal(decoded(cells), run.model.lattice[:, :, 2].ravel())
+    field = run.model.concentrations["oxygen"]
+    np.testing.assert_allclose(decoded(oxygen) / 63, field[:, :, 2].ravel(), atol=0.5 / 63)
+    assert (oxygen["key"][0][0], read(run)["Mean oxygen"]) == ("0 to 1", f"{field.mean():.3g}")
+    assert Image.open(io.BytesIO(movie(run, "stage", ".gif"))).n_frames == 4
+
+
+def test_added_cells_that_do_not_fit_are_named():
+    bench = bench_for(timeline={0.25: {"add": 1000}})
+    bench.run.step()
+    assert [kind for kind, _ in bench.messages()] == ["warning"]
+
+
+class Grazer(msm.Cell):
+    food = np.zeros(1)
+
+    def move(self):
+        self.food[0] -= 1
+        if self.food[0] > 0:
+            super().move()
+
+
+def test_each_run_starts_from_the_users_own_array_even_if_two_take_turns():
+    food = np.array([60.0])
+    extras = Extras(Grazer, rule={"food": food})
+    alone, first, second = finished(extras), bench_for(extras).run, bench_for(extras).run
+    while first.running:
+        first.step()
+        second.step()
+    assert food[0] == 60
+    for run in (first, second):
+        np.testing.assert_array_equal(run.frame.still.lattice, alone.frame.still.lattice)
