@@ -1,7 +1,7 @@
 """Does a lattice of FUCCI cells that starve grow, arrest and die inside as a real spheroid does?
 
 The rates, and the radii of WM793b melanoma spheroids, are from Klowss, Browning, Murphy, Carr,
-Plank, Gunasingh, Haass and Simpson (2022), J R Soc Interface 19:20210903. Only uptake is fitted.
+Plank, Gunasingh, Haass and Simpson (2022), github.com/ProfMJSimpson/4DFUCCI. Only uptake is fitted.
 """
 
 import matplotlib.pyplot as plt
@@ -11,14 +11,14 @@ import msm_mesa as msm
 box = {"geometry": "cubic", "width": 80, "height": 80, "depth": 80, "spacing": 12}  # µm
 box |= dict.fromkeys(["boundary_x", "boundary_y", "boundary_z"], "reflecting")
 ball = {"initial_radius": 231 / 12, "initial_density": 0.84, "initial_stages": "asynchronous"}
-cells = {"variant": "remain", "motility_rate": 0.12, "death_rate": 2}  # in hours
+cells = {"variant": "remain", "motility_rate": 0.09, "death_rate": 2}  # in hours
 cells["phases"] = {"G1": (1, 1 / 0.047), "early S": (1, 1 / 0.49), "S/G2/M": (1, 1 / 0.062)}
 cells["responses"] = {
     "phases.G1": {"nutrient": {"half": 0.4, "power": 5}},
     "death_rate": {"nutrient": {"half": 0.1, "power": -15}},
 }
 nutrient = {"diffusivity": 7.2e6, "uptake": 1200, "bath": 1, "initial": 1, "coarsen": 4}
-medium = {"chemicals": {"nutrient": nutrient}, "chemical_dt": 1}
+medium = {"chemicals": {"nutrient": nutrient}, "chemical_dt": 2}
 run = msm.simulate(**box, **ball, **cells, **medium, t_end=240, dt=24, lattices=True, rng=1)
 
 living = msm.radial_profile(run.lattice[0])

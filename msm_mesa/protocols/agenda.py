@@ -54,13 +54,14 @@ class Timeline(Task):
     def __init__(self, model: "CellModel") -> None:
         entries = (model._parameters.timeline or {}).items()
         self.ahead = deque(each for each in entries if each[0] > model._sim_time)
-        self._plan()
+        self.periods = dict(model._parameters._periods)
+        self.time = self.ahead[0][0] if self.ahead else math.inf
 
     def act(self, model: "CellModel") -> None:
-        make_change(model, self.ahead.popleft()[1])
-        self._plan()
-
-    def _plan(self) -> None:
+        time, entry = self.ahead.popleft()
+        # The replicates share the timeline's own periods, which hold until something is applied.
+        new = model._parameters._after(entry) if model._applied else self.periods[time]
+        make_change(model, entry, new)
         self.time = self.ahead[0][0] if self.ahead else math.inf
 
 
@@ -83,7 +84,7 @@ class Stop(Task):
         self.most = math.inf if p.stop_above is None else p.stop_above
 
     def act(self, model: "CellModel") -> None:
-        model._population.stopping, model.running = True, False
+        model._population.stopping, model.running = True, False  # `stop` may be a subclass's
 
 
 class Record(Task):

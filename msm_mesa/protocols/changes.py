@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..engines.checks import check_rule
+from ..parameters import Parameters
 from ..parameters.dotted import rule_settings
 from ..results.changes import as_rows
 from . import doses
@@ -16,7 +17,7 @@ def apply_now(model: "CellModel", changes: Mapping[str, Any]) -> None:
     if model._agenda.busy:
         raise ValueError("apply works between steps, and not from a rule or a reporter")
     entry = model._parameters._checked_entry(changes)
-    make_change(model, entry)
+    make_change(model, entry, model._parameters._after(entry))
     if model._applied is None:
         model._applied = []
     model._applied += as_rows(model._sim_time, entry)
@@ -31,10 +32,9 @@ def give_first_dose(model: "CellModel") -> None:
         doses.give(dose, model._population, p._geometry, model.rng)
 
 
-def make_change(model: "CellModel", entry: Mapping[str, Any]) -> None:
-    """First the rates, and then any dose. Whatever can be refused comes before either."""
+def make_change(model: "CellModel", entry: Mapping[str, Any], new: Parameters) -> None:
+    """First the `new` rates, and then any dose. Whatever can be refused comes before either."""
     old, population = model._parameters, model._population
-    new = old._after(entry)
     dose = new._dose(entry)
     settings = rule_settings(entry)
     if settings:

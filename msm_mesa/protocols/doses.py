@@ -20,10 +20,11 @@ def give(dose: Dose, population: Population, geometry: Geometry, rng: np.random.
 def _kill(dose: Dose, population: Population, rng: np.random.Generator) -> None:
     """Each cell lives or dies by itself."""
     table = population.table(["_type_number"])
-    types, chance = table.trait("_type_number", 1), np.ones(table.stage.size)
+    types = table.trait("_type_number", 1) if population.typed else None
+    chance = np.empty(table.stage.size)
     for number, (by_stage, by_site) in enumerate(dose.survival or (), 1):
-        rows = np.flatnonzero(types == number)
-        chance[rows] = by_stage[table.stage[rows] - 1]
+        rows = slice(None) if types is None else np.flatnonzero(types == number)
+        chance[rows] = by_stage.take(table.stage[rows] - 1)
         if by_site is not None:
             chance[rows] *= by_site[tuple(index[rows] for index in table.sites)]
     population.remove(np.flatnonzero(rng.random(chance.size) >= chance))
@@ -35,7 +36,8 @@ def _passage(
     """That share of the cells is spread over a new dish."""
     count = population.count()
     kept = round(share * count)
-    population.remove(rng.permutation(count)[kept:], discarded=True)
+    if kept < count:  # the cells with the highest draws go, which is quicker than a shuffle
+        population.remove(rng.random(count).argpartition(kept)[kept:], discarded=True)
     population.relocate(_choose(_inside(geometry), kept, rng))
 
 

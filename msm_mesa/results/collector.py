@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import partial
 from itertools import islice
 from operator import attrgetter
 from typing import Any
@@ -63,12 +63,6 @@ def _standard_row(model: Any) -> list[float]:
 
 def _standard_value(column: int, model: Any) -> float:
     return _standard_row(model)[column]
-
-
-@lru_cache(maxsize=16)
-def _standard_reporters(names: tuple[str, ...]) -> dict[str, Any]:
-    """For whoever calls a DataCollector's reporters one by one."""
-    return {name: partial(_standard_value, i) for i, name in enumerate(names)}
 
 
 def _attribute(name: str, agent: Any) -> Any:
@@ -141,7 +135,8 @@ class Collector(DataCollector):
             {kind: self._picklable(each) for kind, each in agenttype_reporters.items()},
             tables,
         )
-        self.model_reporters = _standard_reporters(tuple(self._standard)) | dict(model_reporters)
+        ours = {name: partial(_standard_value, i) for i, name in enumerate(self._standard)}
+        self.model_reporters = ours | dict(model_reporters)
         self.model_vars = {name: [] for name in self.model_reporters}
 
     def _picklable(self, reporters: Mapping[str, Any]) -> dict[str, Any]:

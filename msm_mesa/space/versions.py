@@ -178,7 +178,7 @@ class LazyModel(mesa.Model):
         state = dict(state)
         if (agents := state.pop("_held_agents", None)) is not None:
             mesa.Model.__init__(self, rng=state["_seed"])
-            self._user_step = lambda: None
+            self._user_step, self.datacollector = lambda: None, None
             for _ in range(state["steps"]):  # to wind Mesa's clock on, however it keeps one
                 self.step()
             self._user_step = self._step_or_stop
@@ -268,7 +268,7 @@ class LazyModel(mesa.Model):
                 "an earlier step was interrupted or failed, so this model cannot go on; "
                 "its records up to that step are intact"
             )
-        if not self.steps and "datacollector" in vars(self):
+        if not self.steps:
             self._before_the_first_step()
         self._in_step = True
         step(*arguments)
