@@ -27,7 +27,7 @@ class Medium:
         self._warned = False
 
     def take_replaced(self) -> None:
-        """Take in whatever has replaced an array in `by_name`: a user's value, or a pickle's copy."""
+        """Take in what has replaced an array in `by_name`: a user's value, or a pickle's copy."""
         if len(self.by_name) != len(self.fields):
             raise ValueError("concentrations cannot gain or lose a name: give it in chemicals")
         for (name, given), field in zip(self.by_name.items(), self.fields, strict=True):

@@ -19,7 +19,8 @@ def test_oxygen_settles_in_a_ball_within_one_step(coarsen, error):
     radii = np.linalg.norm(np.indices((48, 48, 48)) - 23.5, axis=0)
     oxygen = {"diffusivity": 7.2e6, "uptake": 720, "bath": 1, "initial": 1, "coarsen": coarsen}
     box = WALLS | {"geometry": "cubic", "boundary_z": "reflecting", "spacing": 20}
-    model = finished(**STILL, **box, initial=radii < 12, chemicals={"oxygen": oxygen})
+    ball = {"initial": radii < 12, "engine": "agents"}  # which compiles nothing
+    model = finished(**STILL, **box, **ball, chemicals={"oxygen": oxygen})
     # Outside, c = A − B/r. By the method of images, a cube of side L acts as a sphere of 0.572 L.
     length, radius, far = 5, 12, 0.572 * 48
     z = radius / length

@@ -45,13 +45,13 @@ def test_a_lone_cells_cycle_time(engine, cycle, law):
 
 
 @pytest.mark.parametrize("bias", [0, 0.5])
-def test_a_lone_cells_displacement(engine, bias):
+def test_a_lone_cells_displacement(rule_engine, bias):
     start = np.zeros((61, 61), int)
     start[30, 30] = 1
-    rate, time, spacing, runs = 5, 3, 2.5, 4000 if engine == "compiled" else 1000
+    rate, time, spacing, runs = 5, 3, 2.5, 4000 if rule_engine == "compiled" else 1000
     run = msm.simulate(
         initial=start, motility_rate=rate, proliferation_rate=0, spacing=spacing, bias=bias,
-        t_end=time, dt=time, lattices=True, replicates=runs, engine=engine, rng=1, workers=1,
+        t_end=time, dt=time, lattices=True, replicates=runs, engine=rule_engine, rng=1, workers=1,
     )  # fmt: skip
     _, x, y = np.nonzero(run.lattice.isel(time=-1).to_numpy())
     dx = (run.x[x] - run.x[30]).to_numpy() - rate * bias * spacing / 2 * time
@@ -83,6 +83,7 @@ def test_a_large_lattice_grows_as_a_small_one_does():
     assert model.density == pytest.approx(0.870, abs=4 * 0.022 / 5)
 
 
+@pytest.mark.slow
 def test_the_largest_promised_sizes_run():
     model = finished(width=3000, height=3000, stages=200, t_end=0.05, rng=1)
     mean_stage = model.stage_counts @ np.arange(1, 201) / 90_000

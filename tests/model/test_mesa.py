@@ -84,6 +84,7 @@ def test_ctrl_c_while_looking_does_not_harm_the_run(monkeypatch):
     assert records(model).equals(records(finished(**SMALL, rng=1)))
 
 
+@pytest.mark.slow
 def test_a_users_rule_is_never_ignored():
     assert msm.CellModel(cell_class=Fails).engine == "agents"
     with pytest.raises(KeyError):
@@ -134,7 +135,7 @@ def test_users_reporters_and_subclass():
     assert (table.cells > 0).tolist() == [True, True, True, False, False]
 
 
-@pytest.mark.parametrize("processes", [1, 2])
+@pytest.mark.parametrize("processes", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_batch_run_gives_every_record_of_distinct_reproducible_runs(processes):
     table = batch({"variant": ["reset", "remain"], "rng": [1, 2, 3]}, number_processes=processes)
     assert table.groupby("RunId").events.last().nunique() == 6
@@ -169,7 +170,7 @@ def test_batch_run_with_agent_reporters():
 def test_batch_run_needs_a_nested_value_wrapped(value):
     with pytest.raises(ValueError, match="wrap the value in a list"):
         batch(value)
-    assert len(batch({name: [whole] for name, whole in value.items()})) == 5
+    assert len(batch({name: [whole] for name, whole in value.items()} | {"engine": "agents"})) == 5
 
 
 def test_a_subclass_steps_once_for_each_record():

@@ -1,5 +1,6 @@
 """A pickle holds our own state, so that it opens under another version of Mesa."""
 
+import gzip
 import pickle
 import pickletools
 
@@ -7,7 +8,7 @@ import mesa
 import pytest
 
 import msm_mesa as msm
-from tests.support import SMALL, records
+from tests.support import DATA, SMALL, records
 
 
 def test_it_names_nothing_of_mesas_and_goes_on_as_the_model_does(engine):
@@ -25,6 +26,19 @@ def test_it_names_nothing_of_mesas_and_goes_on_as_the_model_does(engine):
     assert tables[0].equals(tables[1])
     twin.remove_all_agents()
     assert twin.density == 0
+
+
+def test_those_of_version_3_open_whole_and_go_on():
+    stored = pickle.loads(gzip.decompress((DATA / "models-v3.pickle.gz").read_bytes()))
+    for cells, model in stored:
+        assert model.cell_table().to_dict("list") == cells
+        assert (model.sim_time, model.steps, model.motility_rate) == (1, 2, 2)
+        model.run_model()
+        assert records(model).sim_time.tolist() == [0, 0.5, 1, 1.5, 2, 2.5, 3]
+        assert msm.changes_of(model).name.tolist() == ["passage", "motility_rate", "survival"]
+    rich = stored[0][1]
+    assert (msm.lineage_of(rich).fate == "alive").sum() == len(rich.agents)
+    assert rich.concentrations["drug"].mean() == records(rich).concentration_drug.iloc[-1] > 0
 
 
 class Scratched(msm.CellModel):

@@ -38,7 +38,7 @@ def test_it_does_what_a_timeline_does_and_a_later_entry_builds_on_it(engine):
 def test_the_changes_survive_a_save(tmp_path):
     wound = np.ones((12, 9))
     timeline = {0.5: {"survival": wound}, 1.7: {"bias": 1}}
-    run = msm.simulate(model_class=Dosed, **TYPED, timeline=timeline, replicates=2, rng=1)
+    run = msm.simulate(model_class=Dosed, **TYPED, timeline=timeline, replicates=2, engine="agents")
     msm.save(run, tmp_path / "run.nc")
     run = msm.load(tmp_path / "run.nc")
     rows = msm.changes_of(run.isel(replicate=1)).values.tolist()

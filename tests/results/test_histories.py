@@ -20,7 +20,7 @@ WAYS = {
 }
 
 
-@pytest.fixture(params=WAYS)
+@pytest.fixture(params=["agents", "ticks", "sleep", pytest.param("rules", marks=pytest.mark.slow)])
 def way(request, monkeypatch):
     monkeypatch.setattr(KernelEngine, "tuning", Tuning(sleep=1e9 * (request.param == "sleep")))
     return WAYS[request.param] | {"rng": 1}
@@ -81,9 +81,11 @@ class Fission(msm.Cell):
             self.remove()
 
 
-def test_a_mother_that_is_replaced_by_two_daughters_divides_once(engine):
+def test_a_mother_that_is_replaced_by_two_daughters_divides_once(rule_engine):
     types = {"a": {"share": 0}, "b": {}}
-    model = finished(**SMALL, cell_class=Fission, engine=engine, lineage=True, types=types, rng=1)
+    model = finished(
+        **SMALL, cell_class=Fission, engine=rule_engine, lineage=True, types=types, rng=1
+    )
     cycles = msm.lineage_of(model)
     assert set(cycles.fate) == {"divided", "alive"}
     assert set(cycles.query("parent > 0").parent.value_counts()) == {2}
@@ -138,7 +140,10 @@ def test_tracks_are_the_lattice_unwrapped(way):
     assert abs(beside[["x", "y"]].values - first[["x", "y"]].values).max() <= 80
 
 
-@pytest.mark.parametrize(("engine", "p"), [("compiled", 0), ("compiled", 0.8), ("agents", 0.8)])
+@pytest.mark.parametrize(
+    ("engine", "p"),
+    [("compiled", 0), pytest.param("compiled", 0.8, marks=pytest.mark.slow), ("agents", 0.8)],
+)
 def test_a_lone_cells_mean_squared_displacement(engine, p):
     run = msm.simulate(
         initial=np.pad([[1]], 2), proliferation_rate=0, motility_rate=4, persistence=p, spacing=3,
@@ -151,6 +156,7 @@ def test_a_lone_cells_mean_squared_displacement(engine, p):
     assert stats.ttest_1samp(each, 1.25 * exact[np.newaxis]).pvalue.max() < 1e-3
 
 
+@pytest.mark.slow
 def test_both_tables_survive_saving_and_slicing(tmp_path):
     keywords = SMALL | {
         "types": {"a": {}, "b/c": {"death_rate": 1}},

@@ -46,6 +46,20 @@ def test_format_version_1_opens():
     np.testing.assert_allclose(old.phase_density.sum("phase"), (old.lattice > 0).mean(["x", "y"]))
 
 
+def test_format_version_3_opens():
+    old = msm.load(DATA / "result-v3.nc")
+    assert (old.attrs["format_version"], old.attrs["model_class"]) == (3, "Dosed")
+    np.testing.assert_allclose(old.stop_time, [0.45530682, 1.82054888])
+    assert old["S/G2/M"][1].data.tolist() == [8, 10, 8, 9, 13, 13, 13]
+    assert (old["S/G2/M"] == (old.lattice > 0).sum(["x", "y", "z"])).all()
+    assert msm.changes_of(old).value.tolist() == [0.5, {"b": 2}, 0.8]
+    fates = msm.lineage_of(old).fate.value_counts().to_dict()
+    assert fates == {"alive": 26, "divided": 15, "removed": 5, "died": 2}
+    assert msm.tracks_of(old).dropna(subset="z").groupby("replicate").size().tolist() == [21, 48]
+    field = old.concentration_field.sel(chemical="drug")
+    np.testing.assert_allclose(field.mean(["x", "y", "z"]), old.concentration[..., 0])
+
+
 def test_a_failed_save_leaves_the_old_file(tmp_path):
     result, path = msm.solve_continuum(t_end=1), tmp_path / "run.nc"
     msm.save(result, path)
