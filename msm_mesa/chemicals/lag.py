@@ -25,7 +25,8 @@ class Lag:
             if rows.size:
                 rows = rows[:: 1 + rows.size // _SAMPLE]
                 sites = tuple(index[rows] for index in cells.sites)
-                self.samples.append((own, sites, fields[:, *sites], self._pull(own, sites)))
+                before = [field[sites] for field in fields]
+                self.samples.append((own, sites, before, self._pull(own, sites)))
 
     def errors(self, duration: float) -> Iterator[tuple[str, float]]:
         """For each way in which a type senses a chemical: its name, and the error."""

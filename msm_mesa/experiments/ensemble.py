@@ -284,7 +284,8 @@ class Ensemble:
     def contents(self, may_stop: bool) -> tuple[dict[str, Any], dict[str, Any]]:
         """The result's variables, and those of its coordinates that the parameters do not give."""
         plan, outcomes, variables = self.plan, self.outcomes, self.variables
-        p, coords = plan.parameters, {}
+        p = plan.parameters
+        coords: dict[str, Any] = {}
         for name in plan.reported:
             runs = [each.reported[name] for each in outcomes]
             padded = [run + run[-1:] * (len(p.times) - len(run)) for run in runs]

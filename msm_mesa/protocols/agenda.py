@@ -43,6 +43,7 @@ class ChemicalStep(Task):
 
     def _plan(self, model: "CellModel") -> None:
         p = model._parameters
+        assert p.chemical_dt
         steps = math.floor(model._sim_time / p.chemical_dt + 1e-9) + 1
         self.time = min(steps * p.chemical_dt, p.t_end)
         record = p.times[min(round(self.time / p.dt), len(p.times) - 1)]

@@ -43,7 +43,7 @@ def _passage(
 
 def _add(dose: Dose, population: Population, geometry: Geometry, rng: np.random.Generator) -> None:
     empty = _inside(geometry) & (population.lattice() == 0)
-    counts, room = np.array(dose.add), np.count_nonzero(empty)
+    counts, room = np.array(dose.add), int(np.count_nonzero(empty))
     if counts.sum() > room:
         warn(f"add has room for fewer than its {counts.sum():,} cells, so it fills the lattice")
         counts = rng.multivariate_hypergeometric(counts, room)

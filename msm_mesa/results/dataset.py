@@ -57,7 +57,8 @@ def _indexed(coords: Mapping[str, Any], variables: Mapping[str, Any]) -> Any:
     """The same coordinates, with their indexes. Making those is much of a small run's cost."""
     if any(name in each.dims for name, each in variables.items()):  # xarray will index that one
         return coords
-    found, indexes = {}, {}
+    found: dict[Any, Any] = {}
+    indexes: dict[Any, Any] = {}
     for name, given in coords.items():
         if isinstance(given, np.ndarray) and given.dtype.kind in "if" and given.size <= 10_000:
             axis = _axis(name, given.dtype, given.tobytes())

@@ -117,6 +117,7 @@ class LazyModel(mesa.Model):
 
     _population: Any
     _record: int
+    datacollector: Any
     _in_step = False
 
     def __init__(self, seed: int, scenario: Any) -> None:
