@@ -31,6 +31,7 @@ def python(*arguments, room=None, cwd=None, **environment):
     )
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_old_result(tmp_path):
     (tmp_path / "run.nc").write_text("old")
     code = "import msm_mesa as msm; msm.save(msm.simulate(lattices=True), 'run.nc')"
@@ -41,6 +42,7 @@ def test_a_full_disk_leaves_the_old_result(tmp_path):
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"run.nc": "old"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run --t-end 1 --replicates 2", "batch --t-end 1 --workers 1"])
 def test_a_full_disk_is_one_line_from_a_command(tmp_path, command):
     done = python("-m", "msm_mesa", *command.split(), room=4000, cwd=tmp_path)
@@ -72,6 +74,7 @@ def test_the_mean_of_an_ensemble_is_saved(tmp_path):
     assert msm.load(tmp_path / "mean.nc").identical(mean)
 
 
+@pytest.mark.slow
 def test_trouble_with_the_cache_changes_nothing(tmp_path):
     def step(**options):
         code = f"{STEP.format('')}; {STEP.format('bias=0.5')}"  # one for each compiled engine
@@ -86,6 +89,7 @@ def test_trouble_with_the_cache_changes_nothing(tmp_path):
     assert step(NUMBA_DISABLE_JIT="1") == over_quota
 
 
+@pytest.mark.slow
 def test_a_report_prints_in_windows_1252():
     code = f"import msm_mesa as msm; print(msm.compare(**{SMALL}, replicates=3).attrs['report'])"
     assert python("-c", code, PYTHONIOENCODING="cp1252").returncode == 0

@@ -11,7 +11,7 @@ from jupyter_client import KernelManager
 from msm_mesa.parameters import KEYWORDS
 from tests.support import ROOT, SMALL
 
-pytestmark = pytest.mark.xdist_group("notebook")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("notebook")]
 PLOTS = [f"{name}(run)" for name in ("growth", "fronts", "kymograph", "lattices", "tracks")]
 PLOTS += ["lineage(run)", "sweep(table)", "heatmap(table)", "comparison(comparison)"]
 START = f"""
@@ -37,6 +37,20 @@ for workers in (1, 2):
     own = msm.simulate(**quiet | mine | {"workers": workers})
     gained = ((own.density - own.density[:, 0]) * 12 * 9).round()
     print(own.attrs["engine"], bool((own.births == gained).all()), own.births.sum().item())
+"""
+MODEL = """
+class Capped(msm.CellModel):
+    def __init__(self, cap, **keywords):
+        super().__init__(proliferation_rate=0, **keywords)
+        self.cap = cap
+
+    def step(self):
+        self.apply({"passage": self.cap / self.cell_count})
+        super().step()
+
+grid = {"cap": [5, 9]}
+here, there = (msm.sweep(grid, model_class=Capped, **quiet | {"workers": n}) for n in (1, 2))
+print(here.equals(there), there.query("sim_time == 2").cells.tolist())
 """
 
 
@@ -135,6 +149,11 @@ def test_a_rule_from_a_cell_is_compiled_and_reaches_workers(notebook):
     alone, shared = output["printed"].splitlines()
     assert alone == shared
     assert alone.startswith("compiled True") and int(alone.split()[-1]) > 0
+
+
+def test_a_model_class_from_a_cell_reaches_workers(notebook):
+    (output,) = notebook(MODEL)
+    assert output["printed"] == "True [5, 9]\n"
 
 
 def test_a_notebook_is_shown_a_fits_progress(notebook):

@@ -62,6 +62,8 @@ def execute(arguments: argparse.Namespace) -> int:
         f"Points: {points.size}, replicates: {settings['replicates']}, seed: {table.attrs['seed']}"
     )
     print(f"{new} runs made, {runs - new - len(failures)} already done, {len(failures)} failed")
+    if stopped := table.attrs["stopped"]:
+        print(f"{stopped} stopped before t_end, and have no rows after their stop_time")
     print(f"sweep.csv ({len(table):,} rows) and sweep.png are in {folder}")
     if failures:
         print("failures.csv lists the failed runs; the same command tries them again")

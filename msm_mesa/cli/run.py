@@ -11,8 +11,6 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..experiments.config import Settings
 from ..parameters import Parameters
 from ..parameters.seeds import as_seed
@@ -24,7 +22,7 @@ from .options import Options, check_effect, checking
 _OPTIONS = Options("dx", "lineage", "tracks", several=["variant"], replicates=100, out="results")
 add_arguments = _OPTIONS.add_flags
 _ENDINGS = (".nc", "-continuum.nc", "-pair.nc", "-lineage.csv", "-tracks.csv")
-_PICTURES = ("growth.png", "lattices.png", "fronts.png")
+_PICTURES = ("growth.png", "lattices.png", "fronts.png", "stop_times.png", "chemicals.png")
 
 
 class _Results(NamedTuple):
@@ -108,6 +106,9 @@ def _summary(p: Parameters, abm: Any, continuum: Any, pair: Any) -> dict[str, An
         "abm_density_sd": density.std(),
         "continuum_density": float(continuum["density"][-1]) if continuum else missing,
     }
+    if "stop_time" in abm:
+        times = abm["stop_time"].to_series()
+        row |= {"stopped": times.count(), "stop_time": times.mean(), "stop_time_sd": times.std()}
     if pair:
         row["pair_density"] = float(pair["density"][-1])
     for name in p.types or ():
@@ -139,20 +140,31 @@ def _write(models: list[Parameters], runs: list[_Results], rows: list[Any], fold
     # An exponential variant has no phases, so without types the stages are what all can show.
     by = "type" if models[0].types else "stage"
     finals = {run.abm.attrs["variant"]: run.abm for run in runs}
-    figures = [
-        plots.growth(results),
-        plots.lattices(finals, max(p.stages for p in models), by=by),
-    ]
-    figures[1].suptitle(f"One run of each model at t = {models[0].t_end:g}")
+    may_stop = "stop_time" in runs[0].abm
+    lattices = plots.lattices(finals, max(p.stages for p in models), by=by)
+    when = "at its end" if may_stop else f"at t = {models[0].t_end:g}"
+    lattices.suptitle(f"One run of each model {when}")
+    save_figure(lattices, folder / "lattices.png")
+    save_figure(plots.growth(results), folder / "growth.png")
     if solution_varies(models[0])[0]:
-        figures.append(plots.fronts(results))
-    for figure, name in zip(figures, _PICTURES, strict=False):
-        save_figure(figure, folder / name)
+        save_figure(plots.fronts(results), folder / "fronts.png")
+    if may_stop:
+        save_figure(plots.stop_times(results), folder / "stop_times.png")
+    if models[0].chemicals:
+        save_figure(plots.chemicals(results), folder / "chemicals.png")
 
 
 def _print(p: Parameters, settings: Settings, rows: list[dict[str, Any]]) -> None:
     print(f"Replicates: {settings['replicates']}, seed: {settings['seed']}")
-    print(f"\nDensity at t = {p.t_end:g}")
+    if "stopped" in rows[0]:
+        print("\nTime of stopping (± SD), of the runs that stopped")
+        for row in rows:
+            times = f"{row['stop_time']:.4g} ± {row['stop_time_sd']:.2g}".replace("nan", "none")
+            print(f"{row['variant']:<21}{row['stopped']:>4} of {row['replicates']}   {times}")
+    if all(row.get("stopped") == row["replicates"] for row in rows):
+        return
+    survivors = ", of the runs that had not stopped" if "stopped" in rows[0] else ""
+    print(f"\nDensity at t = {p.t_end:g}{survivors}")
     columns = {"ABM (± SD)": "abm", "continuum": "continuum"}
     if any("pair_density" in row for row in rows):
         columns = {"ABM (± SD)": "abm", "mean field": "continuum", "pair closure": "pair"}
@@ -190,7 +202,8 @@ def _print_table(
 ) -> None:
     """Three decimals, or more if the values are small."""
     names = [f"{source}_{measure}{of}" for source in columns.values()]
-    largest = np.nanmax([abs(row.get(name, math.nan)) for row in rows for name in names]) or 1
+    sizes = (abs(row.get(name, 0)) for row in rows for name in names)
+    largest = max((size for size in sizes if size > 0), default=1)
     digits = max(3, 2 - math.floor(math.log10(largest)))
     lines = [["variant", *columns]]
     for row in rows:

@@ -28,16 +28,16 @@ class Setup:
     arguments: dict[str, Any] | None  # of the model's class, unless the parcel carries them
     code: Parcel | None
 
-    def own_state(self) -> OwnState:
+    def own_state(self, resumes: bool = True) -> OwnState:
         """For one run, which is made and stepped inside `with` it."""
-        return _own_state(self.code.contents, self._arguments) if self.code else OwnState([])
+        return OwnState(_given(self.code.contents, self._arguments) if self.code else [], resumes)
 
     @contextmanager
     def fresh(self) -> Iterator[None]:
         """The same, for a run that needs no pause."""
         with ExitStack() as stack:
             with TURN:  # or another thread might unpack other code between the two steps
-                stack.enter_context(self.own_state())
+                stack.enter_context(self.own_state(resumes=False))
             yield
 
     def make(self, seed: int, reporters: Mapping[str, Any], **records: Any) -> CellModel:
@@ -94,6 +94,10 @@ class Recipe:
         """As `estimate_seconds` takes it."""
         return "rules" if self.cell_class and self.engine == "compiled" else self.engine
 
+    def may_stop(self, p: Parameters) -> bool:
+        """Whether a result is sure to have `stop_time`."""
+        return bool(self.model_class) or p.stop_above is not None or p.stop_below is not None
+
     def is_own_keyword(self, name: str) -> bool:
         """Whether it is for the model's class to judge, and not for `Parameters`."""
         if self.model_class is None or rule_setting(name) is not None:
@@ -126,7 +130,7 @@ class Recipe:
     def _parameters_of_model(self, arguments: dict[str, Any], seed: int) -> Parameters:
         """A class may choose any keyword itself, so only a model of it can tell."""
         assert self.own
-        with _own_state(self.own.contents, arguments):
+        with OwnState(_given(self.own.contents, arguments)):
             model = _make(self.own.contents, arguments, seed, {})
         self.engine = model.engine
         self.cell_class = None if model.cell_class is Cell else model.cell_class
@@ -189,12 +193,13 @@ def _timed_settings(p: Parameters) -> list[tuple[str, Any]]:
     return [each for entry in (p.timeline or {}).values() for each in rule_settings(entry).items()]
 
 
-def _own_state(code: Mapping[str, Any], arguments: Mapping[str, Any]) -> OwnState:
+def _given(code: Mapping[str, Any], arguments: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """All that the user gave a run, as `OwnState` takes it."""
     reporters = code["model_reporters"].values()
     things = [("", each) for each in (code["cell_class"], code.get("model_class"), *reporters)]
     if p := arguments.get("_parameters"):
-        return OwnState([*things, *(arguments["rule"] or {}).items(), *_timed_settings(p)])
-    return OwnState([*things, *((rule_setting(n) or n, v) for n, v in arguments.items())])
+        return [*things, *(arguments["rule"] or {}).items(), *_timed_settings(p)]
+    return [*things, *((rule_setting(name) or name, value) for name, value in arguments.items())]
 
 
 def _make(

@@ -26,7 +26,7 @@ class Kind(NamedTuple):
 SWEEP = Kind(
     "sweep",
     "runs.sqlite",
-    2,
+    3,
     "point TEXT, replicate INTEGER, records BLOB, PRIMARY KEY (point, replicate)",
 )
 FIT = Kind("fit", "inference.sqlite", 1, "number INTEGER PRIMARY KEY, scores BLOB, summary BLOB")

@@ -1,7 +1,7 @@
 """Sweeps over a grid of parameters, with Mesa's `batch_run` doing the runs."""
 
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -28,10 +28,11 @@ from ..parameters.validators import is_number
 from ..results.collector import Fresh, standard_columns
 from ..results.files import PathLike
 from .parallel.workers import Job, Runner, estimate_seconds
-from .points import Point, Points
+from .points import Points
 from .recipe import Recipe, Setup, as_keywords
 from .store import SWEEP, Store, open_store
 
+_SIZES = "replicate, length(records)"
 _OF_POINT = "WHERE point = ? AND replicate < ? ORDER BY replicate"
 _REAL_COLUMNS = ("sim_time", "density", "pcf", "pcf_bias", "continuum_density", "column_error")
 
@@ -79,8 +80,8 @@ def sweep(
 
     Returns:
         A row for each run and time: the parameters given, `replicate`, `seed` and the
-        DataCollector's columns. A run that fails is left out, with a warning, and is listed in
-        `attrs["failures"]`.
+        DataCollector's columns. A run that stops has its last row at that moment, and `stop_time`
+        says when. A run that fails is left out, with a warning, and listed in `attrs["failures"]`.
 
     Example:
         >>> table = msm.sweep({"motility_rate": [1, 10, 100]}, replicates=5, rng=1)
@@ -96,8 +97,11 @@ def sweep(
         check_flag("pcf_bias", pcf_bias),
         check_flag("continuum_error", continuum_error),
     )
+    may_stop = any(recipe.may_stop(point.parameters) for point in points)
     if recipe.own:
         taken = {"replicate", "seed", *standard_columns(1000), *_REAL_COLUMNS}
+        taken |= {*_standard_columns([point.parameters for point in points])}
+        taken |= {"stop_time"} if may_stop else set()
         recipe.check_reported(taken | points.axes.keys())
         for name in taken & points.axes.keys():
             raise ValueError(f"{name} is a column of every sweep: give that keyword another name")
@@ -124,9 +128,12 @@ def sweep(
         if not is_new:
             store.check_code(firm, loose)
         ran, failures = _run_missing(points, replicates, seed, method, store, runner, recipe.pace)
-        table = _table(points, replicates, seed, method, store)
+        table, stop_times, lengths = _table(points, replicates, seed, method, store)
+    stopped = int(np.isfinite(stop_times).sum())  # a rule may stop a run too
+    if (may_stop or stopped) and "stop_time" not in table:
+        table["stop_time"] = np.repeat(stop_times, lengths)
 
-    table.attrs = {"seed": seed, "new_runs": ran, "failures": failures}
+    table.attrs = {"seed": seed, "new_runs": ran, "stopped": stopped, "failures": failures}
     if failures:
         first = failures[0]
         warn(
@@ -147,9 +154,10 @@ class Method:
     def describe(self) -> dict[str, Any]:
         return {"pcf_bias": self.pcf_bias, "continuum_error": self.continuum_error}
 
-    def columns(self, stages: int, types: Any) -> list[str]:
+    def columns(self, every: Sequence[Parameters]) -> list[str]:
+        """Those of the records, for runs with any of these parameters."""
         return [
-            *standard_columns(stages, types),
+            *_standard_columns(every),
             *["pcf", "pcf_bias"] * self.pcf_bias,
             *["continuum_density", "column_error"] * self.continuum_error,
             *self.reported,
@@ -174,8 +182,14 @@ class Method:
         records = model.datacollector.model_vars
         for name in self.reported:
             records[name] = [_as_number(name, value) for value in records[name]]
-        columns = [records[name] for name in self.columns(p.stages, p.types)]
+        columns = [records[name] for name in self.columns([p])]
         return np.array(columns, dtype="<f8").T.tobytes()
+
+
+def _standard_columns(every: Sequence[Parameters]) -> list[str]:
+    types = {name: None for p in every for name in p.types or ()}
+    chemicals = {name: None for p in every for name in p.chemicals or ()}
+    return standard_columns(max(p.stages for p in every), types, chemicals)
 
 
 def _as_number(name: str, value: Any) -> float:
@@ -197,11 +211,14 @@ def _pcf_bias(model: Any) -> float:
 
 
 def _now(series: np.ndarray, model: CellModel) -> Any:
-    return series[model._record]
+    """NaN for a run that has stopped between two of the continuum's times."""
+    on_time = model.sim_time == model.parameters.times[model._record]
+    return series[model._record] if on_time else np.nan
 
 
 def _column_error(profile: np.ndarray, model: CellModel) -> float:
-    return float(np.nanmean(abs(model.profile - _now(profile, model))))
+    gaps = abs(model.profile - _now(profile, model))
+    return np.nan if np.isnan(gaps).all() else float(np.nanmean(gaps))
 
 
 @lru_cache(maxsize=4)
@@ -264,37 +281,42 @@ def _run_missing(
 
 def _table(
     points: Points, replicates: int, seed: int, method: Method, store: Store
-) -> pd.DataFrame:
-    seeds = np.array([replicate_seed(seed, i) for i in range(replicates)])
-    runs: list[tuple[Point, np.ndarray]] = [
-        (point, np.repeat(_finished(store, point.key, replicates), len(point.parameters.times)))
-        for point in points
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """The table, and each run's time of stopping and number of rows."""
+    every = list(points)
+    row_bytes = [8 * len(method.columns([point.parameters])) for point in every]
+    runs = [
+        (place, replicate, size // row_bytes[place])
+        for place, point in enumerate(every)
+        for replicate, size in store.select(_SIZES, _OF_POINT, point.key, replicates)
     ]
-    replicate = np.concatenate([rows for _, rows in runs]).astype(np.int64)
-    point_of_row = np.repeat(np.arange(len(runs)), [rows.size for _, rows in runs])
+    places, numbers, lengths = np.array(runs, np.int64).reshape(-1, 3).T
+    point_of_row, replicate = np.repeat(places, lengths), np.repeat(numbers, lengths)
 
     columns: dict[str, Any] = {}
     for name in points.axes:
-        values = [point.keywords[name] for point, _ in runs]
+        values = [point.keywords[name] for point in every]
         # pandas would turn a None into NaN, and nested values into rows.
         plain = {type(value) for value in values} in ({int}, {float}, {str}, {bool}, {int, float})
         typed = pd.Series(values) if plain else pd.Series(np.fromiter(values, object), dtype=object)
         columns[name] = typed.take(point_of_row).reset_index(drop=True)
+    seeds = np.array([replicate_seed(seed, i) for i in range(replicates)])
     columns |= {"replicate": replicate, "seed": seeds[replicate]}
 
     # A model with fewer stages or types has no cells in the others.
-    types = {name: None for point, _ in runs for name in point.parameters.types or ()}
-    for name in method.columns(max(point.parameters.stages for point, _ in runs), types):
-        real = name in _REAL_COLUMNS or name in method.reported
-        columns[name] = np.zeros(replicate.size, float if real else np.int64)
+    for name in method.columns([point.parameters for point in every]):
+        real = name in (*_REAL_COLUMNS, *method.reported) or name.startswith("concentration_")
+        columns[name] = np.full(replicate.size, np.nan if real else 0, float if real else np.int64)
     start = 0
-    for point, rows in runs:
-        names = method.columns(point.parameters.stages, point.parameters.types)
-        records = np.frombuffer(
-            b"".join(row[0] for row in store.select("records", _OF_POINT, point.key, replicates)),
-            "<f8",
-        )
-        for name, recorded in zip(names, records.reshape(rows.size, len(names)).T, strict=True):
-            columns[name][start : start + rows.size] = recorded
-        start += rows.size
-    return pd.DataFrame(columns, copy=False)
+    for point in every:
+        names = method.columns([point.parameters])
+        blobs = (row[0] for row in store.select("records", _OF_POINT, point.key, replicates))
+        records = np.frombuffer(b"".join(blobs), "<f8").reshape(-1, len(names))
+        for name, recorded in zip(names, records.T, strict=True):
+            columns[name][start : start + len(records)] = recorded
+        start += len(records)
+
+    last_times = columns["sim_time"][lengths.cumsum() - 1]
+    ends = np.array([point.parameters.t_end for point in every])[places]
+    stop_times = np.where(last_times < ends, last_times, np.nan)
+    return pd.DataFrame(columns, copy=False), stop_times, lengths

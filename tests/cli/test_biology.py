@@ -1,6 +1,7 @@
 """Types, timelines, masks and factors by stage, as flags and in config files."""
 
 import errno
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -112,6 +113,29 @@ def test_compare_with_everything_in_flags():
     )
     table = pd.read_csv("comparison/comparison.csv")
     np.testing.assert_allclose(table["type_error[b]"], result.type_error.sel(type="b"))
+
+
+@pytest.mark.slow
+def test_a_cubic_culture_with_a_chemical_doses_and_a_stop(capsys):
+    np.save("start.npy", np.eye(4, dtype=int)[:, :, np.newaxis].repeat(3, axis=2))
+    np.save("beam.npy", np.full((4, 4, 3), 0.9))
+    flags = "--geometry cubic --initial start.npy --variant exponential --stop-above 30 --push 1"
+    flags += " --chemicals drug={supply=0.1,bath=1,initial=1} --chemicals.drug.uptake 0.01"
+    flags += " --death-rate 0.1 --responses death_rate.drug={half=1,power=2}"
+    flags += " --timeline.0.2.survival beam.npy --timeline.0.4.passage 0.5 --timeline.0.5.add 2"
+    flags += " --t-end 9 --replicates 3 --seed 1"
+    assert main(["run", *flags.split(), "--lineage", "--tracks"]) == 0
+    run = msm.load("results/exponential.nc")
+    assert msm.parameters_of(run).timeline[0.4] == {"passage": 0.5}
+    row = pd.read_csv("results/summary.csv").iloc[0]
+    assert (row.stopped, row.stop_time) == (3, pytest.approx(float(run.stop_time.mean())))
+    assert "z" in pd.read_csv("results/exponential-tracks.csv")
+    assert "removed" in set(pd.read_csv("results/exponential-lineage.csv").fate)
+    assert all(Path(f"results/{name}.png").exists() for name in ("stop_times", "chemicals"))
+
+    assert main(["batch", *flags.split(), "--timeline.0.2.death-rate", "0", "0.2"]) == 0
+    assert "6 stopped before t_end" in capsys.readouterr().out
+    assert pd.read_csv("sweep/sweep.csv").cells.max() == 31
 
 
 def test_a_dotted_name_is_swept_by_flag_by_table_and_by_quoted_key(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import msm_mesa as msm
-from tests.support import SMALL, records
+from tests.support import ROOT, SMALL, records
 
 QUIET = {"rng": 1, "progress": False}
 
@@ -112,6 +112,21 @@ def test_workers_and_a_cluster_give_the_same_and_leave_an_argument_as_it_was():
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
     with distributed.LocalCluster(n_workers=1, **local) as cluster, cluster.get_client() as client:
         assert here.identical(msm.simulate(**keywords, executor=client))
+
+
+@pytest.mark.slow
+def test_the_nutrient_example_runs_as_an_ensemble():
+    example = {"__name__": "nutrient"}
+    path = ROOT / "examples" / "nutrient.py"
+    exec(compile(path.read_text().partition("\ncolony =")[0], path, "exec"), example)
+    dish, keywords = example["Dish"], SMALL | {"rule": {"meal": 0.2}}
+    left = {"left": lambda model: model.nutrient.mean()}
+    run = msm.simulate(model_class=dish, **keywords, **QUIET, replicates=3, model_reporters=left)
+    alone = dish(**keywords, rng=run.replicate_seed[2])
+    alone.run_model()
+    assert run.density[2].data.tolist() == records(alone).density.tolist()
+    assert run.left[2, -1] == pytest.approx(alone.nutrient.mean())
+    assert run.left[2, -1] < 0.9
 
 
 def having(**members):

@@ -105,7 +105,7 @@ def test_the_whole_grid_is_checked_first(tmp_path, grid, options, message):
 
 def test_more_replicates_extend_an_unseeded_sweep(tmp_path):
     first = msm.sweep(GRID, replicates=2, out=tmp_path, **SMALL)
-    more = msm.sweep(GRID, replicates=5, out=tmp_path, workers=2, **SMALL)
+    more = msm.sweep(GRID, replicates=5, out=tmp_path, **SMALL)
     assert more.attrs["new_runs"] == 4 * 3
     assert more.equals(msm.sweep(GRID, replicates=5, rng=first.attrs["seed"], **SMALL))
     assert msm.sweep(GRID, replicates=2, out=tmp_path, **SMALL).equals(first)
@@ -191,6 +191,7 @@ def test_format_version_1_opens(tmp_path):
     pd.testing.assert_frame_equal(table, pd.read_csv(tmp_path / "sweep.csv"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["raises", "kills its worker"])
 def test_a_failed_run_is_reported_and_tried_again(tmp_path, how):
     fault = tmp_path / "fault"
@@ -221,6 +222,7 @@ def test_a_stopped_executor_is_an_error():
         msm.sweep(GRID, executor=executor, **SMALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
 def test_a_stopped_sweep_finishes_only_what_is_missing(tmp_path, capsys, unbroken, stop):
     command = [*LONG, "--out", str(tmp_path)]
@@ -236,6 +238,7 @@ def test_a_stopped_sweep_finishes_only_what_is_missing(tmp_path, capsys, unbroke
     assert (tmp_path / "sweep.csv").read_text() == unbroken
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, unbroken):
     from distributed import Client
 

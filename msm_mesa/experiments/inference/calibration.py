@@ -148,6 +148,12 @@ def infer(
         draws = calibrate(made, target, budget, "infer", progress, **own).draws
     for doubt in _doubts(draws, limits):
         warn(doubt)
+    if made.not_finite and recipe.may_stop(simulator.parameters(limits.example)):
+        warn(
+            f"{made.not_finite} of {draws.attrs['runs']} runs count as unlike the data, as their "
+            "summary was not finite. Values are NaN after a run has stopped, and so is the "
+            "stop_time of one that reaches t_end"
+        )
     return draws
 
 

@@ -109,7 +109,7 @@ class Runs:
             number: Stored(np.frombuffer(scores, "<f8"), np.frombuffer(summary, "<f8"))
             for number, scores, summary in rows
         }
-        self.drawn = self.new = self.not_run = 0
+        self.drawn = self.new = self.not_run = self.not_finite = 0
 
     def expect(self, count: int) -> None:
         """Choose the workers for all the work, since no one batch may be worth starting them."""
@@ -129,6 +129,12 @@ class Runs:
 
     def summaries(self, scores: np.ndarray, bar: Any) -> np.ndarray:
         """[draw, summary], which is NaN for a draw that is not run."""
+        not_run = self.not_run
+        summaries = self._summaries(scores, bar)
+        self.not_finite += int((~np.isfinite(summaries).all(axis=1)).sum()) + not_run - self.not_run
+        return summaries
+
+    def _summaries(self, scores: np.ndarray, bar: Any) -> np.ndarray:
         first, self.drawn = self.drawn, self.drawn + len(scores)
         draws, jobs = self.priors.draws(scores), []
         summaries = np.full((len(scores), self.size), np.nan)

@@ -12,7 +12,7 @@ import operator
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import lru_cache, partial
 from types import (
     BuiltinMethodType,
@@ -47,35 +47,34 @@ Save = Callable[[], Restore]
 class OwnState:
     """Inside `with`, what the things reach holds this run's values, and outside it the user's.
 
-    A run may enter again, and goes on from where it was. A log or counter that the user's code
-    adds to and never reads cannot change a run, and is left to gather.
+    A log or counter that the user's code adds to and never reads cannot change a run, and is left
+    to gather.
 
     Args:
         things: Classes, functions and values, each under the name by which a rule would use it.
+        resumes: Whether the run will enter again, to go on from where it was.
     """
 
-    def __init__(self, things: Iterable[tuple[str, Any]]) -> None:
+    def __init__(self, things: list[tuple[str, Any]], resumes: bool = False) -> None:
         with TURN:
-            self._parts = _Search(list(things)).parts
-        self._users: list[Restore] = []
+            self._parts = _Search(things).parts
+        self._resumes = resumes
         self._own: list[Restore] = []
 
     def __enter__(self) -> None:
-        if self._parts:
-            with TURN:
-                self._users = [save() for save in self._parts]
-                TURN.acquire()
+        with ExitStack() as leaving:
+            if self._parts:
+                leaving.enter_context(TURN)
+            for save in self._parts:
+                leaving.callback(save())
             for restore in self._own:
                 restore()
+            self._leaving = leaving.pop_all()
 
     def __exit__(self, *error: object) -> None:
-        if self._parts:
-            try:
+        with self._leaving:
+            if self._resumes:
                 self._own = [save() for save in self._parts]
-            finally:
-                for restore in self._users:
-                    restore()
-                TURN.release()
 
 
 def is_plain(value: Any) -> bool:
@@ -121,7 +120,9 @@ class _Search:
         return name in self._written and name not in self._read
 
     def _is_due(self, name: str, value: Any) -> bool:
-        return not (isinstance(value, _PLAIN) or id(value) in self._seen or self._is_log(name))
+        if isinstance(value, _PLAIN) or id(value) in self._seen:
+            return False
+        return not self._is_log(name) or is_own(type(value), self._packages)  # whose `add` may read
 
     def _inside(self, thing: Any) -> list[tuple[str, Any]]:
         """Note how to save the thing itself, and return what it holds."""

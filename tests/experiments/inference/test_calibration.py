@@ -43,6 +43,7 @@ def draws():
     return infer(runs=300)
 
 
+@pytest.mark.slow
 def test_the_posterior_is_the_exact_one_under_a_prior_that_matters():
     prior = stats.lognorm(0.15, scale=0.7)
     with pytest.warns(UserWarning, match="leans on its upper bound"):  # the data alone reach 1.2
@@ -56,6 +57,7 @@ def test_the_posterior_is_the_exact_one_under_a_prior_that_matters():
     assert found.std() == pytest.approx(spread, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_type_under_a_timeline():
     model = DYING | {"types": {"a": {}, "b": {}}, "timeline": {0.5: {"types.b.death_rate": 1}}}
     name = "timeline.0.5.types.b.death_rate"
@@ -72,12 +74,14 @@ class Hardy(msm.Cell):
             self.remove()
 
 
+@pytest.mark.slow
 def test_a_setting_of_a_compiled_rule():
     model = DYING | {"death_rate": 2, "cell_class": Hardy, "engine": "compiled"}
     found = infer(40, {"rule.frailty": stats.uniform()}, model)
     assert found["rule.frailty"].median() == pytest.approx(-np.log(0.4) / 2, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_workers_do_not_change_the_draws(draws):
     assert infer(runs=300, workers=2).identical(draws)
     with ThreadPoolExecutor(3) as pool:
@@ -152,6 +156,7 @@ def test_labelled_data_are_matched_by_label():
     assert found["types.mut.death_rate"] == pytest.approx(-np.log(0.9), abs=0.1)
 
 
+@pytest.mark.slow
 def test_it_is_saved_drawn_and_opened_by_arviz(draws, tmp_path):
     msm.save(draws, tmp_path / "draws.nc")
     loaded = msm.load(tmp_path / "draws.nc")

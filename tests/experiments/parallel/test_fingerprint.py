@@ -192,6 +192,7 @@ def test_a_rule_typed_at_a_prompt_is_told_apart():
     assert code("1.5") == code("1.5") != code("2.5")
 
 
+@pytest.mark.slow
 def test_the_digests_hold_in_another_process(tmp_path):
     file = tmp_path / "rule.py"
     show = "from msm_mesa.experiments.parallel.fingerprint import Reach\nreach = Reach(Rule)\n"

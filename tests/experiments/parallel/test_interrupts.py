@@ -26,6 +26,7 @@ def outcome(program):
         return child.returncode, errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["--workers 1", "--workers 2", "--workers 1 --engine agents"])
 def test_ctrl_c_stops_a_step_that_would_take_days(tmp_path, flags):
     endless = f"--motility-rate 1e9 --dt 10 --variant reset --replicates 2 {flags}"
@@ -39,6 +40,7 @@ def test_ctrl_c_stops_a_step_that_would_take_days(tmp_path, flags):
     assert "Traceback" not in (tmp_path / "log").read_text()
 
 
+@pytest.mark.slow
 def test_ctrl_c_at_any_line_of_a_pools_start_stops_the_workers():
     program = """if True:
         seen, covered = set(), False
@@ -68,6 +70,7 @@ def test_ctrl_c_at_any_line_of_a_pools_start_stops_the_workers():
     assert outcome(ON_TWO_WORKERS + program) == (0, "")
 
 
+@pytest.mark.slow
 def test_a_stopped_pool_leaves_no_tidying_to_a_thread_that_the_exit_would_cut_off():
     program = """if True:
         import importlib, threading
@@ -91,6 +94,7 @@ def test_a_stopped_pool_leaves_no_tidying_to_a_thread_that_the_exit_would_cut_of
     assert outcome(ON_TWO_WORKERS + program) == (0, "")
 
 
+@pytest.mark.slow
 def test_workers_are_born_deaf_to_ctrl_c():
     program = """if True:
         for _, blocked in run(signal.pthread_sigmask, signal.SIG_BLOCK, []):

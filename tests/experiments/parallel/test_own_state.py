@@ -67,6 +67,17 @@ class Rule(msm.Cell):
     def make_daughter(self, site):
         if spend(): return super().make_daughter(site)
 """,
+    "an object that acts as it is added to": """
+class Cull:
+    seen = 0
+    def add(self, cell):
+        self.seen += 1
+        if self.seen > 5: cell.remove()
+cull = Cull()
+class Rule(msm.Cell):
+    def make_daughter(self, site):
+        cull.add(super().make_daughter(site))
+""",
     "a log that a helper reads": """
 LOG = []
 def is_spent(): return len(LOG) == 5

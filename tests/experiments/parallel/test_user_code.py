@@ -107,6 +107,7 @@ def test_a_change_after_the_import_reaches_a_worker(rules, worker, change):
     assert (msm.sweep({}, **keywords, executor=worker).density == float(before.density[0, 0])).all()
 
 
+@pytest.mark.slow
 def test_a_rule_that_cannot_be_sent_is_imported_and_checked(rules):
     keywords = SMALL | {"cell_class": rules.Locked, "replicates": 2, "rng": 1}
     assert msm.simulate(**keywords, workers=1).identical(msm.simulate(**keywords, workers=2))
@@ -115,6 +116,7 @@ def test_a_rule_that_cannot_be_sent_is_imported_and_checked(rules):
         msm.simulate(**keywords, workers=2)
 
 
+@pytest.mark.slow
 def test_a_module_imported_inside_a_method_is_checked_too(rules):
     keywords = SMALL | {"cell_class": rules.Importing, "replicates": 2, "rng": 1}
     assert msm.simulate(**keywords, workers=1).identical(msm.simulate(**keywords, workers=2))
