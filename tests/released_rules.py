@@ -93,3 +93,22 @@ GRAZING = _SHORT | {
     "lattices": True,
     "rng": 1,
 }
+
+
+# What the sweep of format version 3 was made from.
+class Starved(msm.CellModel):
+    def __init__(self, kept, **keywords):
+        super().__init__(width=4, height=4, initial_density=1, proliferation_rate=0, **keywords)
+        self.kept = kept
+
+    def step(self):
+        self.apply({"passage": self.kept})
+        super().step()
+
+
+STARVED = {"model_class": Starved, "stop_below": 3, "death_rate": 0.1, "t_end": 3, "dt": 1}
+STARVED |= {
+    "chemicals": {"food": {"initial": 1, "uptake": 0.01}},
+    "engine": "agents",
+    "replicates": 2,
+}

@@ -16,6 +16,7 @@ from scipy import stats
 
 import msm_mesa as msm
 from msm_mesa.cli import main
+from tests import released_rules
 from tests.released_rules import ARRAYS, PARAMETERS, RICH, TREATED, Senescent, by_type, oldest
 from tests.support import DATA, SMALL, finished, records
 
@@ -211,8 +212,13 @@ class Quarry(msm.CellModel):
         self.apply()
 
 
-def test_a_subclass_keeps_its_own_meaning_of_later_names(engine):
-    keywords = SMALL | {"proliferation_rate": 0, "motility_rate": 20, "engine": engine, "rng": 1}
+def test_a_subclass_keeps_its_own_meaning_of_later_names(rule_engine):
+    keywords = SMALL | {
+        "proliferation_rate": 0,
+        "motility_rate": 20,
+        "engine": rule_engine,
+        "rng": 1,
+    }
     model = Quarry(**keywords, timeline={1: {"motility_rate": 30}}, lineage=True)
     model.run_model()
     assert model.responses[:4] == records(model).sim_time.tolist()[1:] == [0.5, 1, 1.5, 2]
@@ -223,7 +229,7 @@ def test_a_subclass_keeps_its_own_meaning_of_later_names(engine):
     assert len(msm.lineage_of(model)) == 22
 
 
-def test_a_rule_keeps_its_own_settings_of_later_names(engine):
+def test_a_rule_keeps_its_own_settings_of_later_names(rule_engine):
     class Shy(msm.Cell):
         push, depth, heritable = 1.0, 1.0, True
 
@@ -231,7 +237,7 @@ def test_a_rule_keeps_its_own_settings_of_later_names(engine):
             if self.heritable and self.push * self.depth:
                 super().divide()
 
-    keywords = SMALL | {"cell_class": Shy, "engine": engine, "rng": 1}
+    keywords = SMALL | {"cell_class": Shy, "engine": rule_engine, "rng": 1}
     assert finished(**keywords, rule={"depth": 0.0}).density == 22 / 108
     table = msm.sweep({"rule.push": [0.0, 1.0]}, **keywords).query("sim_time == 2")
     assert (table.cells > 22).tolist() == [False, True]
@@ -252,6 +258,7 @@ def test_parameters_of_version_2_open_as_they_were_given():
     assert stored["in force"].signal[0, 0] == 5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the pair closure is for a lattice")
 def test_continuum_results_of_version_2_open():
     for file, options in {"continuum": {"fields": True}, "pair": {"closure": "pair"}}.items():
@@ -289,6 +296,14 @@ def test_other_sweeps_of_version_2_read_back_with_no_new_runs(name, tmp_path):
     table = msm.sweep(grid, **keywords, out=tmp_path)
     stored = pd.read_csv(tmp_path / "some-columns.csv")
     assert table.attrs["new_runs"] == 0
+    pd.testing.assert_frame_equal(table[stored.columns], stored)
+
+
+def test_a_sweep_of_version_3_reads_back_with_its_stops(tmp_path):
+    shutil.copytree(DATA / "sweep-v3", tmp_path, dirs_exist_ok=True)
+    table = msm.sweep({"kept": [0.4, 1]}, **released_rules.STARVED, out=tmp_path)
+    stored = pd.read_csv(tmp_path / "some-columns.csv")
+    assert (table.attrs["new_runs"], table.attrs["stopped"]) == (0, 2)
     pd.testing.assert_frame_equal(table[stored.columns], stored)
 
 

@@ -37,15 +37,8 @@ class Store:
         self._database, self._folder, self._kind = database, folder, kind
         self._stored = self._description()
         self._started_by = self._stored.get("package_version", __version__)
-
-    @property
-    def seed(self) -> int | None:
-        """That of the experiment in this folder, if there is one yet."""
-        return self._stored[self._kind.name]["seed"] if self._stored else None
-
-    @property
-    def is_of_another_version(self) -> bool:
-        return self._stored["package_version"] != __version__
+        self.is_of_another_version = self._started_by != __version__
+        self.seed = self._stored[kind.name]["seed"] if self._stored else None  # of an earlier call
 
     def claim(self, here: dict[str, Any], **digests: Mapping[str, str]) -> None:
         """Start the experiment that `here` describes, or check that it is the one here already.
@@ -102,7 +95,7 @@ class Store:
             same = " and ".join(classes) or "your functions have their names"
             raise self.refusal(f"{same} in both, but {_shown(edited)} has changed")
         unknown = [name for name, digest in {**firm, **loose}.items() if UNKNOWN in digest]
-        if unsure := sorted({*changed, *unknown}):
+        if self.seed is not None and (unsure := sorted({*changed, *unknown})):
             warn(
                 f"{_shown(unsure)} may have changed since the {self._kind.name} in {self._folder} "
                 "began. Its runs are kept; if that would change them, use another folder"

@@ -112,7 +112,8 @@ def sweep(
             make_mesh(point.parameters)  # refuses a PDE that cannot be solved
     runner = Runner(workers, executor, progress, reuse=not recipe.own)
     unseeded, seed = rng is None and seed is None, as_seed(rng, seed)
-    description = {**points.describe(), **method.describe(), **recipe.describe()}
+    description = points.describe() | recipe.describe()
+    description |= {"pcf_bias": method.pcf_bias, "continuum_error": method.continuum_error}
     description |= {} if rule_version is None else {"rule_version": as_text(rule_version)}
     firm, loose = (recipe.own.reach.firm, recipe.own.reach.loose) if recipe.own else ({}, {})
     assert point.setup
@@ -122,11 +123,9 @@ def sweep(
     with ExitStack() as stack:
         folder = stack.enter_context(TemporaryDirectory()) if out is None else out
         store = stack.enter_context(open_store(folder, SWEEP))
-        is_new = store.seed is None
         seed = store.seed if unseeded and store.seed is not None else seed
         store.claim(description | {"seed": seed}, firm=firm, loose=loose)
-        if not is_new:
-            store.check_code(firm, loose)
+        store.check_code(firm, loose)
         ran, failures = _run_missing(points, replicates, seed, method, store, runner, recipe.pace)
         table, stop_times, lengths = _table(points, replicates, seed, method, store)
     stopped = int(np.isfinite(stop_times).sum())  # a rule may stop a run too
@@ -150,9 +149,6 @@ class Method:
     reported: tuple[str, ...]  # the names of the user's reporters
     pcf_bias: bool
     continuum_error: bool
-
-    def describe(self) -> dict[str, Any]:
-        return {"pcf_bias": self.pcf_bias, "continuum_error": self.continuum_error}
 
     def columns(self, every: Sequence[Parameters]) -> list[str]:
         """Those of the records, for runs with any of these parameters."""

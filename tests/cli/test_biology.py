@@ -56,6 +56,7 @@ def lab(tmp_path, monkeypatch):
     (tmp_path / "lab/all.toml").write_text(CONFIG)
 
 
+@pytest.mark.slow
 def test_run_with_everything_in_a_config_file(capsys):
     assert main(["run", "--config", "lab/all.toml", "--types.b.death-rate", "0.3", *ONE]) == 0
     run = msm.load("results/remain.nc")
@@ -101,6 +102,7 @@ def test_a_config_for_a_sweep_gives_its_grid(tmp_path):
         msm.read_config("slip.toml")
 
 
+@pytest.mark.slow
 def test_compare_with_everything_in_flags():
     flags = "--mask lab/mask.png --initial-field lab/field.csv --initial-stages G1:1 S/G2/M:3"
     flags += " --stage-motility S/G2/M:0 --chemotaxis 0.1 --phases G1:1:0.5,S/G2/M:1:0.5"
@@ -116,6 +118,7 @@ def test_compare_with_everything_in_flags():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:there is no continuum solution")
 def test_a_cubic_culture_with_a_chemical_doses_and_a_stop(capsys):
     np.save("start.npy", np.eye(4, dtype=int)[:, :, np.newaxis].repeat(3, axis=2))
     np.save("beam.npy", np.full((4, 4, 3), 0.9))
@@ -138,6 +141,7 @@ def test_a_cubic_culture_with_a_chemical_doses_and_a_stop(capsys):
     assert pd.read_csv("sweep/sweep.csv").cells.max() == 31
 
 
+@pytest.mark.slow
 def test_a_dotted_name_is_swept_by_flag_by_table_and_by_quoted_key(tmp_path):
     (tmp_path / "table.toml").write_text("types = {a = {}, b-2 = {death_rate = [0, 9]}}")
     (tmp_path / "key.toml").write_text(
@@ -172,7 +176,7 @@ def test_a_dotted_name_is_swept_by_flag_by_table_and_by_quoted_key(tmp_path):
 )
 def test_one_list_or_several(flags, column, values):
     small = SMALL[:-2] if "--phases" in flags or "--stage-rates" in flags else SMALL
-    assert main(["batch", *small, *flags.split()]) == 0
+    assert main(["batch", *small, *flags.split(), "--engine", "agents"]) == 0
     assert set(pd.read_csv("sweep/sweep.csv")[column]) == values
 
 
@@ -197,6 +201,7 @@ def test_a_mask_from_a_spreadsheet(tmp_path):
     np.testing.assert_array_equal(parse("mask", KEYWORDS["mask"].kind, "mask.csv"), MASK)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("always")
 @pytest.mark.parametrize("command", ["run", "batch", "compare"])
 def test_a_warning_is_said_once(capsys, command):

@@ -22,6 +22,7 @@ def saved(path="results/remain.nc"):
     return msm.parameters_of(msm.load(path))
 
 
+@pytest.mark.slow
 def test_the_main_job_twice(tmp_path, capsys):
     assert main(f"run {TINY}".split()) == 0
     table = pd.read_csv("results/summary.csv", index_col="variant")
@@ -43,6 +44,7 @@ def test_the_main_job_twice(tmp_path, capsys):
     assert {path: path.read_bytes() for path in first} == first
 
 
+@pytest.mark.slow
 def test_all_six_variants_share_a_start_with_stages():
     np.save("start.npy", [[0, 7], [1, 0]])
     assert main(["run", "--initial", "start.npy", "--t-end", "0", "--dx", "0.5"]) == 0
@@ -50,6 +52,7 @@ def test_all_six_variants_share_a_start_with_stages():
     assert saved("results/exponential.nc").initial.tolist() == [[0, 1], [1, 0]]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("always")
 @pytest.mark.parametrize("command", ["run", "batch", "compare"])
 def test_a_setting_without_effect_is_named(capsys, command):
@@ -69,6 +72,7 @@ def test_a_sweep_warns_of_empty_runs_and_has_walls_only_for_an_invasion(capsys):
     assert "boundary_x" not in pd.read_csv("sweep/sweep.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("always")
 def test_small_speeds_deaths_and_an_empty_start_are_explained(capsys):
     flags = "--initial-columns 5 --height 9 --spacing 1e-4 --death-rate 0.1 --variant exponential"
@@ -86,6 +90,7 @@ def test_batch_keeps_a_table_that_is_not_its_own(tmp_path):
     assert (tmp_path / "sweep.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_an_invasion(tmp_path, capsys):
     flags = "--initial-columns 5 --initial-density 1 --width 60 --t-end 15 --motility-rate 4"
     assert main(f"run {flags} --variant exponential --replicates 3 --seed 1".split()) == 0
@@ -112,7 +117,12 @@ def test_every_parameter_has_a_flag(command, capsys):
     assert [name for name in KEYWORDS if f"--{name.replace('_', '-')} " not in shown] == []
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+OTHER_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]
+
+
+@pytest.mark.parametrize(
+    "encoding", ["cp1252", *(pytest.param(e, marks=pytest.mark.slow) for e in OTHER_ENCODINGS)]
+)
 def test_a_config_file_is_the_same_as_flags_which_override_it(tmp_path, encoding):
     (tmp_path / "lab").mkdir()
     (tmp_path / "lab/start.csv").write_text("1;0;0\r\n\r\n0;2,0;0\r\n", encoding=encoding)
@@ -126,6 +136,7 @@ def test_a_config_file_is_the_same_as_flags_which_override_it(tmp_path, encoding
     )  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "keywords"),
     [
@@ -148,12 +159,14 @@ def test_nested_values_as_flags(tmp_path, flags, keywords):
     assert saved() == msm.Parameters(variant="remain", t_end=0.2, **keywords)
 
 
+@pytest.mark.slow
 def test_a_config_file_with_pasted_text(tmp_path):
     (tmp_path / "run.toml").write_bytes('phases =\xa0{ "µ" = [2, 1] }'.encode() + b" # 37\xb0C")
     assert main(f"run --config run.toml {ONE}".split()) == 0
     assert saved().phases == {"µ": (2, 1)}
 
 
+@pytest.mark.slow
 def test_batch_by_default_by_flags_and_by_file(tmp_path):
     assert main(f"batch {TINY}".split()) == 0
     assert pd.read_csv("sweep/sweep.csv").groupby(["variant", "motility_rate"]).ngroups == 18
@@ -169,12 +182,14 @@ def test_batch_by_default_by_flags_and_by_file(tmp_path):
     assert (tmp_path / "a/sweep.png").exists()
 
 
+@pytest.mark.slow
 def test_a_phases_name_stays_text(tmp_path):
     assert main(f"batch {TINY} --phases =$a^$:2:1, $b_$:2:1, --variant reset".split()) == 0
     assert main(f"batch {TINY} --phases =$a^$:2:1,S:1:1 --checkpoint =$a^$ 1 --out b".split()) == 0
     assert set(pd.read_csv("b/sweep.csv").checkpoint) == {"'=$a^$", "1"}
 
 
+@pytest.mark.slow
 def test_compare(tmp_path, capsys):
     assert main(["compare", "--t-end", "7", "--replicates", "4", "--seed", "1"]) == 0
     assert capsys.readouterr().out.startswith("No: ")
@@ -227,6 +242,7 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, capsys, command, cause):
     assert not list(tmp_path.glob("*/*"))
 
 
+@pytest.mark.slow
 def test_help_and_refusals_import_nothing_slow():
     program = """if True:
         import contextlib, sys

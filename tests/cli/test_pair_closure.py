@@ -13,6 +13,7 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_run_has_a_curve_that_fits(capsys):
     assert main(f"run {FLAGS}".split()) == 0
     (row,) = pd.read_csv("results/summary.csv").itertuples()
@@ -33,6 +34,7 @@ def test_run_says_why_it_has_none(capsys):
     assert "pair_density" not in pd.read_csv("results/summary.csv")
 
 
+@pytest.mark.slow
 def test_compare_takes_a_closure(capsys):
     assert main(f"compare {FLAGS} --closure pair".split()) == 0
     assert capsys.readouterr().out.startswith("Yes: the pair closure holds")

@@ -15,6 +15,7 @@ DYING = {"width": 4, "height": 5, "initial_density": 1, "variant": "exponential"
 DYING |= {"proliferation_rate": 0, "motility_rate": 0, "stop_below": 1}
 
 
+@pytest.mark.slow
 def test_times_to_extinction_are_those_of_pure_death(tmp_path):
     keywords = DYING | QUIET | {"t_end": 4, "dt": 1.5, "replicates": 150, "out": tmp_path}
     table = msm.sweep({"death_rate": [1, 3]}, **keywords, pcf_bias=True, continuum_error=True)
@@ -51,7 +52,7 @@ class Timed(msm.CellModel):
 
 @pytest.mark.parametrize("how", ["stop", "running"])
 def test_a_class_stops_its_own_runs(how):
-    table = msm.sweep({"until": [1, 2, 9]}, model_class=Timed, how=how, **QUIET)
+    table = msm.sweep({"until": [1, 2, 9]}, model_class=Timed, how=how, engine="agents", **QUIET)
     assert table.sim_time.tolist() == [0, 1, 0, 1, 2, 0, 1, 2, 3]
     np.testing.assert_array_equal(table.groupby("until").stop_time.max(), [1, 2, np.nan])
 
@@ -67,6 +68,7 @@ def test_a_rule_stops_a_run_as_it_does_in_simulate():
     assert "stop_time" not in msm.sweep({}, width=2, height=2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the posterior is worth")
 def test_a_rate_is_inferred_from_a_time_to_extinction():
     prior, keywords = {"death_rate": stats.loguniform(0.1, 30)}, DYING | QUIET
@@ -94,7 +96,7 @@ EVERYTHING = {
 VALUES = {
     "initial_cells": [2, 3],
     "push": [0, 2],
-    "stop_above": [9, 30],
+    "stop_above": [9, 20],
     "phases.G1": [1, 2],  # which could pass for stages and a duration
     "types.b.stage_rates.2": [1, 9],
     "types.a.mutation.b": [0, 1],

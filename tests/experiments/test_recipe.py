@@ -60,6 +60,7 @@ def test_its_keywords_are_swept_and_its_folder_is_its_own(tmp_path, monkeypatch)
         msm.sweep(grid, **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the posterior is worth")
 def test_its_keyword_is_inferred():
     keywords = SMALL | QUIET | {"proliferation_rate": 0, "t_end": 0.5, "model_class": Culled}

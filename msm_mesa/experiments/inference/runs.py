@@ -129,12 +129,6 @@ class Runs:
 
     def summaries(self, scores: np.ndarray, bar: Any) -> np.ndarray:
         """[draw, summary], which is NaN for a draw that is not run."""
-        not_run = self.not_run
-        summaries = self._summaries(scores, bar)
-        self.not_finite += int((~np.isfinite(summaries).all(axis=1)).sum()) + not_run - self.not_run
-        return summaries
-
-    def _summaries(self, scores: np.ndarray, bar: Any) -> np.ndarray:
         first, self.drawn = self.drawn, self.drawn + len(scores)
         draws, jobs = self.priors.draws(scores), []
         summaries = np.full((len(scores), self.size), np.nan)
@@ -144,6 +138,7 @@ class Runs:
                 self.not_run += 1
             elif stored and np.allclose(stored.scores, scores[i], rtol=0, atol=1e-9):
                 summaries[i] = stored.summary
+                self.not_finite += not np.isfinite(stored.summary).all()
             else:
                 jobs.append(Job(i, seconds, self._call(first + i, draw)))
         bar.update(len(draws) - len(jobs))
@@ -164,6 +159,7 @@ class Runs:
                         out.add_note(f"in the run with {draws[i]} and rng={self._seed(first + i)}")
                         raise out
                     summaries[i] = out
+                    self.not_finite += not np.isfinite(out).all()
                 self.new += len(batch)
                 bar.update(len(batch))
         return summaries

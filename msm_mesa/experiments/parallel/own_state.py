@@ -5,26 +5,16 @@ and two names for one array still mean one array. Runs that have such state ther
 within a process.
 """
 
-import argparse
 import ast
 import enum
 import operator
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import lru_cache, partial
-from types import (
-    BuiltinMethodType,
-    CellType,
-    CodeType,
-    FunctionType,
-    MemberDescriptorType,
-    MethodType,
-    ModuleType,
-    SimpleNamespace,
-)
-from typing import Any, NamedTuple
+from types import BuiltinMethodType, CellType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
 
 import mesa
 import numpy as np
@@ -36,8 +26,8 @@ from .fingerprint import ADDING, is_machinery, is_own, own_packages, variables_o
 
 TURN = threading.RLock()
 _PLAIN = (type(None), int, float, str, bytes, np.generic, enum.Enum)
-_HOLDERS = (SimpleNamespace, argparse.Namespace)
-_LIBRARY_HOLDERS = ("collections", "scipy.sparse", "xarray.core", "mesa.space")
+# The libraries whose objects only hold data, and so are put back as the user's own are.
+_HOLDERS = ("types", "argparse", "collections", "scipy.sparse", "xarray.core", "mesa.space")
 _WAYS_TO_A_CLASS = {"type", "__class__", "cell_class"}
 
 Restore = Callable[[], None]
@@ -100,11 +90,10 @@ class _Search:
 
         # A name that is only written waits, since a function that is found later may read it.
         waiting = things
-        while ready := [value for name, value in waiting if self._is_due(name, value)]:
+        while ready := {id(each): each for name, each in waiting if self._is_due(name, each)}:
             waiting = [(name, value) for name, value in waiting if not self._is_due(name, value)]
-            for value in ready:
-                self._seen[id(value)] = value
-            for value in {id(value): value for value in ready}.values():
+            self._seen |= ready
+            for value in ready.values():
                 waiting += self._inside(value)
             for module in self._modules:
                 waiting += [(name, vars(module).get(name)) for name in self._read]
@@ -128,9 +117,11 @@ class _Search:
         """Note how to save the thing itself, and return what it holds."""
         if isinstance(thing, FunctionType) and is_own(thing, self._packages):
             return self._inside_function(thing)
-        if isinstance(thing, type | ModuleType):
-            return self._inside_namespace(thing) if is_own(thing, self._packages) else []
-        if isinstance(thing, mesa.Model | mesa.Agent):  # of some other run
+        if isinstance(thing, type) and is_own(thing, self._packages):
+            return self._inside_class(thing)
+        if isinstance(thing, ModuleType) and is_own(thing, self._packages):
+            self._modules.append(thing)
+        if isinstance(thing, type | ModuleType | mesa.Model | mesa.Agent):
             return []
 
         named = [("", each) for each in _items(thing) if not is_plain(each)]
@@ -141,16 +132,12 @@ class _Search:
         elif isinstance(thing, list | dict | set | deque | bytearray):
             self.parts.append(partial(_save_container, thing))
         kind = type(thing)
-        is_holder = isinstance(thing, _HOLDERS) or kind.__module__.startswith(_LIBRARY_HOLDERS)
-        if is_holder or is_own(kind, self._packages):
+        if kind.__module__.startswith(_HOLDERS) or is_own(kind, self._packages):
             self.parts.append(partial(_save_attributes, thing, self._is_log))
             named += [("", kind), *_attributes(thing).items()]
         return named
 
-    def _inside_namespace(self, thing: type | ModuleType) -> list[tuple[str, Any]]:
-        if isinstance(thing, ModuleType):
-            self._modules.append(thing)
-            return []
+    def _inside_class(self, thing: type) -> list[tuple[str, Any]]:
         self._classes.append(thing)
         members = _attributes(thing)
         self._may_set_classes |= any(isinstance(m, classmethod | type) for m in members.values())
@@ -158,17 +145,17 @@ class _Search:
 
     def _inside_function(self, function: FunctionType) -> list[tuple[str, Any]]:
         found = definition(function)
-        uses = _uses(function.__code__, found[0] if found else None)
-        self._read |= uses.read
-        self._written |= uses.written
+        read, written, assigned = _uses(function.__code__, found[0] if found else None)
+        self._read |= read
+        self._written |= written
         variables = variables_of(function)
         variables.pop("__class__", None)  # which super() needs
 
         classes = [v for v in variables.values() if isinstance(v, type)]
         names_a_class = any(is_own(each, self._packages) for each in classes)
-        self._may_set_classes |= names_a_class or bool(uses.read & _WAYS_TO_A_CLASS)
+        self._may_set_classes |= names_a_class or bool(read & _WAYS_TO_A_CLASS)
         cells = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
-        self._assigned += [(cells.get(name, function.__globals__), name) for name in uses.assigned]
+        self._assigned += [(cells.get(name, function.__globals__), name) for name in assigned]
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         attributes = [(n, v) for n, v in vars(function).items() if not n.startswith("_")]
         if attributes:
@@ -176,26 +163,15 @@ class _Search:
         return [*variables.items(), *attributes, *(("", each) for each in defaults)]
 
 
-class _Uses(NamedTuple):
-    """The names of the variables and attributes in a function."""
-
-    read: frozenset[str]
-    written: frozenset[str]  # or added to
-    assigned: frozenset[str]  # as `global` or `nonlocal`
-
-
 @lru_cache(maxsize=1024)
-def _uses(code: CodeType, tree: ast.AST | None) -> _Uses:
+def _uses(code: CodeType, tree: ast.AST | None) -> tuple[set[str], set[str], set[str]]:
+    """The names that a function reads, writes or adds to, and assigns as `global` or `nonlocal`."""
     used = [each for inner in within(code) for each in instructions(inner)]
-
-    def names(*operations: str) -> frozenset[str]:
-        return frozenset(name for operation, name in used if operation in operations)
-
-    assigned = names("STORE_GLOBAL") | (names("STORE_DEREF") & {*code.co_freevars})
-    written = set(assigned | names("STORE_ATTR"))
+    assigned = {name for operation, name in used if operation == "STORE_GLOBAL"}
+    assigned |= {name for name in code.co_freevars if ("STORE_DEREF", name) in used}
+    written = assigned | {name for operation, name in used if operation == "STORE_ATTR"}
     if tree is None:  # without its source, all that it names may be read
-        read = {value for _, value in used if isinstance(value, str)}
-        return _Uses(frozenset(read), frozenset(written), assigned)
+        return {value for _, value in used if isinstance(value, str)}, written, assigned
 
     read, added_to = set(), {_added_to(node) for node in ast.walk(tree)}
     for node in ast.walk(tree):
@@ -206,7 +182,7 @@ def _uses(code: CodeType, tree: ast.AST | None) -> _Uses:
         elif isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Load):
             name = node.id if isinstance(node, ast.Name) else node.attr
             (written if node in added_to else read).add(name)
-    return _Uses(frozenset(read), frozenset(written), assigned)
+    return read, written, assigned
 
 
 def _added_to(node: ast.AST) -> ast.AST | None:
@@ -243,15 +219,11 @@ def _items(thing: Any) -> Iterable[Any]:
 
 
 def _attributes(owner: Any) -> dict[str, Any]:
-    found = dict(getattr(owner, "__dict__", {}))
     if isinstance(owner, type):
-        return {name: value for name, value in found.items() if not is_machinery(name, value)}
-    for each in type(owner).__mro__:
-        for name, slot in vars(each).items() if "__slots__" in vars(each) else ():
-            if isinstance(slot, MemberDescriptorType):
-                with suppress(AttributeError):
-                    found[name] = slot.__get__(owner)
-    return found
+        return {name: value for name, value in vars(owner).items() if not is_machinery(name, value)}
+    state: Any = object.__getstate__(owner)
+    plain, slots = state if isinstance(state, tuple) else (state, None)
+    return {**(plain or {}), **(slots or {})}
 
 
 # Each of these saves one thing, and returns the way to put it back.

@@ -88,6 +88,7 @@ def test_the_workers_do_not_change_the_draws(draws):
         assert infer(runs=300, executor=pool, workers=None).identical(draws)
 
 
+@pytest.mark.slow
 def test_a_stopped_fit_goes_on_where_it_was(draws, tmp_path):
     calls = []
 
@@ -130,6 +131,7 @@ def test_a_stored_fit_of_version_1_goes_on_and_a_newer_one_is_refused(tmp_path):
         infer(out=folder)
 
 
+@pytest.mark.slow
 def test_a_fit_of_another_version_is_judged_by_its_code_and_not_by_its_numbers(tmp_path):
     def counting(log, factor=100):
         return lambda run: factor * run["density"].to_numpy()[0, -1] + 0 * len(log)
@@ -146,6 +148,7 @@ def test_a_fit_of_another_version_is_judged_by_its_code_and_not_by_its_numbers(t
         infer(out=tmp_path, summary=counting([], 10))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*not fixed")
 def test_labelled_data_are_matched_by_label():
     priors = {f"types.{name}.death_rate": stats.uniform(0, 2) for name in ("wt", "mut")}
@@ -172,6 +175,7 @@ def test_it_is_saved_drawn_and_opened_by_arviz(draws, tmp_path):
     assert float(mean) == pytest.approx(float(draws["proliferation_rate"].mean()), abs=0.01)
 
 
+@pytest.mark.slow
 def test_what_the_data_do_not_fix_is_said():
     priors = {"proliferation_rate": stats.uniform(0.1, 0.4), "spacing": stats.randint(1, 9)}
     with pytest.warns(UserWarning) as caught:
@@ -183,6 +187,7 @@ def test_what_the_data_do_not_fix_is_said():
     assert found["spacing"].dtype.kind == "i"
 
 
+@pytest.mark.slow
 def test_a_huge_motility_is_left_out_and_said():
     priors = GROWTH | {"motility_rate": stats.loguniform(0.01, 1e12)}
     with pytest.warns(UserWarning) as caught:
@@ -229,6 +234,7 @@ def test_bad_input_names_its_cause(keywords, message):
         infer(**keywords)
 
 
+@pytest.mark.slow
 def test_a_fit_closes_the_database_that_pyabc_opens(monkeypatch):
     opened, connect = [], sqlite3.connect
 

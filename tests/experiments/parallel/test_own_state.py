@@ -49,6 +49,7 @@ PLACES = {
     "an object": spending("purse.left", PURSE.format("")),
     "slots": spending("purse.left", PURSE.format("slots=True")),
     "a module": spending("mine.left", "mine = types.ModuleType('mine'); mine.left = 5"),
+    "a function's attribute": spending("f.left", "def f(): pass\nf.left = 5"),
     "a default": spending("left()[0]", "def left(kept=[5]): return kept"),
     "a partial": spending("left()[0]", "left = functools.partial(max, [[5]])"),
     "a bound method": spending("get(0)[0]", "get = {0: [5]}.get"),
@@ -118,9 +119,9 @@ class Eater(msm.Cell):
             super().divide()
 
 
-def test_in_rule_and_in_a_timeline_with_no_new_compiling(engine):
+def test_in_rule_and_in_a_timeline_with_no_new_compiling(rule_engine):
     first, later = np.array([3.0]), np.array([4.0])
-    keywords = DISH | {"cell_class": Eater, "engine": engine, "rule": {"food": first}}
+    keywords = DISH | {"cell_class": Eater, "engine": rule_engine, "rule": {"food": first}}
     keywords |= {"timeline": {2: {"rule.food": later}}, "motility_rate": 50, "workers": 1}
     keywords["variant"] = "myopic-exponential"
     assert cells(msm.simulate(**keywords)) == [17]
