@@ -11,13 +11,14 @@ import numpy as np
 from .emitter import SCRATCH_WORDS
 from .encoding import decode, encode, type_of
 from .program import Lookup, Program
-from .references import MISSING, StandIn, in_instance, signature
-from .types import CLASH, FLOAT, INT, Array, Long, Tup, Type, join
+from .references import MISSING, StandIn, in_instance, is_fixed, signature
+from .types import CLASH, Array, Long, Tup, Type, join
 
 _threads = threading.local()
 _UNREAD = object()
 _MUTABLE = (Array, Long, Tup, tuple)  # signatures that the same object may have, or not
-_LASTING = (CodeType, property, ModuleType)  # their signatures never change, and they hold no model
+# Their signatures never change, and they hold no model.
+_LASTING = (CodeType, property, ModuleType, type(None), type(MISSING))
 
 
 class Binding:
@@ -76,14 +77,14 @@ class Binding:
         return all(join(then, now) == now != CLASH for then, now in pairs)
 
     def _read(self, lookups: list[Lookup], changed: set[int], roots: Sequence[Any]) -> bool:
-        values, accepted = self.values, self.program.accepted
+        values, accepted, plain = self.values, self.program.accepted, self.program.plain
         for place, parent, step, arguments, kind, steady, offset, variable in lookups:
             if steady and parent not in changed and not variable:
                 continue
             value = step(values[parent], *arguments)
             if value is values[place] and type(kind) not in _MUTABLE:
                 continue
-            if _is_the_same_sort_of_number(value, values[place], variable or kind):
+            if type(value) is plain[place] and -(2**63) < value < 2**63:  # the commonest change
                 values[place] = value
                 if offset is not None:
                     (self._floats if type(value) is float else self.words)[offset] = value
@@ -92,7 +93,7 @@ class Binding:
                 found = join(variable, type_of(value)) if variable else signature(value, roots)
                 if found is not (variable or kind) and found != (variable or kind):
                     return False
-                if value is MISSING or type(value) in _LASTING:
+                if type(value) in _LASTING or is_fixed(value):
                     accepted[place] = value
             if value is not values[place]:
                 values[place] = value
@@ -137,22 +138,18 @@ class Binding:
     def _hand_back(self, before: np.ndarray) -> None:
         """Set the attributes that the program has assigned."""
         for word in (self.words != before).nonzero()[0].tolist():
-            place, parent, name, number, kind, span = self.program.variable_at[word]
+            place, parent, name, kind, span = self.program.variable_at[word]
+            number = self.program.plain[place]
             if number is int:
                 value = self.words.item(word)
             elif number is float:
                 value = self._floats.item(word)
+            elif number is bool:
+                value = bool(self.words.item(word))
             else:
                 value = decode(kind, self.words[np.newaxis, span]).item()
             self.values[place] = value
             setattr(self.values[parent], name, value)
-
-
-def _is_the_same_sort_of_number(new: Any, old: Any, kind: Any) -> bool:
-    """The commonest change, which needs no look at its signature."""
-    if type(new) is float:
-        return type(old) is float and kind == FLOAT
-    return type(new) is int and type(old) is int and kind == INT and abs(new) < 2**63
 
 
 def _arrays_in(value: Any, depth: int = 0) -> Iterator[np.ndarray]:

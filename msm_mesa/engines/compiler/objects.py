@@ -192,7 +192,8 @@ class Objects(Sequences):
                 self.refuse(f"`{name}` of {setting}")
             return self._bind(shared, Value(Static(setting)), absent)
 
-        if hasattr(shared.value, "__set__"):
+        is_method = stand_in and name not in vars(owner) and shared.value is not MISSING
+        if is_method or hasattr(shared.value, "__set__"):  # a stand-in gains no attributes
             return from_class()
         steady = stand_in and name not in owner._changing
         own = child(setting, steps.in_instance, name, steady=steady)

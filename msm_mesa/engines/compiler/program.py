@@ -15,7 +15,7 @@ from .emitter import WORD, CompilerFault, DeadEnd, Refusal, Value
 from .encoding import number_of
 from .references import Setting, Settings
 from .translator import Translator
-from .types import FLOAT, INT, UNSET, Static, Type, join
+from .types import BOOL, FLOAT, INT, UNSET, Static, Type, join
 
 OPTIMISATION = 2  # LLVM's level
 _MOST_PASSES = 40
@@ -92,15 +92,23 @@ class Program:
         return [self] * self.places
 
     @cached_property
-    def variable_at(self) -> dict[int, tuple[Any, ...]]:
-        """By word: its variable's place, parent and name; `int` or `float` if it is just that; and
-        its type and all its words."""
+    def plain(self) -> list[type | None]:
+        """By place, the class of a setting that must be just a bool, an int or a float."""
+        found: list[type | None] = [None] * self.places
+        for each in self.lookups:
+            kind = each.variable or each.signature
+            if kind in (BOOL, INT, FLOAT):
+                found[each.place] = kind.kind
+        return found
+
+    @cached_property
+    def variable_at(self) -> dict[int, tuple[int, int, str, Type, slice]]:
+        """By word: its variable's place, parent, name and type, and all its words."""
         found = {}
         for each in self.lookups:
             if each.variable and each.offset is not None:
                 span = slice(each.offset, each.offset + len(each.variable.leaves))
-                number = {INT: int, FLOAT: float}.get(each.variable)  # type: ignore[call-overload]
-                about = each.place, each.parent, each.arguments[0], number, each.variable, span
+                about = each.place, each.parent, each.arguments[0], each.variable, span
                 found |= dict.fromkeys(range(span.start, span.stop), about)
         return found
 
