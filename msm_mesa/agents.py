@@ -83,7 +83,7 @@ class Cell(GridAgent):
         daughter = type(self)(self.model, stage=1, pos=pos)
         if self is not self.model._population.acting:  # who is otherwise taken to be the mother
             daughter._descend_from(self)
-        daughter._inherit_from(self)  # in place of whatever her __init__ has given her
+        self.model._population.hand_down(self, daughter)  # again, as her __init__ has run since
         return daughter
 
     def _wander(self, bias: float) -> Position:

@@ -13,7 +13,13 @@ from .engines.checks import check_no_settings, check_rule, warn_of_unused
 from .engines.choice import advise, check_engine
 from .engines.population import Population
 from .parameters import KEYWORDS, Parameters
-from .parameters.attributes import NOT_PASSED, RESERVED, KeywordAttribute, ReservedAttribute
+from .parameters.attributes import (
+    NOT_PASSED,
+    RESERVED,
+    KeywordAttribute,
+    Overridable,
+    ReservedAttribute,
+)
 from .parameters.biology import RATE_KINDS
 from .parameters.continuation import continued_keywords
 from .parameters.dotted import rule_apart
@@ -39,16 +45,6 @@ if TYPE_CHECKING:
 
 # Public names that are younger than some users' classes, which may have their own use for one.
 _LATER_NAMES = {"apply", "stop", "cell_count", "type_counts", *KEYWORDS} - set(RESERVED)
-
-
-class _Overridable:
-    """A property that gives way to an attribute of a subclass's own."""
-
-    def __init__(self, read: Any) -> None:
-        self.read, self.__doc__ = read, read.__doc__
-
-    def __get__(self, model: Any, owner: Any = None) -> Any:
-        return self if model is None else self.read(model)
 
 
 @takes_parameters
@@ -273,7 +269,7 @@ class CellModel(LazyModel):
         """A new array [x, y(, z)]: 0 for an empty site, and 1..K for a cell's stage."""
         return self._population.lattice()
 
-    @_Overridable
+    @Overridable
     def type_lattice(self) -> np.ndarray:
         """A new array [x, y(, z)]: 0 for an empty site, and 1..T for a cell's type."""
         return cells.type_lattice(self)
@@ -288,12 +284,12 @@ class CellModel(LazyModel):
         """The number of cells in each stage, from stage 1."""
         return self._population.counts().sum(axis=0)
 
-    @_Overridable
+    @Overridable
     def cell_count(self) -> int:
         """The number of cells. It makes no agents."""
         return self._population.count()
 
-    @_Overridable
+    @Overridable
     def type_counts(self) -> dict[str, int]:
         """The number of cells of each of `types`, by name. It makes no agents."""
         counts = self._population.counts().sum(axis=1).tolist()
@@ -337,7 +333,7 @@ class CellModel(LazyModel):
         """For good. A model whose `running` has only been cleared may yet be stepped again."""
         return self._population.stopping or self._record + 1 == len(self._parameters.times)
 
-    @_Overridable
+    @Overridable
     def _stop_time(self) -> float | None:
         """None while it runs, and if it has reached `t_end`."""
         stopped = self._population.stopping or not self.running

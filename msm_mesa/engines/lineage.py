@@ -1,4 +1,4 @@
-"""What events keep a record of. Both Python and the compiler run these methods."""
+"""What cells hand down, and what events record. Both Python and the compiler run this."""
 
 import math
 from collections.abc import Callable
@@ -24,6 +24,11 @@ class Register:
     next_id = 1
     attempts = failures = events = 0
     newborn: Callable[[], list[Any]]  # the cells that this event has made
+
+    def hand_down(self, mother: Any, daughter: Any) -> None:
+        for name in self.heritable:
+            if hasattr(mother, name):
+                setattr(daughter, name, getattr(mother, name))
 
     def note_birth(self, identity: int, mother: int) -> None:
         row = self.lineage[identity]

@@ -90,6 +90,16 @@ class Rates(StandIn):
                 rates[i] *= self._share(cell, SWITCH, i + 1)
         return rates
 
+    def daughters_type(self, mother: Any) -> int:
+        """Each other type with its chance of `mutation`, and otherwise the mother's."""
+        if self.mutation is not None:
+            draw = mother.model.random.random()
+            for number in range(1, len(self.mutation)):
+                draw -= float(self.mutation[mother._type_number, number])
+                if draw < 0:
+                    return number
+        return mother._type_number
+
     def _share(self, cell: Any, event: int, target: int) -> float:
         """A rate as it is now, over the most that it could be."""
         share, i = 1.0, int(self._first[cell._type_number, cell._stage, event])

@@ -1,5 +1,6 @@
 """The keywords as attributes of a model: `model.motility_rate` and the like."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,16 @@ from .keywords import KEYWORDS
 NOT_PASSED = "setting {0} on a model has no effect: pass {0}=... to CellModel.__init__"
 # Those of the first release, whose names no subclass can have taken for something of its own.
 RESERVED = tuple(KEYWORDS)[: list(KEYWORDS).index("bias") + 1]
+
+
+class Overridable:
+    """A property that gives way to an attribute of a subclass's own."""
+
+    def __init__(self, fget: Callable[[Any], Any]) -> None:
+        self.fget, self.__doc__ = fget, fget.__doc__
+
+    def __get__(self, model: Any, owner: Any = None) -> Any:
+        return self if model is None else self.fget(model)
 
 
 class KeywordAttribute:

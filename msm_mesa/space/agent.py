@@ -20,10 +20,8 @@ class Descent:
     def _descend_from(self, mother: Any) -> None:
         population = self.model._population
         if population.typed:
-            self._type_number = mother._type_number
-        if population.rates.mutation is not None:
-            self._mutate()
-        self._inherit_from(mother)
+            self._type_number = population.rates.daughters_type(mother)
+        population.hand_down(mother, self)
         if population.tracked:
             grid = self.model.grid
             self._laps_x, self._laps_y = mother._laps_x, mother._laps_y
@@ -34,21 +32,6 @@ class Descent:
         if population.lineage is not None:
             population.note_birth(self.unique_id, mother.unique_id)
             population.note_traits(self.unique_id, mother, of_mother=True)
-
-    def _mutate(self) -> None:
-        """Turn into each other type with its chance of `mutation`."""
-        chances = self.model._population.rates.mutation[self._type_number]
-        draw = self.model.random.random()
-        for number in range(1, len(chances)):
-            draw -= chances[number]
-            if draw < 0:
-                self._type_number = number
-                break
-
-    def _inherit_from(self, mother: Any) -> None:
-        for name in self.model._population.heritable:
-            if hasattr(mother, name):
-                setattr(self, name, getattr(mother, name))
 
 
 class _CellType:

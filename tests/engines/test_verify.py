@@ -238,3 +238,34 @@ def test_a_pickle_keeps_a_trait_that_the_rule_no_longer_uses(tmp_path):
         cwd=ROOT,
     )
     assert float(total) == 12 * 9
+
+
+class Stopping(msm.Cell):
+    def make_daughter(self, pos):
+        daughter = super().make_daughter(pos)
+        if self.model.cell_count == 30:
+            self.model.stop()
+        return daughter
+
+
+class Tallying(msm.Cell):
+    def move(self):
+        self.model.cell_count += 1
+        self.model.stop = True
+
+
+def test_a_rule_counts_the_cells_and_stops_the_run_at_its_event(engine):
+    stopped, counted = (
+        finished(engine=engine, **DISH, **keywords)
+        for keywords in ({"cell_class": Stopping}, {"cell_class": Stopping, "stop_above": 29})
+    )
+    assert (stopped.cell_count, stopped.sim_time) == (30, counted.sim_time)
+    assert stopped.sim_time < 2
+
+
+@pytest.mark.slow
+def test_a_rule_may_keep_its_own_numbers_under_newer_names():
+    model = msm.CellModel(cell_class=Tallying, engine="compiled", proliferation_rate=0, **DISH)
+    model.cell_count, model.stop = 0, False
+    model.run_model()
+    assert (model.cell_count, model.stop) == (records(model).events.iloc[-1], True)

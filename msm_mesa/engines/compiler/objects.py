@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 
 from ...parameters import Parameters
-from ...parameters.attributes import KeywordAttribute
+from ...parameters.attributes import KeywordAttribute, Overridable
 from ..table import BUILT_IN
 from . import references as steps
 from .emitter import LEAVES, WORD, Value, integer
@@ -228,7 +228,7 @@ class Objects(Sequences):
         if isinstance(value, classmethod):
             receiver = of_class or self.type_of(owner)
             return Value(Bound(child(found, steps.attribute, "__func__"), receiver.type))
-        if type(value) is property and owner:
+        if type(value) in (property, Overridable) and owner:
             return self.call(self.read(child(found, steps.attribute, "fget")), owner)
         if hasattr(type(value), "__get__") and not isinstance(value, FunctionType):
             self.refuse(f"`{found.name}`, a {type(value).__name__},")
@@ -242,7 +242,7 @@ class Objects(Sequences):
 
     def set(self, owner: Value, name: str, new: Value) -> None:
         owner, child = self.present(owner), self.settings.child
-        if owner.type == CELL:
+        if is_cell := owner.type == CELL:
             if self.frame.own and name in ("_pos", "_slot", *BUILT_IN):
                 self.refuse(f"setting `{name}`, which is private,")
             shared = child(self.classes, steps.in_classes, name)
@@ -259,13 +259,11 @@ class Objects(Sequences):
 
         if type(shared.value) is property and shared.value.fset:
             self.call(self.read(child(shared, steps.attribute, "fset")), owner, new)
-        elif owner.type == CELL and name == "model" and self.thing(new) is self.model.value:
+        elif is_cell and name == "model" and self.thing(new) is self.model.value:
             pass
-        elif (
-            hasattr(type(shared.value), "__get__") and type(shared.value) is not KeywordAttribute
-        ) or name == "model":
+        elif name == "model" or hasattr(shared.value, "__get__" if is_cell else "__set__"):
             self.refuse(f"setting `{name}`")
-        elif owner.type == CELL:
+        elif is_cell:
             self._set_trait(owner, name, new)
         else:
             self._set_variable(child(setting, steps.in_instance, name), new)
