@@ -193,7 +193,7 @@ class Population(Register):
             self.lineage[table.identity[~kept], DIED] = self.model.sim_time
             self.lineage[table.identity[~kept], DISCARDED] = discarded
         if self.compiled:
-            self._waiting = table.rows(kept)
+            self._waiting = table.rows(np.flatnonzero(kept))
             self._refresh_what_is_held(some_died=True)
         else:
             for cell in [self.agents[row] for row in np.flatnonzero(~kept)]:
