@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from itertools import pairwise
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,8 @@ def _type_of_members(kind: Any) -> Type:
         number = _hashed(f"{kind.__module__} {kind.__qualname__}")
         _names[number] = kind
         return Num(int, enum=number)
-    if any("__eq__" in vars(each) or "__bool__" in vars(each) for each in kind.__mro__[:-1]):
+    methods = (vars(each).get(name) for each in kind.__mro__ for name in ("__eq__", "__bool__"))
+    if issubclass(kind, str | float) or any(isinstance(each, FunctionType) for each in methods):
         return CLASH
     members = []
     for member in kind:

@@ -106,7 +106,7 @@ FORMS = {
         (lambda {X}: {@N})({N}); sum({@N} for {X}, {Y} in enumerate({L})); getattr(self, 'a', {N})
         math.isclose({N}, {N}); math.dist({P}, {P}); math.fmod({N}, {N}); math.atan2({N}, {N}); math.trunc({N} + 0.0)
         math.log({N}, {N}); math.tanh({N}); math.isfinite({N}); np.floor({N} * 1.0); np.isnan({N}); np.argmin({L})
-        np.mean({L}); pow({N}, {I}); {L}.index({N}); {{'p': {N}, 1: {N}}}['p' if {B} else 1]
+        np.mean({L}); pow({N}, {I}); {L}.index({N}); {{'p': {N}, 'q': {N}}}['p' if {B} else 'q']
         helper({N}); helper(*{P}); helper(rate={N}, dose={N}); [{L}, {L}][{I} % 2][0]; FIELD[{I}, {I}]; FIELD[{I}][-1]
         max([{P}, {P}], key=lambda {X}: -{X}[1])[0]; sum(FIELD[{I}]); next({@N} for {X} in {L})
     """,

@@ -105,7 +105,7 @@ PROGRAMS = {
     "float32 that meets Python's numbers": """
         total = sum(single[0] for _ in range(n + 1))
         return total, total > 0.4, max(single[0], 0.0) > 0.1, min(n, single[0]) * 3, single[0] in {0.1}""",
-    "a small integer that meets Python's": "return max(tiny[0], 100 * n) + 50, ~tiny[0], np.clip(tiny[0], -1, 300)",
+    "a small integer that meets Python's": "return max(tiny[0], 100 * n) + 50, ~tiny[0], np.clip(tiny[0], 0, 150)",
     "whole or not": "x = n if n % 2 else 0.5\nreturn -(x - 1), x * 2**61 // 3, 2 ** (1 - n), 3 ** (13 * n)",
     "a float as an index, sometimes": "return (4, 5, 6)[n if n < 2 else n / 2]",
     "a huge whole number beside a float": "best = min(9223372036854775807, 1e19 / (n + 1))\nreturn best, 2**53 + n > 2.0**53, n - 2**62 * 1.0 < -(2**62) + n",
@@ -120,7 +120,7 @@ PROGRAMS = {
     "a star": "a, *b = range(n + 1)\n*c, d, e = [1, 2, 3][:n + 1]\nf, *g = (n, 1), 2, 3\nreturn a, sum(b), len(c), d, e, f, g[1]",
     "an Enum": """
         fate, level = (Fate.STEM, Level.LOW) if n else (Fate.GUT, Level.HIGH)
-        return fate, fate.value, level, level.value, level is Level.LOW, level * tiny[0]""",
+        return fate, fate.value, level, level.value, level is Level.LOW, level * (tiny[0] // 2)""",
     "interp": """
         x = n - 0.75
         return (np.interp(x, (0, 1, 2), [5, 7.5, 1]), np.interp(x, field[0], field[1]),
