@@ -15,7 +15,7 @@ from .chemicals import chemical_slope, hops_up_the_signal
 from .mesh import Mesh
 from .periods import classes
 from .region import Region
-from .responses import plain_rates, responding_rates
+from .responses import line_length, plain_rates, responding_rates
 
 Slope = Callable[[float, np.ndarray], np.ndarray]
 
@@ -23,7 +23,7 @@ Slope = Callable[[float, np.ndarray], np.ndarray]
 def right_hand_side(p: Parameters, mesh: Mesh | Region) -> Slope:
     """The function (t, C) → dC/dt on flat arrays, as `solve_ivp` takes it, while `p` holds."""
     z = len(p._geometry.directions)
-    cycle = (mesh.neighbors, z, p.push + 1, p.myopic, p.resets, p.checkpoint or 0)
+    cycle = (mesh.neighbors, z, line_length(p), p.myopic, p.resets, p.checkpoint or 0)
     adhesion = np.array([own.adhesion for own in p._movement])
     # A swap's target is one more neighbour, which may hold the mover too.
     swapping = np.array([own.swap_probability for own in p._movement]) * (1 - adhesion)

@@ -52,10 +52,9 @@ class Shells(Mesh):
 
         self._radii, ring = np.unique(geometry.radii().round(9), return_inverse=True)
         self._ring, self.sites = ring.reshape(geometry.shape), (self._radii.size, 1)
+        x = np.arange(p.width, dtype=np.int32).repeat(geometry.size // p.width)
         # [x, ring]: how many sites the two have in common
-        self._columns = np.array(
-            [np.bincount(column.ravel(), minlength=self._radii.size) for column in self._ring]
-        )
+        self._columns = sparse.csr_array((np.ones(x.size), (x, ring.ravel())))
         self._counts = self._columns.sum(axis=0)
         self._warned = False
 
@@ -100,7 +99,8 @@ class Shells(Mesh):
         return np.outer(seeded, classes)[:, np.newaxis]
 
     def column_sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.tensordot(self._columns, values[:, 0], 1), self._columns.sum(axis=1)
+        sums = self._columns @ values.reshape(len(values), -1)
+        return sums.reshape(-1, *values.shape[2:]), self._columns.sum(axis=1)
 
     def on_lattice(self, values: np.ndarray) -> np.ndarray:
         return values[..., self._ring, 0]

@@ -35,6 +35,11 @@ def plain_rates(p: Parameters) -> Rates:
     return Rates(leaving, 0 * leaving, death, switching, np.stack([motility, motility], axis=1))
 
 
+def line_length(p: Parameters) -> int:
+    """How many sites in one direction could make room for a daughter. The lattice limits it too."""
+    return max(1, min(p.push + 1, max(p._geometry.shape) - 1))
+
+
 def fastest(own: CellType) -> CellType:
     """The same type with each response at its highest."""
     highest = {
@@ -81,7 +86,7 @@ def responding_rates(
 
     # There is no room if all of `blocking` sites are taken, and `felt` of those are in the crowd.
     lines = len(p._geometry.directions) if p.myopic else 1
-    blocking, felt = lines * (p.push + 1), min(lines * min(p.push + 1, p.crowding_radius), m)
+    blocking, felt = lines * line_length(p), min(lines * min(line_length(p), p.crowding_radius), m)
     all_taken = special.comb(m - crowds.counts[:, -1], felt) / special.comb(m, felt)
     when_taken = tables["leaving"] * all_taken[:, None, None]
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from .chemicals import scales
 from .equations import Slope, right_hand_side
 from .mesh import Mesh
 from .periods import classes, periods
-from .responses import diffusivities, fastest
+from .responses import diffusivities, fastest, line_length
 
 VALUES_AT_ONCE = 10_000_000  # of records, that may be held before they are summarised
 
@@ -46,7 +46,7 @@ def cycle_stiffness(p: Parameters) -> float:
     """Crowding gives the cycle a decay rate of up to z λ (myopic, at full density)."""
     crowding = len(p._geometry.directions) if p.myopic else 2
     return max(
-        crowding * (p.push + 1) * max(own.leaving) + max(own.death) + 2 * sum(own.switching)
+        crowding * line_length(p) * max(own.leaving) + max(own.death) + 2 * sum(own.switching)
         for own in map(fastest, p._types)
     )
 
@@ -92,15 +92,14 @@ def cheapest_method(p: Parameters, mesh: Mesh) -> dict[str, Any]:
 
 def _implicit(p: Parameters, mesh: Mesh) -> dict[str, Any]:
     """A chemical may settle a million times faster than cells do."""
-    volumes = np.arange(mesh.volumes)
-    near = (volumes[:, np.newaxis] + np.arange(-2, 3)) % mesh.volumes  # what a slope depends on
-    links = sparse.coo_array((np.ones(near.size), (volumes.repeat(5), near.ravel())))
     units = np.append(np.ones(classes(p)), scales(mesh.parameters))
+    jacobian = partial(_sparse_jacobian, right_hand_side(p, mesh), 1e-6 * units)
+    atol = 1e-9 * np.tile(units, mesh.volumes)
     return {
         "method": BDF,
-        "rtol": 1e-7,
-        "atol": 1e-10 * np.tile(units, mesh.volumes),
-        "jac_sparsity": sparse.kron(links, np.ones((units.size, units.size)), format="csc"),
+        "rtol": 1e-7 if mesh.volumes == 1 else 1e-6,
+        "atol": atol,
+        "jac": jacobian,
     }
 
 
@@ -153,3 +152,24 @@ def _first_zero(margin: Callable[[np.ndarray], float], step: DenseOutput) -> flo
 def _jacobian(slope: Slope, t: float, y: np.ndarray) -> np.ndarray:
     """By a fixed step. SciPy's own steps shrink with a stage's density until 1 − C loses them."""
     return np.transpose([slope(t, y + h) - slope(t, y - h) for h in 1e-6 * np.eye(y.size)]) / 2e-6
+
+
+def _sparse_jacobian(slope: Slope, steps: np.ndarray, t: float, y: np.ndarray) -> sparse.csc_array:
+    """Along x. A volume reaches only two each way, so every fifth can be nudged at once."""
+    state, before = y.reshape(-1, steps.size), slope(t, y)
+    volumes = np.arange(len(state))
+    # Round a periodic edge, those past the last whole five are too near to the first.
+    groups = np.where(volumes < len(state) // 5 * 5, volumes % 5, 5 + volumes % 5)
+    offsets = np.unique(np.arange(-2, 3) % len(state))
+    near = np.sort((volumes[:, np.newaxis] + offsets) % len(state))
+    entries = np.empty((*state.shape, offsets.size, steps.size))  # [column, row], each in two parts
+    for group, k in product(np.unique(groups), range(steps.size)):
+        nudged = state.copy()
+        nudged[groups == group, k] += steps[k]
+        effect = (slope(t, nudged.ravel()) - before).reshape(state.shape) / steps[k]
+        entries[groups == group, k] = effect[near[groups == group]]
+    blocks = entries.transpose(0, 2, 1, 3).reshape(-1, steps.size, steps.size)
+    firsts = offsets.size * np.arange(len(state) + 1)
+    jacobian = sparse.bsr_array((blocks, near.ravel(), firsts), (y.size, y.size)).T.tocsc()
+    jacobian.eliminate_zeros()
+    return jacobian

@@ -151,3 +151,61 @@ def test_a_sweep_has_the_continuum_of_each_point():
     assert end.column_error.notna().all()
     np.testing.assert_allclose(end.density, end.continuum_density, atol=0.15)
     assert np.diff(end.continuum_density) < -0.2
+
+
+FAST = QUICK | {"motility_rate": 200, "width": 30, "height": 30, "replicates": 6}
+
+
+def test_runs_that_stop_are_judged_until_the_first_does(tmp_path):
+    keywords = FAST | {"initial_density": 0.1, "stop_above": 450, "t_end": 6, "dt": 0.1}
+    result = msm.compare(**keywords)
+    assert result.attrs["verdict"] == "yes"
+    assert result.stop_time.min() < result.continuum_stop_time < result.stop_time.max()
+    assert (result.error.notnull() == (result.time < result.stop_time.min())).all()
+    assert "6 of the 6 runs stop, from t = " in result.attrs["report"]
+    assert f"the continuum stops at t = {result.continuum_stop_time:.4g}" in result.attrs["report"]
+    msm.save(result, tmp_path / "stopped.nc")
+    assert msm.load(tmp_path / "stopped.nc").identical(result)
+    coarse = msm.compare(**keywords | {"dt": 6})
+    assert coarse.attrs["verdict"] == "not resolved"
+    assert "lower dt" in coarse.attrs["report"]
+
+
+class Culled(msm.CellModel):
+    def step(self):
+        self.apply({"survival": 0.5})
+        super().step()
+        if self.cell_count < 100:
+            self.stop()
+
+
+def test_the_report_says_what_a_model_class_hides_from_the_continuum():
+    result = msm.compare(model_class=Culled, initial_density=0.5, **FAST | {"t_end": 5})
+    assert result.attrs["verdict"] == "no"
+    assert "only the parameters of Culled" in result.attrs["report"]
+    assert "the continuum does not stop" in result.attrs["report"]
+    assert "pair_verdict" in result.attrs
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("geometry", ["hexagonal", "cubic"])
+@pytest.mark.parametrize("start", [{}, {"initial_columns": 8}, {"initial_radius": 5}])
+def test_other_lattices(geometry, start):
+    keywords = QUICK | {"geometry": geometry, "width": 40, "height": 40, "initial_density": 0.2}
+    keywords |= {"types": {"a": {}, "b": {}}, "replicates": 20, **start}
+    fast = msm.compare(motility_rate=30, proliferation_rate=0.3, **keywords)
+    assert fast.attrs["verdict"] == "yes"
+    assert fast.pcf[0] == pytest.approx(1, abs=0.05) or "initial_radius" in start
+    still = msm.compare(motility_rate=0, **keywords | {"t_end": 4, "tolerance": 0.01})
+    assert still.attrs["verdict"] == "no"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("motility_rate", "verdict"), [(0, "no"), (300, "yes")])
+def test_an_allee_effect_beside_a_chemical(motility_rate, verdict):
+    cues = {"crowding": [(0, 0), (0.25, 0), (0.5, 3)], "food": [(0, 0), (1, 1)]}
+    keywords = FAST | {"motility_rate": motility_rate, "initial_density": 0.25, "t_end": 4}
+    keywords |= {"chemicals": {"food": {"initial": 1, "decay": 0.1}}, "chemical_dt": 0.05}
+    result = msm.compare(responses={"proliferation_rate": cues}, **keywords | {"replicates": 30})
+    assert result.attrs["verdict"] == verdict
+    np.testing.assert_allclose(result.concentration, result.continuum_concentration, rtol=0.01)
