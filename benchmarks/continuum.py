@@ -114,8 +114,6 @@ def limits():
     for name, case in cases.items():
         dx, error = np.max([mesh_error(variant=v, **case) for v in msm.VARIANTS], axis=0)
         print(f"Invasion at {name}: dx = {dx:.3g}, error {error:.2%}", flush=True)
-    dx, error = mesh_error(width=30, height=30, initial_radius=4, initial_density=0.5, dt=5)
-    print(f"Disc on 30 × 30: dx = {dx:.3g}, error {error:.2%}", flush=True)
 
     x = np.indices((60, 200))[0]
     blocks = {"initial_field": 0.95 * (abs(x - 29.5) < 15), "initial_types": 1 + (x >= 30)}

@@ -126,7 +126,8 @@ class MeanField:
         if not self._due.size:
             return
         if dose := self._doses.pop(self._t, None):
-            self._state[:, : self._classes] = dosed(self._densities, dose, self._mesh)
+            densities = self._state[:, : self._classes]
+            densities[:] = dosed(densities, dose, self._mesh)
             self._region = self._reached()
         if self._margin(self._state[self._region.inside]) <= _ROUNDING:
             yield self._stop()
@@ -136,20 +137,18 @@ class MeanField:
 
     def _period(self, then: Parameters, end: float) -> Iterator[np.ndarray]:
         """The records before `end`, while the parameters `then` hold."""
-        if not self._due.size:
-            return
-        p, mesh, unknowns = self._parameters, self._mesh, self._state.shape[1]
-        self._state.clip(0, out=self._state)
-        peaks = self._densities.reshape(-1, len(p._types), p.stages).max(axis=(0, 2))
-        negligible = _NEGLIGIBLE * min(peaks[peaks > 0], default=0)
-        method = self._method(then, end, negligible)
+        mesh, unknowns = self._mesh, self._state.shape[1]
+        peaks = self._peaks(self._state.clip(0, out=self._state))
         while self._t < end and self._due.size:
             region = self._region
+            if then.chemicals:
+                peaks = self._peaks(self._state)
+            method = self._method(then, end, peaks)
             at_once = VALUES_AT_ONCE // (unknowns * max(region.volumes, math.prod(mesh.sites))) or 1
             due = self._due[self._due < end][:at_once]
             times = due if due.size == at_once else np.append(due, end)
             slope, state = right_hand_side(then, region), self._state[region.inside].ravel()
-            too_far = partial(self._at_rim, negligible)
+            too_far = partial(self._too_far, peaks)
             self._t, state, records = advance(slope, self._t, state, times, too_far, **method)
             self._state[region.inside] = state.reshape(-1, unknowns)
             if (records := records[:, : due.size]).size:
@@ -160,15 +159,17 @@ class MeanField:
             elif self._t < times[-1]:
                 self._region = Region(mesh, region.inside)
 
-    def _method(self, then: Parameters, end: float, negligible: float) -> dict[str, Any]:
+    def _method(self, then: Parameters, end: float, peaks: np.ndarray) -> dict[str, Any]:
         p, method = self._parameters, cheapest_method(then, self._mesh)
-        faint = 1000 * negligible + 1e-100  # for a very faint start
+        # However faint a type is, its error must be small beside it.
+        errors = 1000 * _NEGLIGIBLE * np.where(peaks > 0, peaks, _faintest(peaks)) + 1e-100
         if p.chemicals:
             is_density = np.arange(self._state.shape[1]) < self._classes
             densities = method["densities"] = np.tile(is_density, self._mesh.volumes)
-            method["atol"][densities] = method["atol"][densities].clip(max=faint)
+            errors = np.tile(errors.repeat(p.stages), self._mesh.volumes)
+            method["atol"][densities] = np.minimum(method["atol"][densities], errors)
         else:
-            method["atol"] = min(method["atol"], faint)
+            method["atol"] = min(method["atol"], errors.min())
         if p.stop_above is not None or p.stop_below is not None:
             method["margin"] = self._margin
         if end < p.t_end and (death := max(max(fastest(own).death) for own in then._types)):
@@ -177,17 +178,22 @@ class MeanField:
             method["max_step"] = min(method.get("max_step", math.inf), longest)
         return method
 
-    @property
-    def _densities(self) -> np.ndarray:
-        return self._state[:, : self._classes]
+    def _peaks(self, state: np.ndarray) -> np.ndarray:
+        """Each type's greatest density."""
+        densities = state.reshape(-1, self._state.shape[1])[:, : self._classes]
+        return densities.max(axis=0).reshape(-1, self._parameters.stages).max(axis=1)
 
     def _reached(self) -> Region:
         """Chemicals are solved everywhere."""
         return Region(self._mesh, self._state.any(axis=1) | bool(self._parameters.chemicals))
 
-    def _at_rim(self, negligible: float, t: float, flat: np.ndarray) -> bool:
+    def _too_far(self, peaks: np.ndarray, t: float, flat: np.ndarray) -> bool:
+        """Whether the region, or the errors that were allowed at these `peaks`, no longer serve."""
+        if self._parameters.chemicals:  # a drug may kill nearly all, and then wear off
+            return bool((self._peaks(flat) < peaks / 100)[peaks > 1e-80].any())
         rim = flat.reshape(self._region.volumes, -1)[self._region.rim]
-        allowed = negligible * math.exp(self._growth * (t - self._parameters.t_end))
+        shrinking = math.exp(self._growth * (t - self._parameters.t_end))
+        allowed = _NEGLIGIBLE * _faintest(peaks) * shrinking
         return bool(rim.size) and rim.max() > allowed
 
     def _margin(self, state: np.ndarray) -> float:
@@ -202,3 +208,7 @@ class MeanField:
     def _stop(self) -> np.ndarray:
         self.stop_time, self._due = self._t, self._due[:0]
         return self._region.to_sites(self._state[self._region.inside, :, np.newaxis])
+
+
+def _faintest(peaks: np.ndarray) -> float:
+    return min(peaks[peaks > 0], default=0)

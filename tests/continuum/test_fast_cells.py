@@ -33,7 +33,7 @@ def slab(geometry, width, sites):
 
 @pytest.mark.parametrize("geometry", GEOMETRIES)
 def test_myopic_growth(geometry):
-    keywords = slab(geometry, 20, 100) | {"variant": "myopic-exponential", "initial_density": 0.6}
+    keywords = slab(geometry, 20, 400) | {"variant": "myopic-exponential", "initial_density": 0.6}
     keywords |= {"death_rate": 0.7, "motility_rate": 500, "t_end": 3, "dt": 1}
     check("density", keywords, {"geometry": "square"}, 0.015)
 

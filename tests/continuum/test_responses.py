@@ -105,6 +105,14 @@ def test_a_drug_that_is_supplied_and_withdrawn_kills_as_its_integral_says():
     np.testing.assert_allclose(ode.density, 0.01 * np.exp(-3 * exposure), rtol=1e-5)
 
 
+@pytest.mark.parametrize("start", [{}, {"initial_columns": 5, "width": 10, "dx": 1}])
+def test_the_few_that_outlive_a_drug_grow_back_on_time(start):
+    keywords = {"chemicals": {"drug": {"initial": 1, "decay": 1}}, "death_rate": 40, "t_end": 40}
+    keywords |= {"responses": {"death_rate": {"drug": [(0, 0), (1, 1)]}}, "dt": 20}
+    solution = msm.solve_continuum(variant="myopic-exponential", **keywords, **start)
+    assert solution.density[-1] == pytest.approx(float(solution.density[0]), rel=2e-3)
+
+
 def test_what_a_type_secretes_spreads_and_decays():
     chemicals = {"c": {"diffusivity": 3, "decay": 0.5, "secretion": {"b": 2}}}
     keywords = {"types": {"a": {}, "b": {}}, "initial_columns": 10, "initial_density": 0.4}
