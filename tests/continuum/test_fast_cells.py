@@ -3,10 +3,13 @@
 Each case has a control, whose continuum lacks the term and must miss.
 """
 
+import runpy
+
 import numpy as np
 import pytest
 
 import msm_mesa as msm
+from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -64,7 +67,7 @@ def test_a_growing_disc_or_ball(geometry):
     keywords = {"geometry": geometry, "width": 60, "height": 60, "initial_cells": 300, "stages": 2}
     keywords |= {"motility_rate": 60, "proliferation_rate": 0.5, "t_end": 1.5, "dt": 1.5}
     keywords |= {"responses": {"death_rate": {"crowding": [(0, 0), (1, 1)]}}, "death_rate": 0.5}
-    run = msm.simulate(replicates=200, lattices=True, rng=1, workers=1, **keywords)
+    run = msm.simulate(replicates=200, lattices=True, rng=1, workers=1, progress=False, **keywords)
     lattice = msm.radial_profile(run.lattice[:, -1]).mean("replicate").sel(radius=slice(3, None))
     right, wrong = (
         abs(msm.solve_continuum(**each).radial_profile[-1] - lattice).max()
@@ -84,7 +87,10 @@ GROWTH = {
     "passage": ({"timeline": {0.7: {"passage": 0.25}}}, "timeline"),
     "add": ({"timeline": {0.7: {"add": {"b": 300}}}}, "timeline"),
     "push": ({"push": 2, "variant": "reset", "checkpoint": 1}, "push"),
-    "myopic push": ({"push": 1, "variant": "myopic-reset", "initial_density": 0.7}, "push"),
+    "myopic push": (
+        {"push": 1, "variant": "myopic-reset", "initial_density": 0.8, "death_rate": 0.5},
+        "push",
+    ),
     "mutation": (two({"mutation": {"b": 0.4}}, {}), "types"),
     "an Allee effect": ({"responses": {"proliferation_rate": {"crowding": BUMP}}}, "responses"),
     "crowding with push": (
@@ -151,3 +157,10 @@ def test_the_time_to_stop():
         for each in (keywords, keywords | {"stop_above": 1400})
     )
     assert right < 0.08 < wrong
+
+
+def test_the_allee_study_has_the_published_densities_which_its_ode_misses(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = runpy.run_path(str(ROOT / "examples/studies/allee_effect.py"))["table"]
+    gaps = table.sub(table["Warne et al."], axis=0).abs().max()
+    assert gaps["lattice"] < 0.015 < 0.05 < gaps["ODE"]
