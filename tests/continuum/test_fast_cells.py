@@ -121,7 +121,7 @@ ALONG_X = {
     "a wound": ({"timeline": {0.8: {"survival": abs(X - 15) > 4}}}, {"timeline": None}),
     "added cells": ({"timeline": {0.9: {"add": 4000}}}, {"timeline": None}),
     "crowding on growth": (
-        {"responses": {"proliferation_rate": {"crowding": BUMP}}},
+        {"responses": {"proliferation_rate": {"crowding": [(0, 0.1), (0.5, 3), (1, 0.3)]}}},
         {"responses": None},
     ),
     "crowding on motility": (
@@ -145,7 +145,7 @@ def test_terms_along_x(name):
     plain = {"variant": "exponential", "initial_profile": np.repeat([0, 0.6, 0, 0], 10), "dt": 0.5}
     plain |= {"height": 400, "boundary_x": "reflecting", "motility_rate": 150, "t_end": 1}
     biology, control = ALONG_X[name]
-    check("profile", plain | biology, control, 0.025, replicates=12)
+    check("profile", plain | biology, control, 0.025, replicates=40)
 
 
 def test_the_time_to_stop():
