@@ -1,6 +1,7 @@
 """The functions that cannot be written in the Python that compiles. Each writes its own code."""
 
 import inspect
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import replace
@@ -296,6 +297,14 @@ def to_float(t: Any, x: Value) -> Value:
         return t.constant(float(name_of(x.part.constant)))
     except ValueError as error:
         return t.fail(ValueError, t.constant(str(error)))
+
+
+@intrinsic
+def truncated(t: Any, x: Value) -> Value:
+    """`math.trunc` takes few of NumPy's numbers."""
+    taken = t.has_type(t.number(x), partial(result_type, math.trunc))
+    t.check(taken, TypeError, "this number of NumPy's has no __trunc__ method")
+    return t.to_whole(x)
 
 
 @intrinsic

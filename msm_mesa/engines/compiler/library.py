@@ -341,7 +341,7 @@ FUNCTIONS: dict[Any, Any] = {
     **{type: native.type_of, isinstance: native.is_instance},
     **{getattr: native.get_attribute, hasattr: native.has_attribute},
     **{setattr: native.set_attribute, np.interp: _interp},
-    **{math.floor: native.floor, math.ceil: native.ceil, math.trunc: native.to_whole},
+    **{math.floor: native.floor, math.ceil: native.ceil, math.trunc: native.truncated},
     **{math.isnan: _is_nan, math.isinf: _is_infinite, math.isfinite: _is_finite},
     **{math.log: _log, math.dist: _distance, math.isclose: _is_close, math.prod: product},
     **{math.degrees: lambda x: float(x) * (180 / math.pi), math.gamma: native.c_function("tgamma")},

@@ -104,7 +104,7 @@ class Program:
     @cached_property
     def variable_at(self) -> dict[int, tuple[int, int, str, Type, slice]]:
         """By word: its variable's place, parent, name and type, and all its words."""
-        found = {}
+        found: dict[int, tuple[Any, ...]] = {}
         for each in self.lookups:
             if each.variable and each.offset is not None:
                 span = slice(each.offset, each.offset + len(each.variable.leaves))

@@ -135,6 +135,7 @@ PROGRAMS = {
     "lists that a function makes in a loop": "def pair(k): return [k, n]\nrows = [pair(k) for k in range(3)]\nreturn rows[0][0], rows[2][0]",
     "text or a member": "return ('go' if n > 2 else Fate.GUT).value",
     "math takes floats": "return math.isclose(tiny[0] > n, True), math.dist((tiny[0], n), (201, 0))",
+    "trunc": "return math.trunc(single[0] if n == 3 else field[0, 1] - n / 2)",
     "the sign of True": "return np.sign(-n if n else True)",
     "a key that is not there": "return DOSES[n, 7 + n]",
     "a list that shrinks as it is read backwards": "a, seen = [1, 2, 3, 4], 0\nfor k in reversed(a):\n    seen += k\n    for _ in range(min(n, len(a))): a.pop()\nreturn seen",
