@@ -1,7 +1,7 @@
 """Does a lattice of FUCCI cells that starve grow, arrest and die inside as a real spheroid does?
 
-The rates, and the radii of WM793b melanoma spheroids, are from Klowss, Browning, Murphy, Carr,
-Plank, Gunasingh, Haass and Simpson (2022), github.com/ProfMJSimpson/4DFUCCI. Only uptake is fitted.
+The rates, and the measured radii of WM793b melanoma spheroids, are from the data and code of the
+authors of github.com/ProfMJSimpson/4DFUCCI. Only the nutrient's uptake is fitted.
 """
 
 import matplotlib.pyplot as plt
