@@ -19,6 +19,7 @@ nav:
   - Tutorial: getting-started.md
   - Recipes:
       - recipes.md
+      - studies.md
       - page.md
       - plots.md
       - analysis.md

@@ -2,9 +2,9 @@
 
     python docs/make_pictures.py [NAME ...]
 
-A page shows a picture as `images/NAME.png`. It comes from `examples/NAME.py` if there is one, from
-the page's own Python blocks if they save it, and otherwise from its line in OTHERS. That of the
-live page needs Playwright and Chromium, and those of inference the extra `infer`.
+A page shows a picture as `images/NAME.png`. It comes from a `NAME.py` under `examples/` if there is
+one, from the page's own Python blocks if they save it, and otherwise from its line in OTHERS. That
+of the live page needs Playwright and Chromium, and those of inference the extra `infer`.
 """
 
 import os
@@ -21,10 +21,21 @@ DOCS = Path(__file__).resolve().parent
 EXAMPLES = DOCS.parent / "examples"
 WIDEST = 900  # pixels
 
-SIX_MODELS = """
+FIRST_SCREEN = """
+import runpy
+import matplotlib.pyplot as plt
 import msm_mesa as msm
+
+spheroid = runpy.run_path("examples/studies/spheroid.py")["run"].sel(time=240)
 runs = {name: msm.simulate(variant=name, lattices=True, dt=10, rng=1) for name in msm.VARIANTS}
-msm.plots.lattices(runs).savefig("lattices.png", dpi=72, bbox_inches="tight")
+figure = plt.figure(figsize=(10, 4.3), layout="constrained")
+left, right = figure.subfigures(1, 2, width_ratios=[3, 2])
+for ax in msm.plots.lattices(runs, ax=left.subplots(2, 3)).flat:
+    ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
+    ax.title.set_fontsize("medium")
+ball = msm.plots.lattices(spheroid, view="cutaway", ax=right.subplots())
+ball.set_title("A spheroid that starves, on day 10 (µm)", fontsize="medium")
+figure.savefig("lattices.png", dpi=180)
 """
 PAPER = ("-m", "msm_mesa", "paper", "--seed", "1", "--figures", "7", "12", "14")
 PAGE = (str(DOCS.parent / "benchmarks/page.py"), "--picture", "page.png")
@@ -35,7 +46,7 @@ POSITIONS = (
 
 # For each picture: Python's arguments, and the file that they write.
 OTHERS = {
-    "lattices.png": (("-c", SIX_MODELS), "lattices.png"),
+    "lattices.png": (("-c", FIRST_SCREEN), "lattices.png"),
     "page.png": (PAGE, "page.png"),
     "positions.png": (POSITIONS, "fit/fit.png"),
     "paper-07.png": (PAPER, "paper/figure-07.png"),
@@ -51,9 +62,9 @@ def sources():
         text = page.read_text(encoding="utf-8")
         code = "".join(re.findall(r"^```python\n(.*?)^```$", text, re.DOTALL | re.MULTILINE))
         for name in re.findall(r"images/([\w-]+\.(?:png|gif))", text):
-            example = (EXAMPLES / name).with_suffix(".py")
+            example = next(EXAMPLES.rglob(f"{Path(name).stem}.py"), None)
             own = ("-c", code) if f'"{name}"' in code else None
-            arguments = (str(example),) if example.exists() else own
+            arguments = (str(example),) if example else own
             found[name] = found.get(name) or (arguments and (arguments, name))
     return found
 

@@ -170,16 +170,11 @@ def muller(run: Any, *, by: str = "clone", ax: Any = None) -> Any:
 
 
 def _described(cycles: pd.DataFrame, row: int, traits: list[str], types: Any) -> str:
-    parts = []
-    for name in traits:
-        value = cycles[name].iloc[row]
-        if name == "cell_type" and types:
-            parts.append(list(types)[int(value) - 1])
-        else:
-            parts.append(
-                f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
-            )
-    return ", ".join(parts)
+    values = cycles.iloc[row][traits].to_dict()
+    kind = (
+        [list(types)[int(values.pop("cell_type")) - 1]] if types and "cell_type" in traits else []
+    )
+    return ", ".join([*kind, *(f"{name} = {value:g}" for name, value in values.items())])
 
 
 def _line_colors(count: int) -> np.ndarray:

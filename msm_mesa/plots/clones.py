@@ -14,23 +14,12 @@ from ..parameters.geometry import Geometry
 from ..results.histories import lineage_of
 from . import style
 
-_NO_TRAITS = {
-    "replicate",
-    "cycle",
-    "parent",
-    "cell",
-    "founder",
-    "generation",
-    "born",
-    "ended",
-    "fate",
-}
 _TIMES, _MOST_BANDS, _ROWS = 201, 300, 400  # of a Muller plot
 
 
 def inherited(cycles: pd.DataFrame) -> list[str]:
     """The columns of a lineage that hold a type or a heritable trait."""
-    return [name for name in cycles if name not in _NO_TRAITS]
+    return list(cycles.loc[:, "fate":])[1:]
 
 
 def rows_at(cycles: pd.DataFrame, cells: Any, time: float) -> np.ndarray:

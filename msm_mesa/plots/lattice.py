@@ -127,7 +127,7 @@ def lay_out(
             keys[label, to_hex(color)] = Patch(label=style.shortened(label), color=color)
         if palette.by not in NUMBERED and 0 < len(palette.names) <= _MOST_KEYS:
             traits.append(palette.by)
-    sheet.legend(list(keys.values()), title=", ".join(traits) or None)
+    sheet.legend(list(keys.values()), 3 + len(palettes), title=", ".join(traits) or None)
     return sheet, pictures
 
 

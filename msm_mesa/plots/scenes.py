@@ -299,7 +299,8 @@ def _traced(cycles: pd.DataFrame, run: Any, times: list[float]) -> list[tuple[An
     sides = np.multiply(geometry.pitch, geometry.spacing)
     # A centre is half a site past its index, or a whole one on a staggered row.
     sites = np.floor(tracks[list(geometry.axes)].to_numpy() / sides - 0.25)
-    at = [(tracks["time"] == time).to_numpy() for time in times]
+    stop = np.nan if is_model(run) else stops_of(run).item()  # which is its last record's time
+    at = [(tracks["time"] == np.fmin(time, stop)).to_numpy() for time in times]
     return [
         (sites[now].T, rows_at(cycles, tracks["cell"][now], time))
         for time, now in zip(times, at, strict=True)

@@ -88,7 +88,8 @@ class Sheet:
         if keys and self._given is None:
             legend(self.figure, keys, columns, title)
         elif keys:
-            _plain(self.axes[0].legend(handles=keys, title=title, fontsize="small"))
+            place: Any = "best" if self.axes[0].axison else "upper right"  # free in a cut-away
+            _plain(self.axes[0].legend(handles=keys, title=title, fontsize="small", loc=place))
 
     def title(self, text: str) -> None:
         """Over all the panels. A user's figure keeps its own title."""
@@ -156,11 +157,6 @@ def contrast(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def site_colormap(colors: Any) -> Colormap:
     """A site under the range is empty, and a masked one is an obstacle."""
     return ListedColormap(colors).with_extremes(under=PAPER, bad=OBSTACLE)
-
-
-def stage_colormap(stages: int) -> Colormap:
-    """For `imshow` from 0.5 to K + 0.5."""
-    return site_colormap(sequence_colors(stages))
 
 
 def value_colormap() -> Colormap:

@@ -28,8 +28,19 @@ def runs():
     return runs
 
 
+@pytest.fixture(scope="module")
+def table():
+    grid = {"proliferation_rate": [0.1, 1], "motility_rate": [0, 1]}
+    return msm.sweep(grid, **STOPPING | {"t_end": 1.5}, replicates=6, workers=1)
+
+
 def legend(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def step_at(line, times):
+    assert line.get_drawstyle() == "steps-post"
+    return np.asarray(line.get_ydata())[np.searchsorted(line.get_xdata(), times, "right") - 1]
 
 
 def test_growth_marks_each_stop_and_says_what_its_mean_covers(runs):
@@ -44,10 +55,11 @@ def test_growth_marks_each_stop_and_says_what_its_mean_covers(runs):
 
 
 def test_a_stopped_run_is_drawn_as_it_was_when_it_stopped():
-    run = msm.simulate(**STOPPING | {"t_end": 5}, lattices=True)
+    run = msm.simulate(**STOPPING | {"t_end": 5}, lattices=True, lineage=True, tracks=True)
     stop = run.stop_time.item()
-    for source in (run, msm.simulate(**STOPPING | {"t_end": 5}, lattices="example")):
-        ax = msm.plots.lattices(source).axes[0]
+    example = msm.simulate(**STOPPING | {"t_end": 5}, lattices="example")
+    for source, by in [(run, None), (run, "founder"), (example, None)]:
+        ax = msm.plots.lattices(source, by=by).axes[0]
         assert ax.get_title() == f"t = {stop:g}, stopped"
         assert np.count_nonzero(ax.images[0].get_array()) == 41
     assert [scene.time for scene in msm.plots.animate(run)._scenes] == [
@@ -56,6 +68,35 @@ def test_a_stopped_run_is_drawn_as_it_was_when_it_stopped():
     ]
     assert legend(msm.plots.kymograph(run)) == ["The run stops"]
     assert all(np.isfinite(line.get_ydata()).all() for line in msm.plots.fronts(run).axes[0].lines)
+
+
+def test_the_share_not_yet_stopped(runs, table):
+    times = np.linspace(0, 1.5, 300)
+    last = table.query("proliferation_rate == 1 and motility_rate == 1").groupby("replicate").last()
+    for line, stops in [
+        (msm.plots.stop_times(runs).axes[0].lines[0], runs.stop_time.values),
+        (msm.plots.stop_times(table).axes[1].lines[1], last.stop_time.to_numpy()),
+    ]:
+        assert step_at(line, times) == pytest.approx([1 - np.mean(stops <= t) for t in times])
+        assert 0 < line.get_ydata()[-1] < 1
+    for source in (runs.drop_vars("stop_time"), table.drop(columns="stop_time")):
+        with pytest.raises(ValueError, match="runs that can stop"):
+            msm.plots.stop_times(source)
+
+
+def test_a_sweep_keeps_to_the_records_and_says_what_its_means_cover(table):
+    figure = msm.plots.sweep(table)
+    assert "runs not yet stopped" in figure.get_suptitle()
+    assert figure.axes[2].get_ylabel() == "Share of runs not yet stopped"
+    assert set(figure.axes[0].lines[1].get_xdata()) <= set(np.arange(0, 1.6, 0.25))
+
+    ends = table.groupby(["motility_rate", "proliferation_rate", "replicate"]).last()
+    for measure in ("cells", "stop_time"):
+        figure = msm.plots.heatmap(table, measure)
+        drawn = figure.axes[0].images[0].get_array().filled(np.nan)
+        np.testing.assert_allclose(drawn.ravel(), ends[measure].groupby(level=[0, 1]).mean())
+    assert f"the {ends.stop_time.count()} runs that stopped, out of 24" in figure.get_suptitle()
+    assert "not yet stopped" in msm.plots.heatmap(table, time=1.5).get_suptitle()
 
 
 def test_a_comparison_ends_at_the_first_stop():
