@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
@@ -275,6 +276,9 @@ class Population(Register):
                     values = founders.trait(TYPE, 1)
                 else:
                     values = founders.trait(name, getattr(self.cell_class, name, None))
+                for value in values.tolist() if values.dtype == object else ():
+                    if not isinstance(value, Real | None):
+                        refuse(f"the heritable {name}", value, "a number, to go into the lineage")
                 self.lineage[founders.identity, TRAITS + 2 * i] = values
 
     # Reading

@@ -17,7 +17,10 @@ from .groups import Idle
 # An override of these may decide whether its event happens, and leave the doing of it to super().
 _DECIDERS = {MOVE: ("move", "is_held"), PROGRESS: ("progress", "divide")}
 # An override of these could find a way out of a jam.
-_FINDERS = {MOVE: ("choose_direction", "_wander", "_follow_signal"), PROGRESS: ("find_room",)}
+_FINDERS = {
+    MOVE: ("choose_direction", "_wander", "_follow_signal", "_own_movement"),
+    PROGRESS: ("find_room",),
+}
 _READERS = {"neighbor_site", "neighbor_sites", "empty_neighbors", "count_neighbors"}
 _READERS |= {"is_cell_empty", "get_neighbors", "get_neighborhood", "out_of_bounds"}
 _PURE = [getattr(builtins, n) for n in ("abs", "all", "any", "bool", "float", "int", "len")]
