@@ -27,7 +27,7 @@ CASES = {
     "reset": (STRIP | {"variant": "reset", "motility_rate": 8}, {"variant": "remain"}),
     "a checkpoint": (STRIP | {"checkpoint": 1, "motility_rate": 0.3}, {"checkpoint": None}),
     "unequal stages": (
-        STRIP | {"stage_rates": (9, 0.7), "stage_motility": [0.1, 4]}, {"stage_rates": (7, 0.7)}
+        STRIP | {"stage_rates": (9, 0.7), "stage_motility": [0.1, 4]}, {"stage_rates": (4, 0.7)}
     ),
     "a swapper among sleepers": (
         STRIP | TYPES | {"motility_rate": 6, "proliferation_rate": 0.2, "types": {
@@ -47,6 +47,11 @@ CASES = {
                  "timeline": {0.5: {"survival": 0.8}, 1: {"motility_rate": 9}}},
         {"timeline": {1: {"motility_rate": 9}}},
     ),
+    "moves that respond": (
+        STRIP | {"motility_rate": 8,
+                 "responses": {"motility_rate": {"crowding": [(0.5, 1), (1, 0)]}}},
+        {"responses": {}},
+    ),
     "hexagons": (
         JAM | {"geometry": "hexagonal", "boundary_y": "reflecting", "motility_rate": 8},
         {"geometry": "square"},
@@ -62,7 +67,7 @@ QUICK = ("waiting to divide", "fast movers", "a swapper among sleepers")
 
 @pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in CASES])
 def test_a_jam_fits_the_master_equation(name):
-    check(*CASES[name])
+    check(*CASES[name], runs=1200 if name in QUICK else 3000)
 
 
 class Watchful(msm.Cell):
