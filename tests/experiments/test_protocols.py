@@ -147,16 +147,18 @@ def test_arrays_of_three_axes_and_a_chemical_that_one_point_lacks():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the posterior is worth")
 @pytest.mark.parametrize("geometry", ["hexagonal", "cubic"])
-def test_a_phases_duration_and_a_dose_are_inferred(geometry):
+def test_a_phases_duration_and_a_dose_are_inferred(geometry, tmp_path):
     shape = {"width": 36, "height": 36} if geometry == "hexagonal" else {"width": 13, "height": 10}
     dish = shape | {"geometry": geometry, "initial_density": 1, "motility_rate": 0, "t_end": 1}
-    dish |= {"phases": {"G1": (1, 1), "S": (1, 1e6)}, "timeline": {0.5: {}}, "dt": 1}
-    priors = {"phases.G1": stats.loguniform(0.2, 20), "timeline.0.5.survival": stats.uniform()}
-    observed = {"G1": 0.7 * np.exp(-1 / 2), "S": 0.7 * -np.expm1(-1 / 2)}
+    dish |= {"phases": {"G0/G1": (1, 1), "S": (1, 1e6)}, "timeline": {0.5: {}}, "dt": 1}
+    priors = {"phases.G0/G1": stats.loguniform(0.2, 20), "timeline.0.5.survival": stats.uniform()}
+    observed = {"G0/G1": 0.7 * np.exp(-1 / 2), "S": 0.7 * -np.expm1(-1 / 2)}
     found = msm.infer(
         observed, priors, summary=lambda run: run.phase_density[0, -1], runs=500, **dish, **QUIET
-    ).median()
-    assert found["phases.G1"] == pytest.approx(2, rel=0.15)
+    )
+    msm.save(found, tmp_path / "draws.nc")
+    found = msm.load(tmp_path / "draws.nc").median()
+    assert found["phases.G0/G1"] == pytest.approx(2, rel=0.15)
     assert found["timeline.0.5.survival"] == pytest.approx(0.7, abs=0.03)
 
 

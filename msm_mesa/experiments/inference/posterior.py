@@ -52,8 +52,9 @@ def calibrate(
     for name, prior in priors.given.items():
         about = {"long_name": name, "verdict": _verdict(scores, priors.names.index(name), runs)}
         about |= {"prior": as_text(prior), "prior_quantiles": prior.ppf(LEVELS)}
-        # NetCDF takes a slash for a group, and a phase may be called S/G2/M.
-        variables[name.replace("/", "_")] = (("chain", "draw"), columns[name][np.newaxis], about)
+        # Release 0.2 could not save a slash, nor fit a phase's duration. Its names still hold.
+        key = name if "phases." in name else name.replace("/", "_")
+        variables[key] = (("chain", "draw"), columns[name][np.newaxis], about)
     middle = scores[np.argmin(np.square(scores - np.median(scores, axis=0)).sum(axis=1))]
     draws = make_result(
         limits.simulator.parameters(priors.draws(middle[np.newaxis])[0]),
