@@ -5,6 +5,7 @@ import msm_mesa as msm
 from tests.support import HIGH_MOTILITY, LOW_MOTILITY
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("motility_rate", "verdict", "density"), [(1, "no", 0.54), (1000, "yes", 0.97)]
 )
@@ -104,6 +105,7 @@ class Mortal(msm.Cell):
             super().progress()
 
 
+@pytest.mark.slow
 def test_a_compiled_rule_with_its_settings_and_dotted_names():
     keywords = QUICK | {"cell_class": Mortal, "engine": "compiled", "initial_density": 0.2}
     keywords |= {"motility_rate": 100, "width": 40, "height": 40, "replicates": 5}
@@ -124,6 +126,7 @@ def test_each_type_is_judged_where_the_total_hides_its_error():
     assert "For the type b, it does not hold" in result.attrs["report"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["disc", "columns"])
 def test_only_sites_inside_a_mask_are_judged(shape):
     x, y = np.mgrid[:40, :40]

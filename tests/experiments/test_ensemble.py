@@ -27,6 +27,7 @@ def test_the_result_is_the_models_own_records(engine):
     np.testing.assert_array_equal(example.example_lattice, run.lattice[0, -1])
 
 
+@pytest.mark.slow
 def test_numbers_depend_on_neither_workers_nor_the_number_of_replicates(engine):
     keywords = SMALL | {"rng": 1, "engine": engine}
     serial = msm.simulate(replicates=9, workers=1, **keywords)
@@ -37,6 +38,7 @@ def test_numbers_depend_on_neither_workers_nor_the_number_of_replicates(engine):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pool",
     [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))],
@@ -48,6 +50,7 @@ def test_any_executor(pool):
     xr.testing.assert_identical(run, msm.simulate(**SMALL, replicates=5, rng=1))
 
 
+@pytest.mark.slow
 def test_a_rule_defined_on_the_spot_reaches_the_workers():
     class Barren(msm.Cell):
         def divide(self):
