@@ -73,7 +73,7 @@ def frame_rate(page, preset):
 
 
 def save_picture(page, path, preset="Two types and a drug", steps=130):
-    page.set_viewport_size({"width": 1366, "height": 860})
+    page.set_viewport_size({"width": 1366, "height": 880})
     load(page, preset)
     button(page, "Step").evaluate(f"step => {{ for (let i = 0; i < {steps}; i++) step.click() }}")
     expect(page.locator(".msm-value").first).to_contain_text(f"{steps / 10:g} of")

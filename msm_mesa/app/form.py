@@ -20,7 +20,7 @@ from ..parameters.resolve import CYCLES, REPLACES, SETS, SIDES
 from ..parameters.seeds import SEED
 from ..parameters.start import check_start
 from ..parameters.text import from_text, to_text
-from ..parameters.validators import RATE, Choice, Integer, Number, as_number, is_number
+from ..parameters.validators import RATE, Choice, Integer, Kind, Number, as_number, is_number
 from ..parameters.variants import RULES
 from . import dish
 from .adaptive import AdaptiveTherapy
@@ -33,10 +33,10 @@ Values = Mapping[str, Any]
 _SIDE = Integer(1, 1_000)
 _MOST_SITES = 250_000
 _MOST_STEPS = 10_000
-MOST_ENTRIES = {"types": 10, "timeline": 200, "chemicals": 3}
+_MOST_ENTRIES = {"types": 10, "timeline": 200, "chemicals": 3}
 _MOST_CHEMICAL_SITES = 10_000_000  # that are solved for in one step
 _MOST_EVENTS = {"compiled": 300_000_000, "agents": 3_000_000}  # in one step of a full lattice
-_NARROWED = {
+_NARROWED: dict[str, Kind] = {
     **dict.fromkeys(("width", "height", "depth", "initial_columns"), _SIDE),
     "t_end": Number(0, 1e12),
     "initial_cells": Integer(1, _MOST_SITES),
@@ -227,10 +227,10 @@ def read_field(form: Form, name: str) -> Any:
     value = from_text(name, kind, text)
     if value is None and default is None:
         return None
-    if name in MOST_ENTRIES:
+    if name in _MOST_ENTRIES:
         if not isinstance(value, Mapping):
             refuse(name, value, "a table in JSON, or left empty")
-        _at_most(f"the entries in {name}", len(value), MOST_ENTRIES[name])
+        _at_most(f"the entries in {name}", len(value), _MOST_ENTRIES[name])
     return kind(name, value)
 
 

@@ -33,7 +33,7 @@ def pictures(p: Parameters, frame: Frame, by: str) -> dict[str, Any]:
     sides = " × ".join(map(str, p._geometry.shape))
     title = f"{style.LABELS[p.variant]}, {sides} {'hexagons' if p._geometry.staggered else 'sites'}"
     if p.depth is not None:
-        title = f"Middle slice of {sides} sites"
+        title = f"Middle slice of {sides}"
     dishes = [
         {"title": title, "sites": _encoded(cells), **_colors(by, scene.names, p.mask is not None)}
     ]

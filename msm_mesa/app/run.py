@@ -3,7 +3,7 @@
 import logging
 import math
 import threading
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +95,9 @@ class Run:
     def step(self) -> None:
         """Advance one record. If a user's rule raises, the run stops at the record before."""
         # Cells that are added may not fit. To gather warnings, tabs must take turns.
-        gathering = noted() if "add" in self.parameters._in_use else nullcontext([])
+        gathering: AbstractContextManager[list[str]] = nullcontext([])
+        if "add" in self.parameters._in_use:
+            gathering = noted()
         with self._stepping:
             if self.running:
                 try:

@@ -32,7 +32,8 @@ UNSOLVED = Theory(notes=("Solving the continuum…",))
 @lru_cache(maxsize=8)  # a new seed needs no new solution
 def solve(p: Parameters) -> Theory:
     mean_field = pair = speed = None
-    start = same_start(p) | {"stop_above": None, "stop_below": None}  # it is drawn to the end
+    start = same_start(p)
+    start.update(stop_above=None, stop_below=None)  # it is drawn to the end
     with suppress(ValueError):
         speed = minimum_wave_speed(**start) if is_invasion(p) else None
     try:

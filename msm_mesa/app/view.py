@@ -39,10 +39,9 @@ with warnings.catch_warnings():
 
 TITLE = "msm-mesa"
 _INTRODUCTION = (
-    "Each coloured site is a cell that wanders, goes through the stages of its cycle, and "
-    "then tries to put a daughter on a site beside it. If that site is taken, a cell of the Reset "
-    "model starts its cycle again, and one of the Remain model waits in its last stage for another "
-    "try; a myopic cell looks first, and picks an empty site if there is one."
+    "Each coloured site is a cell that wanders, goes through its cycle, and tries to put a "
+    "daughter beside it. If that site is taken, a Reset cell starts its cycle again and a Remain "
+    "cell waits for another try; a myopic cell looks for an empty site first."
 )
 _ALERTS = {"error": solara.Error, "warning": solara.Warning, "info": solara.Info}
 _CSS = files(__package__).joinpath("page.css").read_text(encoding="utf-8")

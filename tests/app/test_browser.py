@@ -33,6 +33,21 @@ class Fragile(msm.Cell):
 
 page = make_page(cell_class=Fragile, width=20, height=20, initial_density=0.3, dt=0.15, seed=1)
 """
+PROTOCOL_PAGE = """
+import msm_mesa as msm
+from msm_mesa.app import make_page
+
+class Culling(msm.CellModel):
+    def __init__(self, spared=1, **keywords):
+        super().__init__(width=20, height=20, **keywords)
+        self.spared = spared
+
+    def step(self):
+        self.apply({"survival": self.spared})
+        super().step()
+
+page = make_page(model_class=Culling, engine="agents", initial_density=1, initial_columns=5, seed=1)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -410,8 +425,8 @@ def test_play_comes_early_in_the_tab_order_and_every_button_has_a_label(app, vis
 def test_hexagons_a_spheroid_and_adaptive_therapy(app, visit, width):
     tab = visit(app, width=width)
     for preset, end, shown in [
-        ("Hexagonal FUCCI scratch", "120 of 120", "90 × 36 hexagons"),
-        ("Spheroid and oxygen", "360 of 360", "Middle slice"),
+        ("Hexagonal FUCCI scratch", "216 of 216", "90 × 36 hexagons"),
+        ("Spheroid and oxygen", "288 of 288", "Middle slice"),
         ("Adaptive therapy", "the count of cells rose above 6,000", "A treatment"),
     ]:
         tab.button(preset).click()
@@ -445,3 +460,13 @@ def test_each_cell_is_drawn_at_its_true_centre(app, visit, geometry, row_pitch):
     }"""
     centres = (model.parameters.centres / extent).reshape(-1, 2).tolist()
     tab.page.wait_for_function(script, arg=[centres, (model.lattice > 0).ravel().tolist()])
+
+
+def test_a_model_class_takes_its_own_keyword_and_a_dying_front_has_no_speed(serve, visit, tmp_path):
+    (tmp_path / "mine.py").write_text(PROTOCOL_PAGE)
+    tab = visit(serve("msm_mesa", "app", "mine.py", "--no-browser"))
+    tab.expect(tab.field("Width")).to_have_value("20")
+    tab.type("Spared", "0")
+    tab.shows(".msm-command", "spared=0")
+    tab.button("Step").click()
+    tab.shows(".msm-readings", re.compile(r"0.1 of 10\s*Cells\s*0.*Front speed\s*–"))

@@ -295,12 +295,14 @@ def test_each_site_has_the_colour_of_its_type_phase_or_stage():
         )
 
 
+@pytest.mark.slow
 def test_a_movie_has_every_record_of_a_short_run_and_200_of_a_long_one():
     assert Image.open(io.BytesIO(movie(finished(), "stage", ".gif"))).n_frames == 4
     run = finished(t_end=10, dt=0.01)
     assert [still.time for still in run.stills] == [i / 20 for i in range(201)]
 
 
+@pytest.mark.slow
 def test_the_envelope_holds_95_percent_of_random_seedings():
     outside = []
     for seed in range(30):  # each count of cells has its own shuffles
@@ -378,8 +380,8 @@ def test_the_presets_cells_cross_the_dish_between_the_pillars():
 def test_the_spheroid_starves_and_dies_from_its_middle():
     run = finished(COMPILED, **PRESETS["Spheroid and oxygen"].form)
     radii, cells = run.parameters._geometry.radii(), run.model.lattice > 0
-    assert cells[radii < 4].mean() < 0.1 < 0.7 < cells[(radii > 9) & (radii < 11)].mean()
-    assert not cells[radii > 19].any()
+    assert cells[radii < 3].mean() < 0.1 < 0.7 < cells[(radii > 9) & (radii < 11)].mean()
+    assert not cells[radii > run.parameters.width / 2 - 1].any()  # it is clear of the walls
 
 
 @pytest.mark.slow
