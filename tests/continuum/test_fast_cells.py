@@ -115,8 +115,9 @@ def test_growth_terms(name):
 
 
 X = np.indices((40, 400))[0]
-FOOD = {"chemicals": {"food": {"diffusivity": 1e3, "bath": 1, "initial": 1, "uptake": 40}}}
-FOOD["chemical_dt"] = 0.01
+FOOD = {"chemicals": {"food": {"diffusivity": 100, "bath": 1, "initial": 1, "uptake": 6}}}
+FOOD["chemicals"]["food"]["coarsen"] = 2
+FOOD["chemical_dt"] = 0.02
 ALONG_X = {
     "a wound": ({"timeline": {0.8: {"survival": abs(X - 15) > 4}}}, {"timeline": None}),
     "added cells": ({"timeline": {0.9: {"add": 4000}}}, {"timeline": None}),
