@@ -51,32 +51,27 @@ class GoOrGrow(msm.Cell):
             super().move()
 
 
+class Sensitive(msm.Cell):
+    def make_daughter(self, pos):
+        if self.model.dosing and self.cell_type == 1 and self.random.random() < 0.75:
+            return self.die()
+        return super().make_daughter(pos)
+
+
 class Adaptive(msm.CellModel):
     """Strobl et al.'s therapy, with a cost and a turnover of 0.3."""
 
+    dosing = True
+
     def step(self):
-        if self.cell_count < 2500 and self.treating:
-            self.treat(False)
-        elif self.cell_count > 5000 and not self.treating:
-            self.treat(True)
+        self.dosing = self.cell_count >= 2500 if self.dosing else self.cell_count > 5000
         super().step()
-
-    def treat(self, treating):
-        self.treating, kill = treating, 0.027 * 0.75 * treating
-        has_room = [(0.75, 1 + kill / 0.0081), (1, 1)]
-        self.apply({
-            "types.sensitive.proliferation_rate": 0.027 - kill,
-            "types.sensitive.responses.death_rate.crowding": has_room,
-        })  # fmt: skip
-
-    def __init__(self, **keywords):
-        super().__init__(**keywords)
-        self.treat(True)
 
 
 THERAPY = {"variant": "myopic-exponential", "motility_rate": 0, "death_rate": 0.0081}
 THERAPY |= {"boundary_x": "reflecting", "boundary_y": "reflecting", "initial_density": 0.5}
-THERAPY |= {"model_class": Adaptive, "stop_above": 6000, "t_end": 2000, "dt": 1}
+THERAPY |= {"model_class": Adaptive, "cell_class": Sensitive, "engine": "compiled"}
+THERAPY |= {"stop_above": 6000, "t_end": 2000, "dt": 1}
 THERAPY["types"] = {
     "sensitive": {"share": 0.99, "proliferation_rate": 0.027},
     "resistant": {"proliferation_rate": 0.0189},
