@@ -144,7 +144,7 @@ def rules():
         "The same with a few hundred cells, 200 replicates": RULE | few | {"replicates": 200},
         "Two types under a drug timeline, dt = 1": MANY | DRUG | {"dt": 1},
         "Go-or-grow in a round dish, dt = 1": MANY | GO_OR_GROW | {"dt": 1},
-        "Phases, a checkpoint, death, swapping, adhesion and bias, dt = 1": MANY | ALL_ON | {"dt": 1},
+        "Phases, checkpoint, death, swapping, adhesion and bias, dt = 1": MANY | ALL_ON | {"dt": 1},
         "Hexagons, dt = 1": MANY | {"geometry": "hexagonal", "dt": 1},
         "Adaptive therapy, recorded daily": THERAPY | {"replicates": 5},
     })  # fmt: skip

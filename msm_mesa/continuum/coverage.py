@@ -19,7 +19,7 @@ PAIR_CLOSURE = {
 }
 WAVE_SPEED = PAIR_CLOSURE | {
     *("checkpoint", "swap_probability", "adhesion", "bias", "stage_motility", "stage_death"),
-    *("types", "share", "switching", "signal", "boundary_x", "boundary_y"),
+    *("types", "switching", "signal", "boundary_x", "boundary_y"),
     *("initial", "initial_columns", "initial_profile", "initial_radius", "initial_field"),
     *("initial_types", "initial_cells", "geometry", "depth", "boundary_z"),
     *("mutation", "stop_above", "stop_below"),
@@ -35,6 +35,7 @@ def uncovered(p: Parameters, covered: set[str]) -> list[str]:
     used = set(p._in_use)
     for own in (p.types or {}).values():
         used |= {name for name, value in own.items() if value and name not in KEYWORDS}
+    used.discard("share")  # which is only a part of `types`
     # A general value that every type overrules reaches no cell.
     for name in Movement._fields:
         if not any(getattr(own.movement, name) for _, then in p._periods for own in then._types):

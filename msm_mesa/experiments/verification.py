@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..agents import Cell
 from ..model import CellModel
 from ..parameters.errors import refuse
@@ -56,10 +58,13 @@ def verify(
         refuse("engine", keywords["engine"], "left out, since verify runs both")
     if (cell_class or model_class.cell_class) is Cell:
         cell_class = _Cell if model_class is CellModel else cell_class
-    model = model_class(**keywords, **({"cell_class": cell_class} if cell_class else {}))
+    if cell_class:
+        keywords["cell_class"] = cell_class
+    model = model_class(**keywords)
     if model.engine != "compiled" or model.cell_class is Cell:
         raise ValueError(f"{model_class.__name__} does not compile a cell_class: nothing to verify")
-    events, until, originals = 0, 0.0, {}
+    events, until = 0, 0.0
+    originals: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def compare(engine: Any, start: float, end: float, fewest: int, most: int) -> None:
         nonlocal events, until

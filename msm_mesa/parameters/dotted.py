@@ -221,7 +221,7 @@ def _check_closed(name: str, path: Path, values: Values) -> None:
     keyword, key = path[:2]
     mapping = values.get(keyword) or {} if keyword in _CLOSED else None
     if isinstance(mapping, Mapping) and key not in mapping:
-        texts = _keys_by_text(mapping)
+        texts = [f"{each:.15g}" if is_number(each) else str(each) for each in mapping]
         known = did_you_mean(key, texts) or f"; it has {', '.join(texts) or 'nothing'}"
         raise ValueError(f"{name} names {key!r}, which is not in {keyword}{known}")
 

@@ -85,10 +85,12 @@ def check_needs(now: Values, last: Values, geometry: Geometry) -> None:
     if following and signal is None and last["signal"] is None:
         raise ValueError("chemotaxis needs a signal for the cells to follow")
     for name, own in (now["chemicals"] or {}).items():
-        supplied = "supply" in own or "supply" in last["chemicals"][name]
-        if own.get("bath") is not None and all(geometry.periodic) and not supplied:
+        given = {*own, *last["chemicals"][name]}
+        through_wall = "diffusivity" in given and not all(geometry.periodic)
+        if own.get("bath") is not None and not (through_wall or "supply" in given):
             raise ValueError(
-                f"chemicals.{name}.bath needs a reflecting wall or a supply, to reach the lattice"
+                f"chemicals.{name}.bath needs a reflecting wall and a diffusivity, or a supply, "
+                "to reach the lattice"
             )
 
 

@@ -90,7 +90,7 @@ def _checked(when: str, key: str, value: Any) -> Any:
             changeable = [name for name in CHEMICAL_KINDS if name not in FIXED]
             refuse_unknown(f"what {when} changes of a chemical", part, changeable)
     if kind is None or inner[0] not in allowed:
-        names = "a type's" if owner else "rule.NAME, types.NAME.KEYWORD or one of"
+        names = "a type's" if owner else "types.NAME.KEY, chemicals.NAME.KEY, rule.NAME or one of"
         hint = did_you_mean(key.rpartition(".")[2], allowed)
         refuse(f"what {when} changes", key, f"{names} {', '.join(allowed)}", hint)
     return kind(f"{key} in {when}", value)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..parameters.limits import MAX_OUTPUT_BYTES
@@ -21,6 +22,8 @@ _DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
 
 def save(result: xr.Dataset, path: PathLike) -> None:
     """Write a result with its parameters and seed. The file is replaced whole or not at all."""
+    if isinstance(result, pd.DataFrame):
+        raise ValueError("save takes a Dataset: keep a table with to_csv, or give sweep an out=")
     check_result("result", result)
     result = _storable(result)
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}

@@ -117,6 +117,7 @@ class LazyModel(mesa.Model):
 
     _population: Any
     _record: int
+    steps: int
     datacollector: Any
     _in_step = False
 
@@ -184,7 +185,7 @@ class LazyModel(mesa.Model):
                 self.step()
             self._user_step = self._step_or_stop
             vars(self).get("_agents", {}).update(dict.fromkeys(agents))
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     def _needs_mesas_internals(self) -> bool:
         """Whether a user has put something there, as Mesa 3.5 allows, or has a `__setstate__`."""

@@ -186,7 +186,11 @@ def responding(curve, rate="motility_rate", cue="crowding", **keywords):
         (responding({"half": 1}), "a Hill function"),
         (responding({"half": 0, "power": 1}), "crowding.half must be a finite number above 0"),
         ({"responses": {"death_rate": LINE}}, "a mapping of cues to curves"),
-        ({"chemicals": {"a": {"bath": 1}}}, "a.bath needs a reflecting wall or a supply"),
+        (
+            {"chemicals": {"a": {"bath": 1}}},
+            "a.bath needs a reflecting wall and a diffusivity, or a",
+        ),
+        ({"chemicals": {"a": {"bath": 1}}, "boundary_x": "reflecting"}, "and a diffusivity"),
         ({"chemicals": {"a": {}}, "timeline": {1: {"chemicals.a.bath": 1}}}, "wall or a supply"),
         ({"chemicals": {"a": {}}, "timeline": {1: {"chemicals.b.decay": 1}}}, "one of a, not 'b'"),
         ({"chemicals": {"a": {}}, "timeline": {1: {"chemicals.a.initial": 1}}}, "not 'initial'"),

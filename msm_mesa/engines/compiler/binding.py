@@ -81,13 +81,14 @@ class Binding:
         for place, parent, step, arguments, kind, steady, offset, variable in lookups:
             if steady and parent not in changed and not variable:
                 continue
-            value = step(values[parent], *arguments)
+            value: Any = step(values[parent], *arguments)
             if value is values[place] and type(kind) not in _MUTABLE:
                 continue
-            if type(value) is plain[place] and -(2**63) < value < 2**63:  # the commonest change
+            is_plain = type(value) is plain[place]  # the commonest change
+            if is_plain and -(2**63) < value < 2**63:
                 values[place] = value
                 if offset is not None:
-                    (self._floats if type(value) is float else self.words)[offset] = value
+                    (self._floats if plain[place] is float else self.words)[offset] = value
                 continue
             if value is not accepted[place]:
                 found = join(variable, type_of(value)) if variable else signature(value, roots)
