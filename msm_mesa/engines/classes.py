@@ -35,7 +35,8 @@ def as_given(cell_class: type) -> type:
 
 
 def own_classes(cell_class: type) -> list[type]:
-    return [each for each in cell_class.__mro__ if each not in Cell.__mro__]
+    ours = Cell.__mro__
+    return [each for each in cell_class.__mro__ if each not in ours]
 
 
 def settings_of(cell_class: type) -> dict[str, Any]:

@@ -49,13 +49,13 @@ def _concentration_field(model: Any) -> np.ndarray:
 
 def _standard_row(model: Any) -> list[float]:
     population = model._population
-    counts = population.counts()
-    stages = (counts.sum(axis=0) if population.typed else counts[0]).tolist()
+    counts = population.counts().tolist()  # so few numbers add up sooner without NumPy
+    stages = list(map(sum, zip(*counts, strict=True))) if population.typed else counts[0]
     count = sum(stages)
     row = [model.sim_time, count, count / model.parameters.sites, *stages]
     row += population.attempts, population.failures, population.events
     if population.typed:
-        row += counts.sum(axis=1).tolist()
+        row += map(sum, counts)
     if model._concentrations is not None:
         row += [float(field.mean()) for field in model._concentrations]
     return row

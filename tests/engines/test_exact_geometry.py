@@ -41,7 +41,7 @@ def test_division_from_an_interior_site(variant, geometry, engine):
 def test_movement(edges, geometry, engine):
     keywords = lattice(geometry, (1, 1), (0, 1)) | edges | {"variant": "exponential", "t_end": 0.6}
     keywords |= {"proliferation_rate": 0, "motility_rate": 3, "bias": 0.9, "adhesion": 0.5}
-    check(keywords | {"swap_probability": 0.5}, {"bias": 0}, engine=engine)
+    check(keywords | {"swap_probability": 0.5}, {"bias": 0}, 2400, engine=engine)
 
 
 @pytest.mark.parametrize(("geometry", "engine"), cases([]))

@@ -97,13 +97,11 @@ class RuleEngine:
             store(program.family, program)
 
     def _count_skipped(self) -> None:
-        population, roster, poisson = (
-            self.population,
-            self.roster,
-            self.population.model.rng.poisson,
+        population, roster = self.population, self.roster
+        attempts, others = (
+            population.model.rng.poisson(min(mean, _MOST_SKIPPED)) if mean else 0
+            for mean in (roster.skipped_attempts, roster.skipped_others)
         )
-        attempts = poisson(min(roster.skipped_attempts, _MOST_SKIPPED))
-        others = poisson(min(roster.skipped_others, _MOST_SKIPPED))
         population.attempts += attempts
         population.failures += attempts
         population.events += attempts + others

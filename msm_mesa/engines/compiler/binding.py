@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from operator import is_
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -11,12 +12,12 @@ import numpy as np
 from .emitter import SCRATCH_WORDS
 from .encoding import decode, encode, type_of
 from .program import Lookup, Program
-from .references import MISSING, StandIn, in_instance, is_fixed, signature
+from .references import MISSING, StandIn, is_fixed, signature
 from .types import CLASH, Array, Long, Tup, Type, join
 
 _threads = threading.local()
 _UNREAD = object()
-_MUTABLE = (Array, Long, Tup, tuple)  # signatures that the same object may have, or not
+_MUTABLE = (Array, Long, Tup)  # signatures that the same object may have, or not
 # Their signatures never change, and they hold no model.
 _LASTING = (CodeType, property, ModuleType, type(None), type(MISSING))
 
@@ -38,15 +39,16 @@ class Binding:
 
     def refresh(self, roots: Sequence[Any]) -> bool:
         """Look the settings up again. Return whether the program still fits them."""
-        values = self.values
-        changed = {i for i, root in enumerate(roots) if values[i] is not root}
-        values[: len(roots)] = roots
-        fits = True
-        if not changed:
+        values, fits = self.values, True
+        changed: set[int] = set()
+        if not all(map(is_, roots, values)):  # a class's signature depends on these too
+            values[:] = [*roots, *[_UNREAD] * (len(values) - len(roots))]
+            changed.update(range(len(roots)))
+        else:
             ours = [
                 lookup
                 for attributes, name, place, lookup in self._stand_ins
-                if attributes.get(name, MISSING) is not values[place]
+                if attributes[name] is not values[place]
             ]
             fits = self._read(ours + self._users, changed, roots)
         if not changed.isdisjoint(self._parents):  # so the steady ones may have changed too
@@ -62,7 +64,7 @@ class Binding:
         for lookup in self.program.lookups:
             if lookup.variable or not lookup.steady:
                 owner = self.values[lookup.parent]
-                if isinstance(owner, StandIn) and lookup.step is in_instance:
+                if isinstance(owner, StandIn) and lookup.arguments[0] in vars(owner):
                     self._stand_ins.append((vars(owner), lookup.arguments[0], lookup.place, lookup))
                 else:
                     self._users.append(lookup)
@@ -138,9 +140,10 @@ class Binding:
 
     def _hand_back(self, before: np.ndarray) -> None:
         """Set the attributes that the program has assigned."""
+        values, variable_at, plain = self.values, self.program.variable_at, self.program.plain
         for word in (self.words != before).nonzero()[0].tolist():
-            place, parent, name, kind, span = self.program.variable_at[word]
-            number = self.program.plain[place]
+            place, parent, name, kind, span = variable_at[word]
+            number = plain[place]
             if number is int:
                 value = self.words.item(word)
             elif number is float:
@@ -149,8 +152,8 @@ class Binding:
                 value = bool(self.words.item(word))
             else:
                 value = decode(kind, self.words[np.newaxis, span]).item()
-            self.values[place] = value
-            setattr(self.values[parent], name, value)
+            values[place] = value
+            setattr(values[parent], name, value)
 
 
 def _arrays_in(value: Any, depth: int = 0) -> Iterator[np.ndarray]:
