@@ -22,14 +22,14 @@ from msm_mesa.engines.arrays import programs
 from msm_mesa.engines.compiler import program
 from tests.engines.biologists_rules import RULES, SIZE, Evolving
 from tests.released_rules import Senescent
-from tests.support import ROOT, SMALL, finished, records
+from tests.support import ROOT, SMALL, finished, records, slow
 
 PersistentCell = runpy.run_path(ROOT / "examples/persistence.py")["PersistentCell"]
 COMPILED = SMALL | {"engine": "compiled", "rng": 1}
 
 
 @pytest.mark.parametrize(
-    "rule", [*RULES, Senescent, PersistentCell], ids=lambda rule: rule.__name__
+    "rule", [Senescent, *map(slow, [*RULES, PersistentCell])], ids=lambda rule: rule.__name__
 )
 def test_a_biologists_rule_does_the_same_on_both_engines(rule):
     def measures(engine):
@@ -139,6 +139,7 @@ def test_settings_are_read_at_each_step_and_a_new_value_compiles_nothing(monkeyp
     assert (model.lattice == before).all()
 
 
+@pytest.mark.slow
 def test_a_run_does_not_depend_on_what_was_compiled_before_it():
     class Counting(msm.Cell):
         age, pace = 0, 1
@@ -162,6 +163,7 @@ def test_a_run_does_not_depend_on_what_was_compiled_before_it():
     assert outcome() == (int, "i", False)
 
 
+@pytest.mark.slow
 def test_a_method_that_is_replaced_between_steps_takes_effect(monkeypatch):
     model = msm.CellModel(cell_class=Senescent, **COMPILED | {"dt": 1, "t_end": 3})
     model.step()
@@ -305,6 +307,7 @@ def test_what_cannot_compile_is_refused_with_the_users_line(name):
     assert "test_rules.py, line" in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_a_models_private_names_are_its_own():
     class Dish(msm.CellModel):
         def __init__(self, **keywords):
@@ -442,6 +445,7 @@ def draws():
     return run
 
 
+@pytest.mark.slow
 def test_a_long_run_on_agents_is_told_once_that_it_would_compile():
     class Quick(msm.Cell):
         def move(self):
@@ -472,6 +476,7 @@ def test_a_rule_whose_file_has_changed_is_not_compiled_from_it(tmp_path):
         msm.CellModel(cell_class=rule, **COMPILED)
 
 
+@pytest.mark.slow
 def test_a_new_process_finds_the_code_on_disk_unless_it_is_damaged(tmp_path):
     def run(*lines):
         script = (

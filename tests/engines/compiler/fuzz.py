@@ -13,6 +13,7 @@ import os
 import pickle
 import random
 import re
+import signal
 import sys
 import tempfile
 import textwrap
@@ -70,6 +71,21 @@ def optimisation(level):
         yield
 
 
+def _give_up(*_):
+    raise TimeoutError
+
+
+@contextmanager
+def _a_second_at_most():
+    """A program may add to the list that it is going through, and so never end."""
+    signal.signal(signal.SIGVTALRM, _give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 1)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+
+
 def _error_of(run, subject):
     try:
         run(subject)
@@ -79,7 +95,7 @@ def _error_of(run, subject):
 
 
 def check_alone(body, calls):
-    """Return "same", "raised", "limit" or "refused", or raise Difference."""
+    """Return "same", "raised", "limit", "endless" or "refused", or raise Difference."""
     text = f"def rule(self):\n{textwrap.indent(body, ' ')}\ndef entry(model):\n model.rule()\n"
     module = module_of(text, **PRELUDE)
     entry, subject = module["entry"], type("Subject", (), {"rule": module["rule"], **TRAITS})
@@ -88,7 +104,11 @@ def check_alone(body, calls):
     for settings in calls:
         for each in (ours, pythons):
             vars(each).update(settings, row=settings["row"].copy())
-        expected, error = _error_of(entry, pythons), _error_of(compiled, ours)
+        with _a_second_at_most():
+            expected = _error_of(entry, pythons)
+        if isinstance(expected, TimeoutError):
+            return "endless"
+        error = _error_of(compiled, ours)
         if isinstance(error, Refusal):
             return "refused"
         is_complex = "**" in body and repr(error) == "ValueError('math domain error')"
@@ -191,10 +211,7 @@ def drawn_calls(draw, changing):
 
 def fuzz_alone(seed):
     draw = random.Random(seed)
-    with (
-        optimisation(2 if seed % 100 == 0 else 0),
-        mock.patch.object(program, "store", create=True),
-    ):
+    with optimisation(2 if seed % 100 == 0 else 0):
         body = drawn_program(draw, size=draw.choices((0, 1, 3), (88, 11, 1))[0])
         return check_alone(body, drawn_calls(draw, changing=seed % 20 == 2))
 
