@@ -156,7 +156,12 @@ def _replace(items: Any, others: Any) -> None:
 
 
 def _sort(items: Any, *, key: Any = None, reverse: bool = False) -> None:
-    _replace(items, sorted(items, key=key, reverse=reverse))
+    unsorted = list(items)
+    while items:  # as in Python, where `key` finds the list empty
+        drop_last(items)
+    items.extend(sorted(unsorted, key=key, reverse=reverse))
+    if len(items) != len(unsorted):
+        raise ValueError("list modified during sort")
 
 
 def _reverse(items: Any) -> None:

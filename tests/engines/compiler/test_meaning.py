@@ -130,6 +130,7 @@ PROGRAMS = {
         return (site in NICHE, (n, -0.0) in NICHE, DOSES.get(site), DOSES[n, 2], (n, 99) in DOSES, n / 10 in TENTHS,
                 single[0] in TENTHS, sum(DOSES.values()), max(DOSES), list(DOSES.items())[n], (n, 2) in DOSES.keys())""",
     "a lambda's own name inside a comprehension": "return [(lambda x: x + 1)(n) + 10 * x for x in (5, 7)][1]",
+    "a key that looks at its list": "a = [n, 2, 1]; a.sort(key=lambda x: x * (len(a) - 1)); return a[0], a[2]",
     "a tie, sorted backwards": "return sorted([(1, 5), (n, 0), (1, 2)], key=lambda s: s[0], reverse=True)[1]",
     "two lists that meet": "a, b = [0.5], [n, 2]\nc = a if n % 2 else b\nc.append(1.5)\nreturn c[0], b[-1], a[-1]",
     "lists that a function makes in a loop": "def pair(k): return [k, n]\nrows = [pair(k) for k in range(3)]\nreturn rows[0][0], rows[2][0]",
