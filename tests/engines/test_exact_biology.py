@@ -136,7 +136,7 @@ CASES |= {
         {"stop_above": 3},
     ),
 }  # fmt: skip
-QUICK = ("all at once", "responses, pushing and mutation together", "a passage, then new cells")
+QUICK = ("responses, pushing and mutation together",)
 
 
 @pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in CASES])
@@ -256,7 +256,7 @@ class MeddlingChain(Chain):
         slow(Heir, HeirChain, id="heritable"),
         slow(Timed, TimedChain, id="sim_time"),
         slow(Fed, FedChain, id="an array"),
-        pytest.param(Meddling, MeddlingChain, id="a neighbour"),
+        slow(Meddling, MeddlingChain, id="a neighbour"),
     ],
 )
 def test_a_compiled_rule(rule, chain):

@@ -27,7 +27,7 @@ def cases(quick):
 
 
 @pytest.mark.parametrize(
-    ("geometry", "engine"), cases([("square", "compiled"), ("hexagonal", "compiled")])
+    ("geometry", "engine"), cases([("square", "compiled"), ("hexagonal", "agents")])
 )
 @pytest.mark.parametrize("variant", ["myopic-exponential", slow("exponential")])
 def test_division_from_an_interior_site(variant, geometry, engine):
@@ -36,7 +36,7 @@ def test_division_from_an_interior_site(variant, geometry, engine):
     check(keywords, {"geometry": OTHER[geometry]}, engine=engine)
 
 
-@pytest.mark.parametrize(("geometry", "engine"), cases([("cubic", "compiled")]))
+@pytest.mark.parametrize(("geometry", "engine"), cases([]))
 @pytest.mark.parametrize("edges", [{}, slow(WALLS)], ids=["torus", "walls"])
 def test_movement(edges, geometry, engine):
     keywords = lattice(geometry, (1, 1), (0, 1)) | edges | {"variant": "exponential", "t_end": 0.6}

@@ -95,6 +95,7 @@ class WatchfulChain(Chain):
         yield self.own(cell, "death_rate"), sent_back | {site: 0}, PLAIN
 
 
+@pytest.mark.slow
 def test_a_rule_that_reads_and_changes_sleepers():
     keywords = STRIP | {"motility_rate": 5, "death_rate": 0.3}
     samples = sample(1200, cell_class=Watchful, engine="compiled", **keywords)

@@ -11,7 +11,7 @@ import pytest
 
 import msm_mesa as msm
 from msm_mesa.engines.compiler import intrinsics, library
-from tests.support import ROOT, SMALL, finished, records
+from tests.support import ROOT, SMALL, finished, records, slow
 
 DISH = SMALL | {"rng": 1}
 
@@ -84,6 +84,7 @@ def test_a_first_compile_that_differs_stops_every_run(floor_is_ceil, tmp_path):
     assert not list(tmp_path.rglob("*.rule"))
 
 
+@pytest.mark.slow
 def test_the_trial_leaves_no_mark_on_a_run(monkeypatch, tmp_path):
     class Eating(msm.Cell):
         def progress(self):
@@ -133,6 +134,7 @@ def test_every_built_in_rule_means_what_it_does_in_python(geometry):
     assert verified.events > 1000
 
 
+@pytest.mark.slow
 def test_a_rules_own_error_is_raised_as_it_is():
     class Fails(msm.Cell):
         def move(self):
@@ -147,7 +149,7 @@ def test_a_rules_own_error_is_raised_as_it_is():
     [
         ({"model_class": int}, "model_class must be a subclass"),
         ({"engine": "agents"}, "engine must be left out"),
-        ({"initial_density": 0}, "nothing was verified"),
+        slow({"initial_density": 0}, "nothing was verified"),
     ],
 )
 def test_verify_refuses_what_would_check_nothing(keywords, message):
@@ -166,6 +168,7 @@ class Capped(msm.Cell):
             super().divide()
 
 
+@pytest.mark.parametrize("engine", ["agents", slow("compiled")])
 def test_the_count_of_agents_holds_when_a_rule_is_bound_again(engine):
     keywords = DISH | {"t_end": 8, "dt": 4, "timeline": {0.1: {"rule.dose": 0.1}}}
     model = msm.CellModel(cell_class=Capped, engine=engine, **keywords)
@@ -189,6 +192,7 @@ class Looks(msm.Cell):
             grid.place_agent(self, home)
 
 
+@pytest.mark.parametrize("engine", ["agents", slow("compiled")])
 def test_the_grid_is_read_as_in_mesa(engine):
     start = np.zeros((8, 8), int)
     start[3, 3] = start[2, 2] = 1

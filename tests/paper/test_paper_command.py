@@ -37,7 +37,8 @@ def test_help_and_refusals_import_nothing_heavy():
     code = """
 import contextlib, sys
 from msm_mesa.cli import main
-assert main(["paper", "--figures", "4"]) == 2
+
+pytestmark = pytest.mark.slowassert main(["paper", "--figures", "4"]) == 2
 with contextlib.suppress(SystemExit):
     main(["paper", "--help"])
 assert not {"numba", "mesa", "matplotlib", "solara"} & set(sys.modules)

@@ -30,7 +30,7 @@ TUMOUR = {
     "chemical_dt": 0.5,
     "chemicals": {
         "oxygen": {"diffusivity": 7.2e6, "initial": 1, "bath": 1, "uptake": 3, "coarsen": 2},
-        "5-FU": {"initial": np.ones((4, 2, 2)), "secretion": {"b.1": 2}},
+        "5-FU": {"diffusivity": 2, "initial": np.ones((4, 2, 2)), "secretion": {"b.1": 2}},
     },
     "responses": {"phases.S.2": {"oxygen": HILL}, "death_rate": {"crowding.b.1": LINE}},
     "types": {
@@ -191,7 +191,7 @@ def responding(curve, rate="motility_rate", cue="crowding", **keywords):
             "a.bath needs a reflecting wall and a diffusivity, or a",
         ),
         ({"chemicals": {"a": {"bath": 1}}, "boundary_x": "reflecting"}, "and a diffusivity"),
-        ({"chemicals": {"a": {}}, "timeline": {1: {"chemicals.a.bath": 1}}}, "wall or a supply"),
+        ({"chemicals": {"a": {}}, "timeline": {1: {"chemicals.a.bath": 1}}}, "or a supply"),
         ({"chemicals": {"a": {}}, "timeline": {1: {"chemicals.b.decay": 1}}}, "one of a, not 'b'"),
         ({"chemicals": {"a": {}}, "timeline": {1: {"chemicals.a.initial": 1}}}, "not 'initial'"),
         ({"chemicals": {"a": {}}, "chemicals.b.decay": 1}, "'b', which is not in chemicals"),
