@@ -37,8 +37,7 @@ def test_help_and_refusals_import_nothing_heavy():
     code = """
 import contextlib, sys
 from msm_mesa.cli import main
-
-pytestmark = pytest.mark.slowassert main(["paper", "--figures", "4"]) == 2
+assert main(["paper", "--figures", "4"]) == 2
 with contextlib.suppress(SystemExit):
     main(["paper", "--help"])
 assert not {"numba", "mesa", "matplotlib", "solara"} & set(sys.modules)
@@ -48,6 +47,7 @@ assert not {"numba", "mesa", "matplotlib", "solara"} & set(sys.modules)
     assert "--figures" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_stopped_command_resumes_and_later_figures_join_the_page(tmp_path, monkeypatch, capsys):
     finished = []
 

@@ -19,10 +19,8 @@ from msm_mesa.paper.experiments import FIGURES, QUICK
 from msm_mesa.paper.measures import pcf_when_each_passes
 from msm_mesa.paper.study import Study
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.xdist_group("paper"),
-]  # so that one worker makes the run
+# In one group, so that one worker makes the run
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("paper")]
 CLAIM = {claim.name: claim for claim in CLAIMS}
 
 
