@@ -51,7 +51,7 @@ def advise(cell_class: Any, events: float, try_compiling: Callable[[], Any]) -> 
         return
     warn(
         f"{cell_class.__name__} will run as Python agents, which may take a while. It compiles: "
-        'engine="compiled" runs it about 100 times faster, and engine="agents" keeps it as it is'
+        'engine="compiled" runs it many times faster, and engine="agents" keeps it as it is'
     )
 
 
