@@ -42,7 +42,7 @@ from tests.engines.compiler.programs import (
 
 _CALLS = 6  # of each program, with other values
 # What the manual lists as the ways in which compiled code raises where Python does not.
-_LIMITS = re.compile("too large for a|does not fit in|cannot (sort|match) NaN")
+_LIMITS = re.compile("too large for a|does not fit in|cannot (sort|match|convert) NaN")
 
 
 class Difference(AssertionError):
