@@ -50,7 +50,7 @@ def test_fast_cells_follow_the_mean_field(variant):
 )
 def test_slow_cells_follow_the_lattice_model(variant, biology):
     keywords = {"variant": variant, "initial_density": 0.1, "t_end": 5, "dt": 1} | biology
-    abm = msm.simulate(replicates=20, pcf_distance=4, rng=1, workers=1, **keywords)
+    abm = msm.simulate(replicates=100, pcf_distance=4, rng=1, workers=1, **keywords)
     abm, pair, field = abm.mean("replicate"), solve(**keywords), msm.solve_continuum(**keywords)
     assert abs(pair.stage_density - abm.stage_density).max() < 0.05  # the tolerance of `compare`
     assert abs(pair.density - abm.density).max() < 0.03

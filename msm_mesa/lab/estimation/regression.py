@@ -52,6 +52,8 @@ class Problem:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The best parameters and their prediction, with one perhaps `held` at its guess."""
         parameters, free = guess.clip(*self.bounds.T), np.arange(len(guess)) != held
+        if not free.any():  # which an older SciPy cannot solve for
+            return parameters, self.predict(parameters)
         latest = {}
 
         def residuals(varied: np.ndarray) -> np.ndarray:

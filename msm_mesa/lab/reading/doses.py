@@ -1,6 +1,7 @@
 """Naming conditions, and finding the doses among them."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,8 @@ def _doses(name: str, labels: pd.Series, decimal: str | None) -> tuple[pd.Series
 
     found = labels.str.extract(_DOSE).dropna()
     if len(found):
-        prefix, base = found[[1, 2]].value_counts().index[0]
+        units = Counter(zip(found[1], found[2], strict=True))  # of a tie, the first is commonest
+        prefix, base = units.most_common(1)[0][0]
         amounts = as_numbers(found[0]).where(found[2] == base)
         doses = amounts * found[1].map(_PREFIXES) / _PREFIXES[prefix]
         doses = doses.map(lambda dose: float(f"{dose:.12g}"))
