@@ -83,7 +83,9 @@ class Store:
         if any("__annotate" in name for name in before):  # release 0.2 followed annotations
             methods = {n for n in before if n.startswith("the code of") and "__annotate" not in n}
             before = {name: before[name] for name in before if name in digests or name in methods}
-        return sorted(n for n in {*before, *digests} if before.get(n) != digests.get(n))
+        # Some versions of Mesa give every model class its `observables`, and others do not.
+        mesas = {name for name in {*before} ^ {*digests} if name.endswith(".observables")}
+        return sorted(n for n in {*before, *digests} - mesas if before.get(n) != digests.get(n))
 
     def check_code(self, firm: Mapping[str, str], loose: Mapping[str, str]) -> None:
         """Refuse a change to a method or a plain setting, and warn of any other."""

@@ -149,7 +149,8 @@ def test_a_lone_cells_mean_squared_displacement(engine, p):
         initial=np.pad([[1]], 2), proliferation_rate=0, motility_rate=4, persistence=p, spacing=3,
         t_end=400, dt=1, tracks=True, replicates=12, engine=engine, rng=1, workers=1,
     )  # fmt: skip
-    each = msm.tracks_of(run).groupby("replicate").apply(msm.mean_squared_displacement).iloc[:, 1:6]
+    tracks = msm.tracks_of(run).set_index("replicate").groupby(level=0)
+    each = tracks.apply(msm.mean_squared_displacement).iloc[:, 1:6]
     n = 4 * each.columns.to_numpy(float)
     exact = 9 * (n * (1 + p) / (1 - p) - 2 * p * (1 - np.exp(-n * (1 - p))) / (1 - p) ** 2)
     assert stats.ttest_1samp(each, exact[np.newaxis]).pvalue.min() > 1e-3
