@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -211,3 +212,26 @@ def test_waits_are_exponential_into_the_tail():
     edges = [*np.linspace(0, 8.5, 40), np.inf]
     expected = -np.diff(np.exp(-np.array(edges))) * draws.size
     assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 1e-3
+
+
+def test_a_point_above_the_curve_is_drawn_again():
+    words = iter([-(2**11) + 100, 100])  # the far corner of a layer, and then its near one
+    assert Waits(SimpleNamespace(_word=lambda: next(words), random=lambda: 0.9)).draw() == 0
+
+
+def test_every_cell_stays_in_its_group_and_only_jammed_ones_sleep():
+    model = msm.CellModel(
+        width=12, height=12, initial_density=0.9, stage_rates=(9, 1, 1), motility_rate=4,
+        types={"a": {"share": 0.9}, "b": {"swap_probability": 1}}, death_rate=0.3, t_end=5, rng=1,
+    )  # fmt: skip
+    while model.running:
+        model.step()
+        roster, table = model._population._engine.roster, model._population.table()
+        slots, taken = np.arange(table.x.size), model.lattice > 0
+        asleep = slots < roster.first_awake
+        kinds = asleep * roster.groups.kinds + 4 * table.trait("_type_number", 1) + table.stage
+        groups = np.searchsorted(roster.bounds[:-1], slots, "right") - 1
+        assert (groups == roster.groups.of_kind[kinds]).all()
+        around = [np.roll(taken, step, axis) for step in (1, -1) for axis in (0, 1)]
+        assert np.all(around, axis=0)[table.sites][asleep].all()
+    assert asleep.any()

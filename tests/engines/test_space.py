@@ -154,3 +154,17 @@ def test_cells_are_removed_moved_and_added_between_events(engine, look, keywords
     assert population.lineage_rows()[:, DISCARDED].sum() == table.x.size - 3
     model.run_model()
     assert len(model.agents) == np.count_nonzero(model.lattice)
+
+
+def test_each_axis_has_its_own_walls():
+    grid = msm.CellModel(**box("cubic"), boundary_z="reflecting", initial_density=0).grid
+    assert sorted(grid.neighbor_sites((0, 0, 0))) == [
+        (0, 0, 1), (0, 1, 0), (0, 5, 0), (1, 0, 0), (6, 0, 0),
+    ]  # fmt: skip
+
+
+def test_a_bias_weighs_a_hexagons_step_by_its_true_length():
+    model = msm.CellModel(**box("hexagonal"), initial_density=0)
+    grid, x = model.grid, model.parameters.centres[..., 0]
+    for step in grid.directions:
+        assert grid._along_x(step) == pytest.approx(x[grid.neighbor_site((3, 3), step)] - x[3, 3])
