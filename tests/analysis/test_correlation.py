@@ -106,6 +106,7 @@ def test_the_envelope_holds_random_lattices_at_its_level(depth):
     assert ((low <= values) & (values <= high)).mean() == pytest.approx(0.9, abs=0.03)
 
 
+@pytest.mark.slow
 def test_clusters_leave_the_envelope():
     lattice = finished(t_end=4, rng=1).lattice
     assert msm.pair_correlation(lattice, 1) > msm.random_envelope(lattice, 1, rng=1).high

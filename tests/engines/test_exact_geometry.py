@@ -64,7 +64,7 @@ def test_pushing_and_crowding_beside_a_mask(geometry, engine):
 
 @pytest.mark.parametrize(
     ("geometry", "spread"),
-    [slow("square", 1 / 4), ("hexagonal", 1 / 4), slow("moore", 3 / 8), ("cubic", 1 / 6),
+    [slow("square", 1 / 4), slow("hexagonal", 1 / 4), slow("moore", 3 / 8), ("cubic", 1 / 6),
      slow("cubic-moore", 9 / 26)],
 )  # fmt: skip
 def test_a_lone_cell_spreads_and_drifts_as_its_lattice_says(geometry, spread):

@@ -78,6 +78,7 @@ def test_further_biology(engine, variant, biology):
 
 
 @pytest.mark.parametrize("variant", ["reset", "myopic-remain"])
+@pytest.mark.slow
 def test_all_biology_at_once(engine, variant):
     keywords = case(variant, CYLINDER) | ALL_BIOLOGY | {"motility_rate": 4}
     check(keywords, runs=RUNS, engine=engine)

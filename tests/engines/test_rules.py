@@ -62,6 +62,7 @@ def test_traits_are_ordinary_attributes():
     assert type(held) is Senescent
 
 
+@pytest.mark.slow
 def test_a_held_cell_is_current_whichever_attribute_is_used_first():
     model = msm.CellModel(
         cell_class=Senescent, **COMPILED | {"initial_density": 0.01, "t_end": 40, "dt": 10}

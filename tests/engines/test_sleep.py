@@ -63,7 +63,7 @@ CASES = {
         {"geometry": "cubic-moore"},
     ),
 }  # fmt: skip
-QUICK = ("waiting to divide", "fast movers", "a swapper among sleepers")
+QUICK = ("waiting to divide", "fast movers")
 
 
 @pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in CASES])

@@ -100,6 +100,7 @@ def test_the_trial_leaves_no_mark_on_a_run(monkeypatch, tmp_path):
     assert tried.meals == untried.meals > 0
 
 
+@pytest.mark.slow
 def test_verify_follows_a_whole_run_and_leaves_the_users_array():
     class Fed(msm.Cell):
         heritable, fitness, food = ("fitness",), 1.0, None
